@@ -1,0 +1,36 @@
+"""The Iteratively Rescaled Lasso.
+
+The public interface is the names in `__all__`, the module `irl.plugins` and the `irl` command.
+Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `import irl` needs neither pandas, scikit-learn nor matplotlib.
+_HOMES = {
+    "fit_path": "irl.solver.api",
+    "LassoPath": "irl.solver.result",
+    "ConvergenceWarning": "irl.solver.result",
+    "certificate": "irl.harness.certificate",
+    "run_study": "irl.harness.api",
+    "IRLClassifier": "irl.estimators",
+    "IRLClassifierCV": "irl.estimators",
+    "IRLRegressor": "irl.estimators",
+    "IRLRegressorCV": "irl.estimators",
+    "plot_path": "irl.estimators.plots",
+    "plot_cv": "irl.estimators.plots",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'irl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Internal: the scikit-learn estimators that `irl` exports."""

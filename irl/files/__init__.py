@@ -1,0 +1,1 @@
+"""Internal: reads and encodes users' data files."""

@@ -1,0 +1,1 @@
+"""Internal: the regression gate behind `irl gate`."""

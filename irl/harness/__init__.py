@@ -1,0 +1,1 @@
+"""Internal: runs studies and stores their results."""

@@ -1,0 +1,69 @@
+"""A study's results as tables: what the harness hands to the report."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+COLUMNS = {
+    "setting": "the setting's label, unique in its study",
+    "group": "the name of the study's block of settings, such as 'Table 1' or 'rows'",
+    "dataset": "the data set's name",
+    "family": "logistic, poisson or gaussian",
+    "n": "training rows",
+    "p": "features",
+    "density": "share of non-zero entries asked of the data set",
+    "tau": "signal strength",
+    "xi": "sparsity threshold",
+    "rho": "correlation",
+    "gamma": "decay of the correlation",
+    "method": "the method's name",
+    "replication": "counted from 0",
+    "mode": "default (the library's own tolerance), ladder (a tolerance tried) or equal (timed at "
+    "the loosest tolerance that reaches the certificate)",
+    "tol": "the tolerance passed to the method; empty at its default",
+    "n_threads": "threads that the method was allowed",
+    "status": "ok, timeout, skipped (after a timeout), crashed, short_path, not_installed, "
+    "unsupported, no_data or inaccurate (no tolerance reached the certificate)",
+    "detail": "why the status is not ok",
+    "fit_seconds": "time of the full path",
+    "contended": "whether other fits may have been running meanwhile",
+    "kkt": "the path's worst certificate, computed by the harness",
+    "bias": "‖β − b/τ‖₂ at the chosen λ",
+    "tp": "true features selected",
+    "fp": "false features selected",
+    "fn": "true features missed",
+    "fdr": "fp / max(1, tp + fp)",
+    "test_loss": "expected cross-entropy on the test rows; observed loss on real data",
+    "excess_loss": "test_loss minus that of the true model",
+    "lambda": "the λ chosen on validation rows",
+    "n_selected": "non-zero coefficients at the chosen λ",
+    "selected": "their positions, separated by spaces",
+    "l1_norm": "‖b‖₁ at the chosen λ",
+    "average_variance": "mean of Var[y | X] over the training rows",
+    "steps": "Newton steps over the path, for methods that count them",
+    "passes": "passes over X, for methods that count them",
+    "x_megabytes": "size of the training X",
+    "peak_megabytes": "peak memory during the fit beyond X and the returned coefficients",
+    "read_seconds": "time to read X once (one matrix-vector product)",
+}
+
+CURVE_COLUMNS = [
+    *["setting", "method", "replication", "point", "lambda", "l1_norm", "n_selected", "kkt"],
+    *["bias", "tp", "fp", "validation_loss", "test_loss"],
+]
+
+
+@dataclass(frozen=True)
+class Results:
+    """Cells that do not apply are NaN."""
+
+    name: str
+    description: str
+    # Which report to write: "comparison", "paper", "beyond", "speed", "scaling" or "compare".
+    report: str
+    command: str  # how to make these results again, free of absolute paths
+    study: dict[str, Any]  # the validated study, as plain data
+    rows: pd.DataFrame  # COLUMNS, then each further parameter of the data sets
+    curves: pd.DataFrame  # CURVE_COLUMNS: one row a path point, where the study keeps them
+    environments: list[dict[str, str]]  # seed, versions, CPU, BLAS, threads, commit

@@ -1,0 +1,1 @@
+"""Internal: turns results into tables, figures, HTML and Markdown."""

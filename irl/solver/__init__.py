@@ -1,0 +1,1 @@
+"""Internal: the path solver behind `irl.fit_path`."""
