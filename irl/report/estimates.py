@@ -1,0 +1,60 @@
+"""Means with standard errors, and paired differences with confidence intervals."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+Verdict = Literal["lower", "higher", "tie", "unknown"]
+
+
+class Estimate(NamedTuple):
+    mean: float  # NaN without values
+    se: float  # NaN with fewer than two
+    size: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Student's 95% interval."""
+        half = float(stats.t.ppf(0.975, self.size - 1)) * self.se if self.size > 1 else math.nan
+        return self.mean - half, self.mean + half
+
+    @property
+    def verdict(self) -> Verdict:
+        """Where the interval lies against zero."""
+        low, high = self.interval
+        if math.isnan(low) or math.isnan(high):
+            return "unknown"
+        return "lower" if high < 0 else "higher" if low > 0 else "tie"
+
+
+def estimate(values: ArrayLike, *, overlap: float = 0.0) -> Estimate:
+    """The mean of the values that are not NaN.
+
+    Repeated splits of one data set share rows, so their mean varies more than independent draws
+    would. For them `overlap` is test rows over training rows, and the variance is Nadeau and
+    Bengio's (1/k + overlap) s².
+    """
+    array = np.asarray(values, dtype=float)
+    array = array[~np.isnan(array)]
+    if array.size == 0:
+        return Estimate(math.nan, math.nan, 0)
+    with np.errstate(invalid="ignore", over="ignore"):
+        variance = array.var(ddof=1) if array.size > 1 else math.nan
+        se = math.sqrt(variance * (1 / array.size + overlap))
+        return Estimate(float(array.mean()), se, array.size)
+
+
+def paired(
+    rows: pd.DataFrame, metric: str, method: str, rival: str, *, overlap: float = 0.0
+) -> Estimate:
+    """`method` minus `rival` on one setting's rows, over the replications that both finished."""
+    done = rows[rows["status"] == "ok"]
+    ours, theirs = (
+        done[done["method"] == name].groupby("replication")[metric].first().astype(float)
+        for name in (method, rival)
+    )
+    return estimate(ours - theirs, overlap=overlap)

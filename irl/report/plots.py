@@ -1,0 +1,122 @@
+"""The look of every plot: a method's colour, a panel's frame, and its conversion to SVG."""
+
+import io
+import re
+import textwrap
+import warnings
+import zlib
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+
+# Okabe and Ito's palette, then Paul Tol's. Markers differ too, so colour is never the only cue.
+_LOOKS = {
+    "irl": ("#0072B2", "o"),
+    "static": ("#E69F00", "s"),
+    "glmnet": ("#000000", "^"),
+    "liblinear": ("#009E73", "v"),
+    "saga": ("#CC79A7", "D"),
+    "pilot": ("#56B4E9", "P"),
+    "adaptive": ("#882255", "X"),
+    "relaxed": ("#44AA99", "<"),
+    "adelie": ("#D55E00", ">"),
+    "glum": ("#332288", "p"),
+    "skglm": ("#999933", "*"),
+}
+_SPARE_COLOURS = ["#AA4499", "#117733", "#777777", "#CC6677", "#663333"]
+_SPARE_MARKERS = "hd8H"
+_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")  # XML forbids them
+
+
+class Image(NamedTuple):
+    name: str
+    alt: str
+    svg: str
+
+
+def look(method: str) -> dict[str, Any]:
+    """The method's `color` and `marker`: the same in every plot of every report."""
+    code = zlib.crc32(method.encode(errors="replace"))
+    spare = _SPARE_COLOURS[code % len(_SPARE_COLOURS)], _SPARE_MARKERS[code % len(_SPARE_MARKERS)]
+    colour, marker = _LOOKS.get(method, spare)
+    return {"color": colour, "marker": marker}
+
+
+def new_panel(
+    title: str, xlabel: str, ylabel: str, *, width: float = 3.8, height: float = 3.1
+) -> tuple[Figure, Axes]:
+    """One small plot. Three of the default width fill a desktop page, and one a phone."""
+    panel = Figure(figsize=(width, height), layout="constrained")
+    axes = panel.add_subplot()
+    panel.suptitle(textwrap.fill(title, int(13 * width), max_lines=3), fontsize=9)
+    axes.set_xlabel(xlabel, fontsize=9)
+    axes.set_ylabel(ylabel, fontsize=9)
+    axes.tick_params(which="both", labelsize=8)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    return panel, axes
+
+
+def add_legend(panel: Figure) -> None:
+    """Name the labelled lines below the plot, where the legend hides none of them."""
+    handles, labels = panel.axes[0].get_legend_handles_labels()
+    named = dict(zip(map(shorten, labels), handles, strict=True))
+    if named:
+        columns = max(1, int(13 * panel.get_figwidth()) // (6 + max(map(len, named))))
+        panel.legend(
+            list(named.values()),
+            list(named),
+            loc="outside lower center",
+            ncols=columns,
+            fontsize=8,
+            frameon=False,
+            columnspacing=1.0,
+        )
+
+
+def shorten(label: str, most: int = 36) -> str:
+    """Cut a long label in the middle, since names often differ only at one end."""
+    half = most // 2
+    return label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}"
+
+
+def to_image(panel: Figure, name: str) -> Image:
+    for axes in panel.axes:
+        _plain_log_ticks(axes.xaxis)
+        _plain_log_ticks(axes.yaxis)
+    # Labels are never read as formulas, and stay text, which the browser sets in any script.
+    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "irl"}
+    svg = io.StringIO()
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for text in panel.findobj(Text):
+            text.set_parse_math(False)
+        panel.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    first = panel.axes[0]
+    labels = " against ".join(filter(None, [first.get_ylabel(), first.get_xlabel()]))
+    alt = ": ".join(filter(None, [panel.get_suptitle() or first.get_title(), labels]))
+    return Image(name, alt, _compact(svg.getvalue()))
+
+
+def _plain_log_ticks(axis: Axis) -> None:
+    """Matplotlib's own labels for a log axis are formulas."""
+    if not isinstance(axis.get_major_formatter(), LogFormatter):
+        return
+    low, high = sorted(axis.get_view_interval())
+    if high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-")))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _compact(svg: str) -> str:
+    """Coordinates to a hundredth of a point, and no indentation: published reports stay small."""
+    svg = _UNPRINTABLE.sub(" ", svg[svg.index("<svg") :])
+    svg = re.sub(r' d="[^"<>]*"', lambda d: re.sub(r"(\.\d\d)\d+|\n", r"\1", d[0]), svg)
+    return re.sub(r">\s+<", "><", svg)
