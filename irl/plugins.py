@@ -16,9 +16,14 @@ it cannot do, imports its libraries inside its functions, and may set
     REQUIRES = {"import name": "distribution name"}    # checked before use; versions are recorded
     EXTRA = "glmnet"                                   # the extra of irl-lasso that installs them
     TOLERANCES = (1e-7, 1e-8, ...)                     # methods: `Problem.tol` to try, loosest first
+    FILES = ("path",)                                  # data sets: parameters that name a file
+
+A study identifies a parameter listed in FILES by the file's content, not by where it lies.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
@@ -83,3 +88,81 @@ class Fit:
     # out). None if the rows solve no lasso problem.
     scaling: str | Floats | None = "static"
     work: dict[str, float] = field(default_factory=dict)  # "steps" and "passes", if counted
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """What methods and data sets have in common, once loaded."""
+
+    name: str
+    description: str
+    requires: dict[str, str]
+    extra: str | None
+
+    def missing(self) -> str | None:
+        """Say what must be installed first, and how; None if nothing."""
+        from irl.harness.loading import installation_advice
+
+        return installation_advice(self.requires, self.extra)
+
+
+@dataclass(frozen=True)
+class Method(Plugin):
+    """A loaded method, with the optional steps filled in."""
+
+    prepare: Callable[[Problem], Any]
+    run: Callable[[Any], Any]
+    read: Callable[[Any, Any], Fit]
+    tolerances: tuple[float, ...]
+
+    def fit(self, problem: Problem) -> Fit:
+        """Prepare, run and read."""
+        state = self.prepare(problem)
+        return self.read(state, self.run(state))
+
+
+@dataclass(frozen=True)
+class Dataset(Plugin):
+    """A loaded data set."""
+
+    draw: Callable[..., Draw]
+    files: tuple[str, ...]
+
+
+def load_method(name_or_path: str | PathLike[str]) -> Method:
+    """Load a built-in method by its name, or a user's from a file ending in .py."""
+    from irl.harness import loading
+
+    return loading.method_from(loading.locate("method", name_or_path))
+
+
+def load_dataset(name_or_path: str | PathLike[str]) -> Dataset:
+    """Load a built-in data set by its name, or a user's from a file ending in .py."""
+    from irl.harness import loading
+
+    return loading.dataset_from(loading.locate("data set", name_or_path))
+
+
+def make_problem(
+    draw: Draw,
+    *,
+    n_lambdas: int = 100,
+    lambda_min_ratio: float | None = None,
+    tol: float | None = None,
+    n_threads: int = 1,
+) -> Problem:
+    """Pose the problem that every method gets. The ratio defaults to 1e-4, or 1e-2 if n < p."""
+    from irl.harness.grid import static_grid
+
+    lambdas = static_grid(draw.family, draw.train, n_lambdas, lambda_min_ratio)
+    return Problem(draw.family, draw.train, lambdas, draw.validation, tol, n_threads)
+
+
+def score(draw: Draw, fit: Fit) -> dict[str, Any]:
+    """Certify a path, and judge it at the λ of least validation loss.
+
+    The keys are columns of results.csv. Those that do not apply are NaN.
+    """
+    from irl.harness import metrics
+
+    return metrics.score(draw, fit)

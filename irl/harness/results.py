@@ -18,15 +18,17 @@ COLUMNS = {
     "rho": "correlation",
     "gamma": "decay of the correlation",
     "method": "the method's name",
-    "replication": "counted from 0",
+    "replication": "counted from 0; under the speed protocol, repeated timings on one draw",
     "mode": "default (the library's own tolerance), ladder (a tolerance tried) or equal (timed at "
     "the loosest tolerance that reaches the certificate)",
     "tol": "the tolerance passed to the method; empty at its default",
     "n_threads": "threads that the method was allowed",
     "status": "ok, timeout, skipped (after a timeout), crashed, short_path, not_installed, "
-    "unsupported, no_data or inaccurate (no tolerance reached the certificate)",
+    "unsupported, no_data, inaccurate (no tolerance reached the certificate) or not_run (the run "
+    "was interrupted)",
     "detail": "why the status is not ok",
     "fit_seconds": "time of the full path",
+    "time_limit": "seconds that the fit was allowed",
     "contended": "whether other fits may have been running meanwhile",
     "kkt": "the path's worst certificate, computed by the harness",
     "bias": "‖β − b/τ‖₂ at the chosen λ",
@@ -39,12 +41,14 @@ COLUMNS = {
     "lambda": "the λ chosen on validation rows",
     "n_selected": "non-zero coefficients at the chosen λ",
     "selected": "their positions, separated by spaces",
+    "selected_names": "their names as a JSON list, where the data set names its features",
     "l1_norm": "‖b‖₁ at the chosen λ",
     "average_variance": "mean of Var[y | X] over the training rows",
     "steps": "Newton steps over the path, for methods that count them",
     "passes": "passes over X, for methods that count them",
     "x_megabytes": "size of the training X",
     "peak_megabytes": "peak memory during the fit beyond X and the returned coefficients",
+    "process_megabytes": "peak memory of the whole process during the fit, data included",
     "read_seconds": "time to read X once (one matrix-vector product)",
 }
 

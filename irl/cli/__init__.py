@@ -1,0 +1,67 @@
+"""The `irl` command. Its modules import their libraries inside the commands, to start quickly."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import irl
+
+# Each module's commands, as the command's name and its function's.
+_COMMANDS = {
+    "irl.cli.studies": {"run": "run", "report": "report", "list": "list_all"},
+    "irl.cli.files": {"compare": "compare", "fit": "fit", "predict": "predict"},
+    "irl.cli.gate": {"gate": "gate"},
+}
+_ERROR_EXIT = 2  # 1 is the gate's verdict that something regressed
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"irl-lasso {irl.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Fit the Iteratively Rescaled Lasso, and compare it with its peers."""
+
+
+def _build_app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for module, commands in _COMMANDS.items():
+        if find_spec(module) is not None:
+            for name, function in commands.items():
+                app.command(name)(getattr(import_module(module), function))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A ValueError or OSError that it raises is shown as one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every console can show λ
+    try:
+        _build_app()(args=arguments, prog_name="irl")
+    except Exception as error:
+        if os.environ.get("IRL_TRACEBACK"):
+            raise
+        message = str(error)
+        if not isinstance(error, ValueError | OSError):
+            message = f"{type(error).__name__}: {error} (set IRL_TRACEBACK=1 to see where)"
+        typer.echo(f"Error: {message}", err=True)
+        sys.exit(_ERROR_EXIT)
