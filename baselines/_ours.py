@@ -1,0 +1,43 @@
+"""What the methods built on `irl.fit_path` share."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from irl.plugins import Fit, Floats, Problem, Unavailable
+
+TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+
+
+def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
+    """Fit every given λ. X goes in as it was drawn, so all preprocessing is timed."""
+    from irl import ConvergenceWarning, fit_path
+
+    options = _model(problem) | ({} if problem.tol is None else {"tol": problem.tol})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
+        path = fit_path(scaling=scaling, lambdas=lambdas, n_threads=problem.n_threads, **options)
+    work = {"steps": float(path.n_iter.sum()), "passes": float(path.n_passes)}
+    return Fit(path.lambdas, path.intercepts, path.coefs, scaling, work)
+
+
+def own_grid(problem: Problem, scaling: str | Floats) -> Floats:
+    """The problem's grid, moved to start at this scaling's λ_max."""
+    from irl.solver.api import lambda_grid
+
+    largest = lambda_grid(scaling=scaling, n_lambdas=2, **_model(problem))[0]
+    return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))
+
+
+def _model(problem: Problem) -> dict[str, Any]:
+    train = problem.train
+    return {
+        "X": train.X,
+        "y": train.y,
+        "family": problem.family,
+        "sample_weight": train.sample_weight,
+        "offset": train.offset,
+        "penalty_factor": problem.penalty_factor,
+        "l1_ratio": problem.l1_ratio,
+    }

@@ -1,0 +1,81 @@
+"""Standardised columns for the libraries that do not standardise, and the way back."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from irl.harness.certificate import column_scales
+from irl.plugins import Fit, Floats, Problem, Sample, Unavailable
+
+
+class Standardised(NamedTuple):
+    """The columns that can enter the model, as (x − centre) / scale."""
+
+    X: Any
+    kept: NDArray[np.intp]
+    centres: Floats
+    scales: Floats
+    factors: Floats  # the kept columns' penalty factors, after rescaling
+    problem: Problem
+
+    def to_fit(self, intercepts: Floats, coefs: Floats) -> Fit:
+        """Return the first len(intercepts) points of the path, in X's own units."""
+        own = np.zeros((len(intercepts), self.problem.train.X.shape[1]))
+        own[:, self.kept] = coefs / self.scales
+        shifted = intercepts - own[:, self.kept] @ self.centres
+        return Fit(self.problem.lambdas[: len(intercepts)], shifted, own)
+
+
+def standardise(
+    problem: Problem, by: Literal["column", "row"], *, absorb_factors: bool = False
+) -> Standardised:
+    """Lay X out by column or by row. Sparse X is scaled but not centred, so that it stays sparse.
+
+    `absorb_factors` shrinks each column by its penalty factor, for libraries that have none.
+    """
+    X = problem.train.X
+    centres, scales = column_scales(X, row_weights(problem.train))
+    factors = _rescaled_factors(problem)
+    kept = np.flatnonzero((scales > 0) & np.isfinite(factors))
+    centres, scales, factors = centres[kept], scales[kept], factors[kept]
+    if absorb_factors and problem.penalty_factor is not None:
+        refuse_if(problem.l1_ratio < 1, "penalty factors with the elastic net")
+        refuse_if(bool((factors == 0).any()), "unpenalised features")
+        scales, factors = scales * factors, np.ones(kept.size)
+    if sparse.issparse(X):
+        X = sparse.csc_matrix(X, dtype=float)[:, kept] @ sparse.diags(1 / scales)
+        X = with_32_bit_indices(X.tocsc() if by == "column" else X.tocsr())
+        return Standardised(X, kept, np.zeros(kept.size), scales, factors, problem)
+    X = np.asarray(X[:, kept], dtype=float, order="F" if by == "column" else "C")
+    X -= centres
+    X /= scales
+    return Standardised(X, kept, centres, scales, factors, problem)
+
+
+def row_weights(sample: Sample) -> Floats:
+    """The rows' weights, summing to 1."""
+    weights = np.ones(len(sample.y)) if sample.sample_weight is None else sample.sample_weight
+    return np.asarray(weights / weights.sum())
+
+
+def with_32_bit_indices(X: Any) -> Any:
+    refuse_if(max(X.nnz, *X.shape) >= 2**31, "sparse matrices that need 64-bit indices")
+    parts = X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)
+    X = type(X)(parts, shape=X.shape, dtype=float, copy=True)
+    X.sum_duplicates()
+    return X
+
+
+def refuse_if(condition: bool, what: str) -> None:
+    if condition:
+        raise Unavailable(f"the library does not support {what}")
+
+
+def _rescaled_factors(problem: Problem) -> Floats:
+    """Factors sum to p, with an infinite one counted as 1, as in glmnet."""
+    if problem.penalty_factor is None:
+        return np.ones(problem.train.X.shape[1])
+    factors = np.asarray(problem.penalty_factor, dtype=float)
+    return np.asarray(factors / np.where(np.isinf(factors), 1.0, factors).mean())

@@ -1,0 +1,18 @@
+"""The Iteratively Rescaled Lasso: features are scaled by the curvature at the solution."""
+
+from dataclasses import replace
+
+from irl.plugins import Fit, Problem
+
+from . import _ours
+
+TOLERANCES = _ours.TOLERANCES
+
+
+def prepare(problem: Problem) -> Problem:
+    # The other methods are handed their grid too. Nothing else is carried into the timed part.
+    return replace(problem, lambdas=_ours.own_grid(problem, "irl"))
+
+
+def run(problem: Problem) -> Fit:
+    return _ours.solve(problem, "irl", problem.lambdas)

@@ -1,0 +1,21 @@
+"""The paper's pilot variant: IRL's scales, taken once at the tuned static fit and then fixed."""
+
+import numpy as np
+
+from irl.harness.certificate import column_scales, mean_and_curvature
+from irl.plugins import Fit, Problem
+
+from . import _ours
+from ._standardised import row_weights
+from ._two_stage import fit_with_scales, linear_predictor, tuned_pilot
+
+TOLERANCES = _ours.TOLERANCES
+
+
+def run(problem: Problem) -> Fit:
+    train = problem.train
+    _, curvature = mean_and_curvature(
+        problem.family, linear_predictor(train, *tuned_pilot(problem))
+    )
+    _, scales = column_scales(train.X, row_weights(train) * curvature)
+    return fit_with_scales(problem, np.where(scales > 0, scales, np.inf))
