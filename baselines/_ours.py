@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from irl.plugins import Fit, Floats, Problem, Unavailable
+from irl.plugins import Fit, Floats, Problem
 
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 

@@ -12,13 +12,14 @@ from ._standardised import Standardised, refuse_if, standardise
 REQUIRES = {"skglm": "skglm"}
 EXTRA = "peers"
 # Multiples of λ: the loop over λ is ours, so no point need be solved more finely than it is judged.
-TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+TOLERANCES = (9e-2, 9e-3, 9e-4, 9e-5, 9e-6)
 
 
 def prepare(problem: Problem) -> Standardised:
     refuse_if(problem.train.offset is not None, "offsets")
     refuse_if(problem.train.sample_weight is not None, "weights in its proximal Newton solver")
-    data = standardise(problem, "column", absorb_factors=problem.l1_ratio < 1)
+    # Its weighted penalty fails when proximal Newton also fits an intercept.
+    data = standardise(problem, "column", absorb_factors=True)
     # skglm compiles anew in every process. A fit below λ_max reaches all of its kernels.
     run(data._replace(problem=replace(problem, lambdas=problem.lambdas[:1] * 0.9, tol=1e-2)))
     return data
@@ -39,7 +40,7 @@ def run(data: Standardised) -> Floats:
     if problem.l1_ratio < 1:
         penalty = penalties.L1_plus_L2(1.0, problem.l1_ratio)
     else:
-        penalty = penalties.WeightedL1(1.0, data.factors)
+        penalty = penalties.L1(1.0)
     # The solver updates both in place, which starts each λ from the last.
     coefs, link = np.zeros(data.X.shape[1] + 1), np.zeros(len(y))
     path = np.empty((len(problem.lambdas), coefs.size))
@@ -48,9 +49,8 @@ def run(data: Standardised) -> Floats:
         for point, penalty.alpha in enumerate(problem.lambdas):
             if problem.tol is not None:
                 solver.tol, solver.max_iter = problem.tol * penalty.alpha, 1000
-            path[point] = solver.solve(data.X, y, datafit, penalty, coefs, link, run_checks=False)[
-                0
-            ]
+            solver.solve(data.X, y, datafit, penalty, coefs, link, run_checks=False)
+            path[point] = coefs
     return path
 
 
