@@ -1,0 +1,122 @@
+"""The two kinds of benchmark class.
+
+A subclass gives `params`, its workloads and its methods. It also needs a `setup_cache` of its own,
+because asv shares one result among all the classes that inherit the same one.
+"""
+
+import pickle
+import tracemalloc
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+
+from . import process
+from .workloads import Fitter, draw, plugins
+
+REPLICATIONS = 3  # averaged, so that a near tie between two λ values moves a figure less
+OUR_METHODS = ("irl", "static")
+SCORES = ("bias", "fp", "fn", "test_loss", "kkt")
+
+
+class Cost(ABC):
+    """Time and peak memory of a full path."""
+
+    param_names = ("workload", "method")
+    timeout = 600
+    timer = staticmethod(process.clock)
+    number = 1
+    rounds = 1
+    repeat = (6, 10, 2.0)  # asv's significance test needs six samples
+    warmup_time = 0  # Fitter has warmed up
+
+    @abstractmethod
+    def setup_cache(self):
+        """Draw and compile in a process of its own, whose memory counts in no peak."""
+        workloads, methods = self.params
+        for workload in workloads:
+            _, problem = draw(workload, holdout=False)
+            Path(f"{workload}.pickle").write_bytes(pickle.dumps(problem, protocol=5))
+            for method in set(methods).intersection(OUR_METHODS):
+                Fitter(method, problem)
+
+    def setup(self, workload, method):
+        self.fitter = _stored_fitter(workload, method)
+
+    def time_path(self, workload, method):
+        self.fitter.run()
+
+    def peakmem_path(self, workload, method):
+        self.fitter.run()
+
+
+@cache  # asv calls `setup` again before each sample
+def _stored_fitter(workload, method):
+    with open(f"{workload}.pickle", "rb") as file:
+        return Fitter(method, pickle.load(file))
+
+
+def track(figure, unit):
+    """A benchmark that reads one of the figures that `Quality.setup_cache` has computed."""
+
+    def read(self, figures, workload, method):
+        return figures[workload, method][figure]
+
+    read.unit = unit
+    return read
+
+
+class Quality(ABC):
+    """Figures that noise cannot move. Lower is better for each."""
+
+    param_names = ("workload", "method")
+    timeout = 600
+
+    @abstractmethod
+    def setup_cache(self):
+        """Every figure of every case, or None for a case to skip."""
+        return {case: _figures(*case) for case in product(*self.params)}
+
+    def setup(self, figures, workload, method):
+        if figures[workload, method] is None:
+            raise NotImplementedError(f"{method} is not installed, or cannot fit {workload}")
+
+    track_bias = track("bias", "distance")
+    track_false_positives = track("fp", "features")
+    track_false_negatives = track("fn", "features")
+    track_test_loss = track("test_loss", "loss")
+    track_certificate = track("kkt", "certificate")
+
+
+def _figures(workload, method):
+    try:
+        runs = [_replication(workload, method, seed) for seed in range(REPLICATIONS)]
+    except NotImplementedError:
+        return None
+    means = {figure: fmean(run[figure] for run in runs) for figure in runs[0]}
+    return means | {"kkt": max(run["kkt"] for run in runs)}
+
+
+def _replication(workload, method, seed):
+    data, problem = draw(workload, seed, holdout=True)
+    fitter = Fitter(method, problem)
+    fit = fitter.read()
+    figures = dict(fit.work)
+    if method in OUR_METHODS:
+        # Ours answer for the problem that they were asked to solve, whichever they claim to have.
+        fit = replace(fit, scaling=method)
+        figures["allocated"] = _peak_allocated(fitter)
+    scores = plugins.score(data, fit)
+    return figures | {name: float(scores[name]) for name in SCORES}
+
+
+def _peak_allocated(fitter):
+    """Bytes that the fit itself holds at its peak: no interpreter, no libraries, no X."""
+    tracemalloc.start()
+    try:
+        fitter.run()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

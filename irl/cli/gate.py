@@ -1,0 +1,92 @@
+"""`irl gate`."""
+
+import logging
+import traceback
+from contextlib import chdir
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from irl.gate import checkout, summary
+from irl.gate.findings import CannotJudge, Verdict
+
+
+def gate(
+    base: Annotated[
+        str | None, typer.Option(metavar="REV", help="Compare HEAD with this commit.")
+    ] = None,
+    reference: Annotated[
+        bool,
+        typer.Option(
+            "--reference",
+            help="Compare work and accuracy with benchmarks/reference.json. Nothing is timed.",
+        ),
+    ] = False,
+    renew: Annotated[
+        bool, typer.Option("--renew", help="Write benchmarks/reference.json again.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where gate.md and gate.json go.", show_default=".asv/gate"
+        ),
+    ] = None,
+) -> None:
+    """Check that a commit made the solver no slower, hungrier or less accurate.
+
+    Exits with 0 for no regression, 1 for a regression, and 2 when it could not judge.
+    """
+    if (base is not None) + reference + renew != 1:
+        raise typer.BadParameter("give exactly one of --base REV, --reference and --renew.")
+    verdict = Verdict("reference values", "working tree") if base is None else Verdict(base, "HEAD")
+    try:
+        root = checkout.find_root()
+        out = out or root / ".asv" / "gate"
+        with chdir(root):  # asv reads its paths from the current folder
+            _measure(root, verdict, reference=reference, renew=renew)
+    except CannotJudge as reason:
+        verdict.error = str(reason)
+    except KeyboardInterrupt:
+        verdict.error = "the gate was interrupted."
+    except Exception as error:  # Python would exit with 1, which here means a regression
+        verdict.error = f"the gate itself failed: {error!r}\n{traceback.format_exc()}"
+    if renew and not verdict.error:
+        return
+    typer.echo(summary.as_text(verdict))
+    if out is not None:
+        _write(verdict, out)
+    raise typer.Exit(verdict.exit_code)
+
+
+def _measure(root: Path, verdict: Verdict, *, reference: bool, renew: bool) -> None:
+    if not all(map(find_spec, ("asv", "filelock", "virtualenv"))):
+        raise CannotJudge('the gate needs asv. Install it with `pip install -e ".[bench]"`.')
+    from irl.gate import commits
+    from irl.gate import reference as references
+
+    # asv logs each failure as it raises it, and the summary already tells of it.
+    logging.getLogger().addHandler(logging.NullHandler())
+    if reference or renew:
+        _progress("Compiling if need be, then counting work and scoring accuracy")
+    if renew:
+        count = references.renew(root, verdict)
+        typer.echo(f"Wrote {count} reference values. Review them with `git diff`, then commit.")
+    elif reference:
+        references.check(root, verdict)
+    else:
+        commits.compare_commits(root, verdict, _progress)
+
+
+def _write(verdict: Verdict, out: Path) -> None:
+    try:
+        summary.write(verdict, out)
+    except OSError as error:
+        typer.echo(f"Could not write the summary: {error}", err=True)
+        raise typer.Exit(2) from None
+    _progress(f"Wrote gate.md and gate.json in {out}")
+
+
+def _progress(message: str) -> None:
+    typer.echo(message, err=True)
