@@ -15,7 +15,7 @@ it cannot do, imports its libraries inside its functions, and may set
 
     REQUIRES = {"import name": "distribution name"}    # checked before use; versions are recorded
     EXTRA = "glmnet"                                   # the extra of irl-lasso that installs them
-    TOLERANCES = (1e-7, 1e-8, ...)                     # methods: `Problem.tol` to try, loosest first
+    TOLERANCES = (1e-7, 1e-8, ...)                     # methods: `Problem.tol`s, loosest first
     FILES = ("path",)                                  # data sets: parameters that name a file
 
 A study identifies a parameter listed in FILES by the file's content, not by where it lies.
