@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from matplotlib.figure import Figure as Panel
+import matplotlib.figure
 
+Panel = matplotlib.figure.Figure
 Tone = Literal["good", "bad", "plain"]
 
 

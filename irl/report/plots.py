@@ -91,7 +91,7 @@ def to_image(panel: Figure, name: str) -> Image:
         _plain_log_ticks(axes.xaxis)
         _plain_log_ticks(axes.yaxis)
     # Labels are never read as formulas, and stay text, which the browser sets in any script.
-    style = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "irl"}
+    style: Any = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "irl"}
     svg = io.StringIO()
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

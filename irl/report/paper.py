@@ -1,0 +1,187 @@
+"""The report of the study `paper`: each published figure beside ours."""
+
+import math
+from itertools import groupby
+
+import pandas as pd
+from matplotlib.figure import Figure as Panel
+
+from irl.harness.results import Results
+from irl.report import contest, paper_figures, published, words
+from irl.report.comparison import JUDGED, certificate_findings
+from irl.report.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, Table
+from irl.report.plots import add_legend, look, new_panel
+from irl.report.published import Check
+from irl.report.selection import METRICS, at_defaults, having, names, scored, split
+from irl.report.summary import ACCURACY_NOTE, fits_cell
+
+FIGURES, NEEDED_WITHIN_3 = 192, 183
+
+DISTANCE_NOTE = (
+    "A distance z is our mean minus the paper's, less half a unit of its last decimal place, over "
+    "the root of the two squared standard errors. The paper gives standard errors for TP and FP "
+    "only; for bias, test loss and average variance, ours at 100 replications stands for both. "
+    f"The tables count as reproduced when at least {NEEDED_WITHIN_3} of the {FIGURES} figures lie "
+    "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
+    "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
+)
+ERRATA = [
+    "Sparsity. The paper's text sets entries of X below ξ to zero, but its tables come from "
+    "setting those above ξ to zero, as is done here. That is why ξ = ∞ is dense. At ξ = 0.1 about "
+    "54% of X stays non-zero, most of it negative. The text's rule remains an option, "
+    'sparsity_rule = "as_written"; with it, the Poisson means of Table 3 overflow.',
+    "Bias. The fitted b estimates τβ, so the tabled bias is ‖β − b/τ‖₂. Without the division, "
+    "every method would score close to ‖β‖₂ = 137 at τ = 0.01.",
+    "Soft threshold. The appendix's threshold λ/η_k is right for IRL alone; in general it is "
+    "nλη_k/‖v_k‖². The weighted least-squares objectives also omit their factor 1/(2n).",
+    "Breast cancer. The caption's p = 170 is the number of test rows; p is 30. The seed of the "
+    "split is not given, so that figure cannot be drawn again exactly.",
+    "Table 4. Its average variance is 8.808 in the table and 8.08 in the text. Its test loss at "
+    "ρ = 0.9, γ = 0.1 has a heavy tail, so two sets of 100 replications can differ by tens.",
+    "Convergence. Replacing the scales outright at every step, as the paper's algorithm does, can "
+    "cycle for ever on real data. Our solver seeks the same fixed point and certifies it.",
+]
+
+
+def build(results: Results) -> Document:
+    rows = at_defaults(results.rows)
+    tables = rows[rows["group"].astype(str).str.startswith("Table")]
+    checks = published.checks(tables)
+    ran = names(scored(tables), "method")
+    lassos = [method for method in published.STAND_INS["glmnet"] if method in ran]
+
+    findings = [_agreement(checks, lasso, lassos) for lasso in lassos or ["glmnet"]]
+    findings += _variance_finding(tables)
+    if lassos and "irl" in ran:
+        findings += _claim(tables, lassos[0])
+    findings += paper_figures.findings(rows) + certificate_findings(rows)
+
+    blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
+    if any(math.isfinite(check.distance) for check in checks):
+        panels = [_distance_panel(checks, metric) for metric in published.TABLE_METRICS]
+        blocks.append(Figure("Every distance. The dotted lines are at 3.", panels))
+    blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
+    for number, group in groupby(checks, key=lambda check: check.table):
+        blocks += _table(number, list(group), published.table_rows(tables, number))
+    if lassos and "irl" in ran:
+        blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
+        blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
+    blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Bullets(ERRATA)]
+    return Document("Does the paper reproduce?", results.description, findings, blocks)
+
+
+def _agreement(checks: list[Check], lasso: str, lassos: list[str]) -> str:
+    judged = [c for c in checks if c.method in ("irl", lasso) and not math.isnan(c.distance)]
+    if not judged:
+        return "No table figure can be judged: that takes two or more replications of a setting."
+    opening = "With real glmnet" if lasso == "glmnet" else "With static standing in for glmnet"
+    if not lassos:
+        opening = "With neither glmnet nor static"
+    elif lassos == ["static"]:
+        opening += ", of which this run has no results"
+    within = sum(abs(check.distance) <= 3 for check in judged)
+    beyond = sum(abs(check.distance) > 5 for check in judged)
+    worst = max(judged, key=lambda check: abs(check.distance))
+    fewest = min(check.ours.size for check in judged)
+    if len(judged) < FIGURES:
+        verdict = f"The other {FIGURES - len(judged)} could not be judged, so there is no verdict."
+    elif fewest < published.REPLICATIONS:
+        verdict = f"Some means rest on {fewest} replications, not 100, so there is no verdict."
+    elif within >= NEEDED_WITHIN_3 and not beyond:
+        verdict = "The tables are reproduced."
+    else:
+        verdict = "The tables are not reproduced."
+    return (
+        f"{opening}, {within} of {len(judged)} table figures lie within 3 standard errors of the "
+        f"paper's and {beyond or 'none'} beyond 5. {verdict} The farthest, at "
+        f"{abs(worst.distance):.1f}, is {worst.method}'s {METRICS[worst.metric]} in Table "
+        f"{worst.table} at ρ = {worst.rho:g}, γ = {worst.gamma:g}."
+    )
+
+
+def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
+    """What the paper concludes: large gains on strong signals, and never any harm."""
+    strong = tables["group"].isin(["Table 1", "Table 3"])
+    parts = {
+        "Tables 1 and 3, where the paper claims its large gains": tables[strong],
+        "The other four tables": tables[~strong],
+    }
+    return [
+        f"{name}. {contest.record(part, JUDGED, 'irl', lasso)}"
+        for name, part in parts.items()
+        if not part.empty
+    ]
+
+
+def _variances(tables: pd.DataFrame) -> list[tuple[int, float, str, float]]:
+    """Each table's number, printed average variance, ours, and their distance."""
+    printed = published.printed_tables().groupby("table")["table_average_variance"].first()
+    found = []
+    for number, theirs in printed.items():
+        ours = published.average_variance(published.table_rows(tables, number))
+        distance = published.distance(ours, theirs, math.nan, last_digit=0.001)
+        found.append((number, theirs, words.with_error(ours), distance))
+    return found
+
+
+def _variance_finding(tables: pd.DataFrame) -> list[str]:
+    judged = {table: abs(z) for table, _, _, z in _variances(tables) if not math.isnan(z)}
+    if not judged:
+        return []
+    far = [f"Table {table} ({z:.1f})" for table, z in judged.items() if z > 3]
+    return [
+        f"{len(judged) - len(far)} of {len(judged)} average variances lie within 3 standard errors "
+        f"of the paper's{f'; not so {words.listing(far)}' if far else ''}."
+    ]
+
+
+def _variance_table(tables: pd.DataFrame) -> Table:
+    body: list[list[str | Cell]] = [
+        [f"Table {number}", f"{theirs:.3f}", ours, _distance_cell(distance)]
+        for number, theirs, ours, distance in _variances(tables)
+    ]
+    caption = "Average variance: the mean of Var[y | X] over a table's training rows."
+    return Table(caption, ["table", "paper", "ours", "z"], body)
+
+
+def _table(number: int, checks: list[Check], rows: pd.DataFrame) -> list[Block]:
+    if rows.empty:
+        return [Heading(f"Table {number}", 3), Paragraph("This run has none of its settings.")]
+    body: list[list[str | Cell]] = []
+    for (rho, gamma), setting in groupby(checks, key=lambda check: (check.rho, check.gamma)):
+        for order, (method, figures) in enumerate(groupby(setting, key=lambda c: c.method)):
+            fits = fits_cell(having(rows, rho=rho, gamma=gamma, method=method))
+            line: list[str | Cell] = ["" if order else f"{rho:g}, {gamma:g}", method, fits]
+            for check in figures:
+                error = "" if math.isnan(check.printed_se) else f" ({check.printed_se:.2f})"
+                line += [f"{check.printed:.2f}{error}", words.with_error(check.ours)]
+                line.append(_distance_cell(check.distance))
+            body.append(line)
+    header = ["ρ, γ", "method", "fits"]
+    for metric in published.TABLE_METRICS:
+        header += [f"{METRICS[metric]}, paper", "ours", "z"]
+    first = rows.iloc[0]
+    title = f"Table {number}: {first['family']}, ξ = {first['xi']:g}, τ = {first['tau']:g}"
+    caption = "Mean (standard error) and distance z. Distances beyond 3 are bold."
+    return [Heading(title.replace("inf", "∞"), 3), Table(caption, header, body, 3)]
+
+
+def _distance_cell(distance: float) -> Cell:
+    if math.isnan(distance):
+        return Cell(words.ABSENT)
+    text = f"{distance:+.1f}" if abs(distance) >= 0.05 else "0.0"
+    return Cell(text, "bad" if abs(distance) > 3 else "plain")
+
+
+def _distance_panel(checks: list[Check], metric: str) -> Panel:
+    panel, axes = new_panel(METRICS[metric], "table", "z", width=2.85, height=2.8)
+    frame = pd.DataFrame([check for check in checks if check.metric == metric])
+    for order, (method, part) in enumerate(split(frame, "method")):
+        x = part["table"] + 0.22 * (order - 1)
+        axes.plot(x, part["distance"], linestyle="", markersize=3.5, label=method, **look(method))
+    for level in (-3, 3):
+        axes.axhline(level, color="#555555", linestyle=":", linewidth=1)
+    reach = 1.08 * max(4, *(abs(c.distance) for c in checks if math.isfinite(c.distance)))
+    axes.set(ylim=(-reach, reach), xticks=range(1, 7))
+    add_legend(panel)
+    return panel

@@ -1,0 +1,84 @@
+"""summary.csv, and the same figures as a table to read."""
+
+import pandas as pd
+
+from irl.report import words
+from irl.report.document import Cell, Table
+from irl.report.estimates import estimate
+from irl.report.selection import METRICS, having, mean, outcomes, overlap, scored, split
+from irl.report.timings import timing
+
+ACCURACY_NOTE = (
+    "λ is chosen on validation rows. Bias is ‖β − b/τ‖₂; TP and FP count the true and the false "
+    "features selected. Test loss is the expected cross-entropy in a simulation and the observed "
+    "one on real data. Where the true model is unknown, replications are taken for splits of one "
+    "data set, and standard errors are widened for the rows that splits share (Nadeau and "
+    "Bengio's correction). A mean covers the fits that returned a path; a path cut short is "
+    "scored on the part that came back."
+)
+
+_DESCRIBED = ["group", "dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
+_LARGEST = ["kkt", "x_megabytes", "peak_megabytes", "process_megabytes"]
+
+
+def summary_frame(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each setting, method and mode, and for each tolerance tried."""
+    records = []
+    for label, setting in split(rows, "setting"):
+        shared = {"setting": label, **setting[_DESCRIBED].bfill().iloc[0]}
+        share = overlap(setting)
+        for (method, mode, tol), part in setting.groupby(
+            ["method", "mode", "tol"], sort=False, dropna=False
+        ):
+            records.append(
+                {**shared, "method": method, "mode": mode, "tol": tol, **_figures(part, share)}
+            )
+    return pd.DataFrame(records, columns=None if records else ["setting", "method"])
+
+
+def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
+    done = having(rows, status="ok")
+    time = timing(rows, rows["method"].iloc[0])
+    figures: dict[str, object] = {
+        "n_threads": rows["n_threads"].max(),
+        "fits": len(rows),
+        "ok": len(done),
+        "outcome": time.outcome,
+        "seconds_median": time.median,
+        "seconds_min": time.fastest,
+        "seconds_max": time.slowest,
+        "seconds_is_lower_bound": time.is_bound,
+        "contended": time.contended,
+        **{f"{column}_max": rows[column].astype(float).max() for column in _LARGEST},
+    }
+    for metric in METRICS:
+        value = estimate(scored(rows)[metric], overlap=share)
+        figures |= {metric: value.mean, f"{metric}_se": value.se}
+    return figures
+
+
+def means_table(
+    rows: pd.DataFrame, metrics: list[str], name: str, *, folded: bool = False
+) -> Table:
+    metrics = [metric for metric in metrics if rows[metric].notna().any()]
+    body: list[list[str | Cell]] = []
+    for label, setting in split(rows, "setting"):
+        for order, (method, part) in enumerate(split(setting, "method")):
+            time = timing(part, method)
+            body.append(
+                [
+                    "" if order else label,
+                    method,
+                    fits_cell(part),
+                    *(words.with_error(mean(setting, metric, method)) for metric in metrics),
+                    time.cell() if time.measured or time.is_bound else words.ABSENT,
+                    words.number(time.kkt, 2),
+                ]
+            )
+    header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]
+    caption = f"{name}: mean (standard error), median time and worst certificate."
+    return Table(caption, header, body, 3, folded)
+
+
+def fits_cell(rows: pd.DataFrame) -> Cell:
+    return Cell(outcomes(rows), "plain" if (rows["status"] == "ok").all() else "bad")

@@ -1,0 +1,51 @@
+"""Chooses a study's report, and writes or publishes its files."""
+
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from irl.harness.results import Results
+from irl.report import record
+from irl.report.document import Document
+from irl.report.render import FIGURE_FILE, remove_other_figures, write_document, write_text
+from irl.report.spreadsheet import write_csv
+from irl.report.summary import summary_frame
+
+KINDS = ("comparison", "paper", "beyond", "speed", "scaling", "compare")
+
+
+def write_report(results: Results, out: Path) -> Path:
+    """Write report.html, report.md, figures/, results.csv and summary.csv. Returns the page."""
+    # The numbers come first, so that they are there even if a figure cannot be drawn.
+    write_csv(results.rows, out / "results.csv")
+    write_csv(summary_frame(results.rows), out / "summary.csv", float_format="%.6g")
+    return write_document(build_document(results), out)
+
+
+def build_document(results: Results) -> Document:
+    if results.report not in KINDS:
+        raise ValueError(f"report must be one of {', '.join(KINDS)}, not {results.report!r}")
+    document: Document = import_module(f"irl.report.{results.report}").build(results)
+    rows = results.rows
+    return replace(
+        document,
+        findings=[
+            *record.opening_findings(rows),
+            *document.findings,
+            *record.closing_findings(rows),
+        ],
+        blocks=[*document.blocks, *record.failures(rows), *record.provenance(results)],
+    )
+
+
+def publish(run: Path, destination: Path) -> Path:
+    """Copy a report's small files, which a git host can show. Returns the copy of report.md."""
+    figures = [
+        path.name for path in (run / "figures").glob("*") if FIGURE_FILE.fullmatch(path.name)
+    ]
+    names = ["report.md", "summary.csv", *(f"figures/{name}" for name in figures)]
+    contents = {name: (run / name).read_bytes().decode() for name in names}
+    for name, text in contents.items():
+        write_text(destination / name, text)
+    remove_other_figures(destination, keep=set(figures))
+    return destination / "report.md"
