@@ -1,0 +1,96 @@
+"""What the text of one cell means."""
+
+import datetime
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "?", "."})
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_CONTROLS = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\ufeff\u202a-\u202e]")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?"
+_DAY = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})|(19|20)\d\d[-/][01]\d"
+    rf"|[01]?\d/(19|20)\d\d|(\d\d?\.?[ -]?)?{_MONTH}[ -]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
+)
+_DATE = re.compile(rf"([a-z]{{3,9}},? )?({_DAY})(,?[t ]{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
+_AMOUNT = re.compile(
+    r"[-(]?[$€£¥₹] ?-?\d[\d., ]*\)?|[-+]?\d[\d.,]*( ?[$€£¥₹%°]\w?| ?[^\W\d]{1,6}(/\w+)?)"
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def clean(cell: str) -> str:
+    """Without control characters or spare spaces, and with accents composed."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _CONTROLS.sub("", cell))
+    return " ".join(cell.split())
+
+
+def key(label: str, keep_case: bool = False) -> str:
+    """Equal for two spellings of one name or label: 'Yes' and 'yes.', or '1' and '1.0'."""
+    label = unicodedata.normalize("NFKC", label)
+    if whole := re.fullmatch(r"\+?(-?)0*(\d+)([.,]0{0,2})?", label):
+        return whole[1] + whole[2]
+    label = label.removesuffix(".") or label
+    return label if keep_case else label.casefold()
+
+
+def readings(cell: str) -> tuple[float, float]:
+    """The number if the decimal mark is a point, and if it is a comma. NaN where there is none."""
+    if cell[-4:-3] != "." and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
+        return value, math.nan if "." in cell else value  # nearly every cell, so done first
+    if not cell.isascii():
+        # NFKC would also turn 10² into 102.
+        cell = "".join(unicodedata.normalize("NFKC", c) if c > "\uff00" else c for c in cell)
+        cell = cell.replace("−", "-").replace("–", "-")
+    if cell.startswith("(") and cell.endswith(")"):
+        cell = "-" + cell[1:-1]
+    elif cell.endswith("-"):
+        cell = "-" + cell[:-1]
+    return _with_point(cell), _with_point(cell.translate(_SWAP_MARKS))
+
+
+def _with_point(cell: str) -> float:
+    if not _PLAIN.fullmatch(cell):
+        grouped = _GROUPED.fullmatch(cell)
+        if not grouped:
+            return math.nan
+        cell = cell.replace(grouped[1], "")
+    value = float(cell)
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return not all(map(math.isnan, readings(cell)))
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def is_amount(cell: str) -> bool:
+    """A number with a unit or a currency beside it."""
+    return _AMOUNT.fullmatch(cell) is not None
+
+
+def as_text(value: object) -> str:
+    """A workbook's or Parquet file's typed value, as it would stand in a text file."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if isinstance(value, str | bool | int):
+        return str(value)
+    text = str(value)
+    # A further zero keeps the stored number 1.234 from ever being read as 1234.
+    return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text.removesuffix(".0")

@@ -1,0 +1,86 @@
+"""A user's file, split at random into training, validation and test rows."""
+
+# This file is a data-set plug-in: `irl compare` hands it to the harness by its path.
+
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irl.files.data import Data, load_data
+from irl.files.encoding import design_matrix
+from irl.files.options import ReadOptions, Roles
+from irl.files.table import Indices
+from irl.plugins import Draw, Sample
+
+FILES = ("path",)
+
+
+def draw(
+    rng: np.random.Generator,
+    *,
+    path: str = "",
+    roles: dict[str, Any] | None = None,
+    reading: dict[str, Any] | None = None,
+) -> Draw:
+    changed = Path(path).stat().st_mtime_ns
+    return split(
+        rng, _load(path, changed, Roles(**_frozen(roles)), ReadOptions(**_frozen(reading)))
+    )
+
+
+def parameters(path: Path, roles: Roles, options: ReadOptions) -> dict[str, Any]:
+    """What `draw` needs to read the file in the same way."""
+    return {"path": str(path.absolute()), "roles": _changed(roles), "reading": _changed(options)}
+
+
+def _changed(options: Roles | ReadOptions) -> dict[str, Any]:
+    defaults = asdict(type(options)())
+    given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+
+
+def _frozen(options: dict[str, Any] | None) -> dict[str, Any]:
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in (options or {}).items()}
+
+
+@lru_cache(maxsize=1)
+def _load(path: str, changed: int, roles: Roles, options: ReadOptions) -> Data:
+    return load_data(Path(path), roles, options)
+
+
+def split_rows(rng: np.random.Generator, data: Data) -> list[Indices]:
+    """60% train, 20% validate and 20% test. Classes, and zero counts, keep their shares."""
+    y = data.target.y
+    strata = np.zeros(len(y)) if data.target.family == "gaussian" else y > 0
+    counting = np.arange(len(y)) if data.weights is None else np.flatnonzero(data.weights)
+    shuffled = rng.permutation(counting)
+    dealt = shuffled[np.argsort(strata[shuffled], kind="stable")]
+    hands = np.arange(len(dealt)) % 5
+    return [np.sort(dealt[np.isin(hands, hand)]) for hand in ((0, 2, 4), (1,), (3,))]
+
+
+def split(rng: np.random.Generator, data: Data) -> Draw:
+    """Medians, flags and levels come from the training rows alone."""
+    parts = split_rows(rng, data)
+    encoding = data.inputs[parts[0]].learn()
+    # So that a position means one feature in every split, those that the training rows lack stay
+    # as columns of zeros.
+    names = data.inputs.learn().features()
+    place = {name: position for position, name in enumerate(names)}
+    places = np.array([place[name] for name in encoding.features()], dtype=np.intp)
+
+    def sample(part: Indices) -> Sample:
+        rows, features, values = encoding.entries(data.inputs[part], [])
+        shape = len(part), len(names)
+        return Sample(
+            design_matrix((rows, places[features], values), shape, sparse=data.sparse),
+            data.target.y[part],
+            sample_weight=None if data.weights is None else data.weights[part],
+            offset=None if data.offset is None else data.offset[part],
+        )
+
+    train, validation, test = map(sample, parts)
+    return Draw(data.target.family, train, validation, test, feature_names=names)
