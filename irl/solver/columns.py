@@ -1,0 +1,57 @@
+"""What the solver asks of a set of standardised columns, dense or sparse."""
+
+from typing import NamedTuple, Protocol
+
+from irl.solver.arrays import Floats, Indices
+
+
+class Standardisation(NamedTuple):
+    """A column is used as (x − shift) / deviation. A constant column has deviation 0."""
+
+    shift: Floats
+    deviation: Floats
+
+
+class Descent(NamedTuple):
+    """The state of coordinate descent on a quadratic model, one entry a member unless noted."""
+
+    members: Indices  # positions in the model
+    coefs: Floats
+    gradient: Floats  # at the model's own coefficients
+    centre: Floats
+    diagonal: Floats
+    threshold: Floats
+    ridge: Floats
+    unit: Floats  # λ η
+    moved: Floats  # the violation that the latest update removed, over λ η
+    change: Floats  # a v X (b − b_model) for each row; then, last, its sum
+
+
+class Columns(Protocol):
+    """Positions count as a point's do: 0 is the intercept, j is `features[j − 1]`.
+
+    Costs are rough nanoseconds. They only rank one strategy against another, and depend on
+    nothing but shapes, so that a fit takes the same steps on every machine.
+    """
+
+    features: Indices
+    entries: int  # stored values
+    padded_rows: int
+    expected_sweeps: float  # of coordinate descent for one step, until one has been measured
+    evaluation_cost: float
+
+    def evaluate(self, point: Floats) -> float:
+        """Fill in the point for its coefficients, and return the loss."""
+
+    def row_line(self, line: int) -> Floats:
+        """A line of the row table, as of the latest evaluation."""
+
+    def gram(self, members: Indices, centre: Floats) -> Floats:
+        """Σ a v (x_j − c_j) (x_k − c_k) over `members`, as of the latest evaluation."""
+
+    def gram_cost(self, size: int) -> float: ...
+
+    def sweep(self, descent: Descent, visit: Indices) -> float:
+        """Update each member in `visit` once, and return the number of entries read."""
+
+    def sweep_cost(self, size: int) -> float: ...

@@ -1,0 +1,256 @@
+"""Dense columns, copied into tiles of rows so that an evaluation reads them from memory once."""
+
+import math
+
+import numpy as np
+
+from irl.solver.arrays import Floats, Indices, aligned
+from irl.solver.columns import Descent, Standardisation
+from irl.solver.descent import update_coordinate
+from irl.solver.families import (
+    CURVATURE,
+    OFFSET,
+    PREDICTOR,
+    RESIDUAL,
+    RESPONSE,
+    ROW_LINES,
+    WEIGHT,
+    Rows,
+    evaluate_rows,
+)
+from irl.solver.jit import helper, kernel
+from irl.solver.point import CENTRE, COEF, column_moments, store_intercept, store_moments
+from irl.solver.threads import Team
+from irl.solver.vectormath import add_multiple, dot
+
+_VECTOR = 32  # tiles are padded to this many rows, so that no loop has a scalar tail
+_TILE_ROWS = 512
+_TILE_ENTRIES = 110_000  # fewer columns get taller tiles, up to about a level-2 cache
+_GRAM_BLOCK_ENTRIES = 200_000
+
+
+class DenseColumns:
+    expected_sweeps = 30.0
+
+    def __init__(
+        self, X: Floats, standard: Standardisation, features: Indices, rows: Rows, team: Team
+    ) -> None:
+        n, width = len(X), len(features)
+        count = math.ceil(n / min(max(_TILE_ROWS, _TILE_ENTRIES // (width + 1)), 2 * _TILE_ROWS))
+        height = _VECTOR * math.ceil(n / count / _VECTOR)
+        count = math.ceil(n / height)
+        self.features, self.entries, self.padded_rows = features, n * width, count * height
+        self.evaluation_cost = self.padded_rows * (0.3 * width + 3)
+        self._n, self._family, self._team = n, rows.family, team
+
+        self._tables = aligned(count, ROW_LINES, height)
+        for line, values in (RESPONSE, rows.response), (WEIGHT, rows.weight), (OFFSET, rows.offset):
+            padded = np.zeros(self.padded_rows)
+            padded[:n] = values
+            self._tables[:, line] = padded.reshape(count, height)
+        self._tiles = tiles = aligned(count, width, height)
+        team.split(
+            lambda start, stop: _fill_tiles(X, *standard, features, tiles, start, stop),
+            self.padded_rows // _VECTOR,
+            4 * self.entries,
+        )
+        self._pivots = np.zeros(width + 1)
+
+    def evaluate(self, point: Floats) -> float:
+        def share(start: int, stop: int) -> Floats:
+            sums = np.zeros((3, len(self._pivots)))
+            _evaluate(
+                self._tiles, self._tables, self._family, point, self._pivots, sums, start, stop
+            )
+            return sums
+
+        # Moments are taken about the previous centres. If those were too far off, go again.
+        for _ in range(4):
+            sums, *others = self._team.split(share, len(self._tiles), self.entries)
+            for other in others:
+                sums += other
+            if _store(sums, self._pivots, point):
+                break
+        return float(sums[2, 0])
+
+    def row_line(self, line: int) -> Floats:
+        return self._tables[:, line].reshape(-1)[: self._n]
+
+    def gram(self, members: Indices, centre: Floats) -> Floats:
+        size = len(members)
+        height = min(self.padded_rows, max(_GRAM_BLOCK_ENTRIES // size, 512)) // _VECTOR
+
+        def share(start: int, stop: int) -> Floats:
+            total, scratch = None, np.empty(size * height * _VECTOR)
+            for first in range(start, stop, height):
+                block = scratch[: size * min(height, stop - first) * _VECTOR].reshape(size, -1)
+                _weighted_block(self._tiles, self._tables, members, centre, first * _VECTOR, block)
+                product = block @ block.T
+                total = product if total is None else np.add(total, product, out=total)
+            assert total is not None
+            return total
+
+        gram, *others = self._team.split(share, self.padded_rows // _VECTOR, self.gram_cost(size))
+        for other in others:
+            gram += other
+        return gram
+
+    def gram_cost(self, size: int) -> float:
+        return self.padded_rows * size * (0.025 * size + 1)
+
+    def sweep(self, descent: Descent, visit: Indices) -> float:
+        _sweep(self._tiles, self._tables, descent, visit)
+        return len(visit) * self._n
+
+    def sweep_cost(self, size: int) -> float:
+        return 0.5 * self.padded_rows * size
+
+
+def standardise(X: Floats, weight: Floats, team: Team) -> Standardisation:
+    # Sums about the heaviest row lose at most a factor n, and are exactly 0 for a constant column.
+    pivot = X[weight.argmax()].copy()
+    first, second = np.zeros((2, X.shape[1]))
+    team.split(
+        lambda start, stop: _sums_about(X, pivot, weight, first, second, start, stop),
+        X.shape[1],
+        X.size,
+    )
+    return Standardisation(pivot + first, np.sqrt(second - first * first))
+
+
+@kernel
+def _sums_about(
+    X: Floats, pivot: Floats, weight: Floats, first: Floats, second: Floats, start: int, stop: int
+) -> None:
+    if X.flags.c_contiguous:
+        for left in range(start, stop, 1024):
+            right = min(left + 1024, stop)
+            pivots, firsts, seconds = pivot[left:right], first[left:right], second[left:right]
+            for i in range(len(X)):
+                row, a = X[i][left:right], weight[i]
+                for j in range(len(row)):
+                    d = row[j] - pivots[j]
+                    firsts[j] += a * d
+                    seconds[j] += a * d * d
+    else:
+        for j in range(start, stop):
+            _, first[j], second[j] = column_moments(X[:, j], pivot[j], weight, weight)
+
+
+@kernel
+def _fill_tiles(
+    X: Floats,
+    shift: Floats,
+    deviation: Floats,
+    features: Indices,
+    tiles: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    # A few rows at a time, which is kind to the cache in either memory order.
+    for row in range(start * _VECTOR, stop * _VECTOR, _VECTOR):
+        tile, top = tiles[row // tiles.shape[2]], row % tiles.shape[2]
+        source = X[row : row + _VECTOR]
+        for j in range(len(features)):
+            feature, target = np.uint64(features[j]), tile[j][top : top + _VECTOR]
+            mean, inverse = shift[feature], 1 / deviation[feature]
+            for i in range(len(source)):
+                target[i] = (source[i, feature] - mean) * inverse
+            for i in range(len(source), _VECTOR):
+                target[i] = 0.0
+
+
+@kernel
+def _evaluate(
+    tiles: Floats,
+    tables: Floats,
+    family: int,
+    point: Floats,
+    pivots: Floats,
+    sums: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Add each column's moments to `sums`. Column 0 gets Σ r, Σ w and the loss."""
+    for t in range(start, stop):
+        tile, table = tiles[t], tables[t]
+        _predict(tile, point[COEF], table[OFFSET], table[PREDICTOR])
+        sums[2, 0] += evaluate_rows(family, table)
+        residual, curvature = table[RESIDUAL], table[CURVATURE]
+        residual_sum = curvature_sum = 0.0
+        for i in range(len(residual)):
+            residual_sum += residual[i]
+            curvature_sum += curvature[i]
+        sums[0, 0] += residual_sum
+        sums[1, 0] += curvature_sum
+        for j in range(1, len(pivots)):
+            slope, first, second = column_moments(tile[j - 1], pivots[j], residual, curvature)
+            sums[0, j] += slope
+            sums[1, j] += first
+            sums[2, j] += second
+
+
+@helper
+def _predict(tile: Floats, coefs: Floats, offset: Floats, h: Floats) -> None:
+    for i in range(len(h)):
+        h[i] = coefs[0] + offset[i]
+    # Non-zero columns wait until there are four, which share one load and store of h.
+    waiting = j1 = j2 = j3 = 0
+    for j in range(1, len(coefs)):
+        if coefs[j] != 0 and waiting < 3:
+            waiting, j1, j2, j3 = waiting + 1, j, j1, j2
+        elif coefs[j] != 0:
+            x0, x1, x2, x3 = tile[j - 1], tile[j1 - 1], tile[j2 - 1], tile[j3 - 1]
+            b0, b1, b2, b3 = coefs[j], coefs[j1], coefs[j2], coefs[j3]
+            for i in range(len(h)):
+                h[i] += b0 * x0[i] + b1 * x1[i] + b2 * x2[i] + b3 * x3[i]
+            waiting = 0
+    for _ in range(waiting):
+        add_multiple(h, coefs[j1], tile[j1 - 1])
+        j1, j2 = j2, j3
+
+
+@kernel
+def _store(sums: Floats, pivots: Floats, point: Floats) -> bool:
+    total, accurate = sums[1, 0], True
+    store_intercept(point, sums[0, 0], total)
+    for j in range(1, len(pivots)):
+        accurate &= store_moments(point, j, pivots[j], sums[0, j], sums[1, j], sums[2, j], total)
+        pivots[j] = point[CENTRE, j] if abs(point[CENTRE, j]) < np.inf else 0.0
+    return accurate
+
+
+@kernel
+def _weighted_block(
+    tiles: Floats, tables: Floats, members: Indices, centre: Floats, first_row: int, block: Floats
+) -> None:
+    """√(a v) (x_j − c_j) for each member, over the rows from `first_row` on."""
+    root, done = np.empty(tiles.shape[2]), 0
+    while done < block.shape[1]:
+        t, top = divmod(first_row + done, tiles.shape[2])
+        curvature = tables[t, CURVATURE][top : top + block.shape[1] - done]
+        for i in range(len(curvature)):
+            root[i] = math.sqrt(curvature[i])
+        for k in range(len(members)):
+            x, target, c = tiles[t, members[k] - 1][top:], block[k][done:], centre[members[k]]
+            for i in range(len(curvature)):
+                target[i] = root[i] * (x[i] - c)
+        done += len(curvature)
+
+
+@kernel
+def _sweep(tiles: Floats, tables: Floats, descent: Descent, visit: Indices) -> None:
+    height = tiles.shape[2]
+    for k in visit:
+        column, product = descent.members[k] - 1, 0.0
+        for t in range(len(tiles)):
+            product += dot(tiles[t, column], descent.change[t * height :])
+        step = update_coordinate(descent, k, product)
+        if step != 0:
+            total = 0.0
+            for t in range(len(tiles)):
+                x, w, change = tiles[t, column], tables[t, CURVATURE], descent.change[t * height :]
+                for i in range(height):
+                    change[i] += step * w[i] * x[i]
+                    total += w[i] * x[i]
+            descent.change[-1] += step * total

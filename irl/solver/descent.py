@@ -1,0 +1,125 @@
+"""The inner solver for sparse or very many features: coordinate descent, with no Gram matrix."""
+
+import math
+
+import numpy as np
+
+from irl.solver.arrays import Floats
+from irl.solver.columns import Columns, Descent
+from irl.solver.families import CURVATURE
+from irl.solver.jit import helper, kernel
+from irl.solver.mixing import shortest_mix
+from irl.solver.point import CENTRE, COEF, GRADIENT, LASSO, RIDGE, SPREAD, finish_step
+
+_MOST_SWEEPS = 200
+_ANDERSON_DEPTH = 5
+
+
+def descend(
+    columns: Columns,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+) -> tuple[float, float]:
+    """Put the quadratic model's minimum in `coefs`. Return the sweeps made and the entries read."""
+    members, table = _choose_members(model, scale, penalty, lam)
+    descent = Descent(members, *table, np.zeros(columns.padded_rows + 1))
+    everyone = np.arange(len(members))
+    visits = entries = 0.0
+    trail: list[tuple[Floats, Floats]] = []
+    for _ in range(_MOST_SWEEPS):
+        entries += columns.sweep(descent, everyone)
+        visits += len(everyone)
+        largest = descent.moved.max(initial=0)
+        if largest <= tol:
+            break
+        # Most features settle at once. Revisit the few that have not, for about a sweep's cost.
+        restless, budget = everyone, len(everyone)
+        for _ in range(30):
+            restless = restless[descent.moved[restless] > tol / 2]
+            budget -= len(restless)
+            if budget < 0 or not len(restless):
+                break
+            entries += columns.sweep(descent, restless)
+            visits += len(restless)
+        if not len(restless) and largest <= 4 * tol:
+            break
+        trail.append((descent.coefs.copy(), descent.change.copy()))
+        if len(trail) > _ANDERSON_DEPTH:
+            _accelerate(descent, trail, model, columns.row_line(CURVATURE))
+            trail.clear()
+    _finish(descent, model, coefs)
+    return visits / max(len(members), 1), entries
+
+
+def _accelerate(
+    descent: Descent, trail: list[tuple[Floats, Floats]], model: Floats, curvature: Floats
+) -> None:
+    """Jump to the Anderson extrapolation of the latest sweeps, if that lowers the model."""
+
+    def objective(coefs: Floats, change: Floats) -> float:
+        rows = change[: len(curvature)]
+        quadratic = rows @ (rows / curvature) - change[-1] ** 2 / curvature.sum()
+        linear = descent.gradient @ (coefs - model[COEF, descent.members])
+        penalty = descent.threshold @ np.abs(coefs) + descent.ridge @ coefs**2 / 2
+        return float(linear + quadratic / 2 + penalty)
+
+    coefs, changes = (np.array(part) for part in zip(*trail, strict=True))
+    weights = _mix_weights(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal))
+    mixed = weights @ coefs[1:], weights @ changes[1:]
+    if objective(*mixed) < objective(*trail[-1]):
+        descent.coefs[:], descent.change[:] = mixed
+
+
+@kernel
+def _mix_weights(steps: Floats) -> Floats:
+    return shortest_mix(steps)
+
+
+@kernel
+def _choose_members(
+    model: Floats, scale: Floats, penalty: Floats, lam: float
+) -> tuple[np.ndarray, Floats]:
+    members, size = np.empty(len(scale), dtype=np.int64), 0
+    for j in range(1, len(scale)):
+        near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
+        members[size] = j
+        size += near | (model[COEF, j] != 0)
+    table = np.empty((8, size))
+    for k in range(size):
+        j = members[k]
+        unit = lam * scale[j]
+        table[0, k] = model[COEF, j]
+        table[1, k] = model[GRADIENT, j]
+        table[2, k] = model[CENTRE, j]
+        table[3, k] = model[SPREAD, j] * model[SPREAD, j]
+        table[4, k] = unit * penalty[LASSO, j]
+        table[5, k] = unit * penalty[RIDGE, j] * scale[j]
+        table[6, k] = unit
+    return members[:size], table
+
+
+@helper
+def update_coordinate(descent: Descent, k: int, product: float) -> float:
+    """Minimise over member k, given Σ x_k change over the rows. Return how far it moved."""
+    coef, diagonal = descent.coefs[k], descent.diagonal[k]
+    gradient = descent.gradient[k] + product - descent.centre[k] * descent.change[-1]
+    free = diagonal * coef - gradient
+    excess = abs(free) - descent.threshold[k]
+    curvature = diagonal + descent.ridge[k]
+    descent.coefs[k] = math.copysign(excess if excess > 0 else 0.0, free) / curvature
+    step: float = descent.coefs[k] - coef
+    descent.moved[k] = abs(step) * curvature / descent.unit[k]
+    return step
+
+
+@kernel
+def _finish(descent: Descent, model: Floats, coefs: Floats) -> None:
+    for j in range(len(coefs)):
+        coefs[j] = 0.0
+    for k in range(len(descent.members)):
+        coefs[descent.members[k]] = descent.coefs[k]
+    finish_step(model, coefs)
