@@ -29,9 +29,11 @@ def closing_findings(rows: pd.DataFrame) -> list[str]:
             f"{method}: {_counts(part)}" for method, part in split(failed, "method")
         )
         findings.append(f"Not every fit returned a whole path. {by_method}.")
-    if absent := names(having(rows, status="no_data"), "setting"):
-        findings.append(f"Skipped for want of data: {words.listing(absent, '; ')}.")
-    return findings + [_sentence(f"Not installed: {why}") for why in names(missing, "detail")]
+    for why, part in split(having(rows, status="no_data"), "detail"):
+        findings.append(f"Skipped {words.listing(names(part, 'setting'), '; ')}: {_ended(why)}")
+    for method, part in split(missing, "method"):
+        findings.append(f"{method} is not installed. It {_ended(part['detail'].iloc[0])}")
+    return findings
 
 
 def failures(rows: pd.DataFrame) -> list[Block]:
@@ -82,5 +84,6 @@ def _counts(rows: pd.DataFrame) -> str:
     return ", ".join(f"{len(part):,} {outcomes(part)}" for _, part in split(rows, "status"))
 
 
-def _sentence(text: str) -> str:
-    return text if text.endswith((".", '"', "'")) else f"{text}."
+def _ended(text: str) -> str:
+    """With a full stop, except after a command, which a reader will copy."""
+    return text if text.endswith(".") or "pip install" in text else f"{text}."

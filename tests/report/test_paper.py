@@ -1,0 +1,79 @@
+import math
+
+import pandas as pd
+import pytest
+from report.made_up import findings, paper_rows
+
+from irl.harness.plan import make_plan
+from irl.report.estimates import Estimate
+from irl.report.published import checks, distance, printed_tables
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return paper_rows(("irl", "glmnet", "static"))
+
+
+def shifted(rows, method, how_many_settings, by):
+    rows = rows.copy()
+    settings = rows["setting"].unique()[:how_many_settings]
+    rows.loc[rows["setting"].isin(settings) & (rows["method"] == method), "bias"] += by
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("ours", "printed_se", "expected"),
+    [
+        (Estimate(11.005, 0.3, 100), 0.4, 2.0),  # 1 / √(0.3² + 0.4²)
+        (Estimate(8.995, 0.5, 100), math.nan, -math.sqrt(2)),  # ours for both
+        (Estimate(11.005, 1.0, 25), math.nan, 1 / math.sqrt(1.25)),  # the paper has 100
+        (Estimate(10.004, 1e-6, 100), math.nan, 0.0),  # within the rounding
+    ],
+)
+def test_distance(ours, printed_se, expected):
+    assert distance(ours, 10.0, printed_se) == pytest.approx(expected)
+
+
+def test_each_printed_figure_meets_its_own_setting(exact):
+    found = checks(exact)
+    assert len(found) == 192 + 96
+    assert all(check.distance == 0 for check in found)
+
+
+def test_glmnet_and_static_get_a_count_each(exact):
+    # A shift of 0.6 is 4.2 combined standard errors.
+    rows = shifted(shifted(exact, "glmnet", 10, 0.6), "static", 9, 0.6)
+    real, stand_in = findings(rows, "paper").splitlines()[:2]
+    assert real.startswith("With real glmnet, 182 of 192")
+    assert "are not reproduced" in real
+    assert stand_in.startswith("With static standing in for glmnet, 183 of 192")
+    assert "are reproduced" in stand_in
+
+
+def test_one_figure_beyond_five_fails_and_static_says_that_it_stands_in(exact):
+    text = findings(shifted(exact[exact["method"] != "glmnet"], "irl", 1, 0.8), "paper")
+    assert "standing in for glmnet, of which this run has no results, 191 of 192" in text
+    assert "and 1 beyond 5. The tables are not reproduced." in text
+    assert "at 5.6, is irl's bias in Table 1 at ρ = 0.1, γ = 0.1" in text
+    assert "6 of 6 average variances" in text
+
+
+@pytest.mark.parametrize("kept", ["replication < 4", "group == 'Table 3'", "method == 'irl'"])
+def test_a_partial_run_has_no_verdict(exact, kept):
+    text = findings(exact[exact["method"] != "static"].query(kept), "paper")
+    assert "no verdict" in text
+    assert "reproduced" not in text
+
+
+def test_the_study_holds_exactly_the_papers_settings():
+    plan = make_plan("paper", methods="irl")
+    design = ["group", "family", "xi", "tau", "rho", "gamma"]
+    tables = [s for s in plan.settings if s.group.startswith("Table")]
+    ours = pd.DataFrame([setting.cells() for setting in tables])
+    printed = printed_tables().assign(group=lambda t: "Table " + t["table"].astype(str))
+    assert len(ours) == 24
+    assert {*map(tuple, ours[design].to_numpy())} == {*map(tuple, printed[design].to_numpy())}
+    assert {(s.shown["n"], s.shown["p"], s.options.replications) for s in tables} == {
+        (1000, 100, 100)
+    }
+    assert plan.study.seed == 0
