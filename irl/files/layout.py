@@ -100,8 +100,9 @@ def _votes(first: list[str], below: list[list[str]]) -> Counter[str]:
 
 def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], line: int) -> bool:
     expected = {key(name) for name in names if not is_number(name)}
-    if expected & set(map(key, first)) - {key(cell) for row in below for cell in row}:
-        return True
+    for place in [place for place, cell in enumerate(first) if key(cell) in expected][:20]:
+        if all(key(first[place]) != key(cell) for row in below for cell in row[place : place + 1]):
+            return True
     numbered = [cell for cell in first if cell]
     if len(numbered) > 2 and numbered == [str(place) for place in range(len(numbered))]:
         return True  # what pandas writes for columns without names
