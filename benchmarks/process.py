@@ -1,13 +1,9 @@
-"""What a measuring process needs: one thread, the right compiled code and a steady clock."""
+"""What a measuring process needs: one thread, a place for compiled code and a steady clock."""
 
-import hashlib
 import os
-import shutil
 import time
-from importlib.util import find_spec
 from pathlib import Path
 
-KEPT_CACHES = 16
 SCHEDULER_STATISTICS = Path("/proc/thread-self/schedstat")
 
 
@@ -17,24 +13,9 @@ def configure() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     if environment := os.environ.get("ASV_ENV_DIR"):
-        os.environ["NUMBA_CACHE_DIR"] = str(_compiled_code(Path(environment, "numba")))
-
-
-def _compiled_code(caches: Path) -> Path:
-    """One cache for each version of the solver's source.
-
-    asv installs every commit at the same path, and numba does not notice a change in another file
-    that a kernel calls into. Commits that leave the solver alone share their compiled code.
-    """
-    digest = hashlib.sha256()
-    for source in sorted(Path(find_spec("irl").origin).with_name("solver").rglob("*.py")):
-        digest.update(source.read_bytes())
-    cache = caches / digest.hexdigest()[:16]
-    cache.mkdir(parents=True, exist_ok=True)
-    cache.touch()
-    for unused in sorted(caches.iterdir(), key=os.path.getmtime)[:-KEPT_CACHES]:
-        shutil.rmtree(unused, ignore_errors=True)
-    return cache
+        # Compiled code outlives each install here. The solver files it by the content of its
+        # source, so commits that leave the solver alone share it.
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(environment, "numba"))
 
 
 def clock() -> float:
