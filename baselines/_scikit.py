@@ -4,10 +4,12 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
+from irl.harness.grid import row_weights
 from irl.plugins import Fit, Floats, Problem
 
-from ._standardised import Standardised, refuse_if, row_weights, standardise
+from ._standardised import Standardised, refuse_if, standardise
 
 
 def prepare(problem: Problem) -> Standardised:
@@ -34,6 +36,9 @@ def fit_each(state: Standardised, **options: Any) -> tuple[Floats, Floats]:
         for penalty in problem.lambdas:
             model.C = 1 / (n * penalty)
             model.fit(state.X, train.y, sample_weight=weights)
+            if not model.coef_.any():
+                # saga stops when the coefficients rest, whatever the intercept is doing.
+                model.intercept_[0] = logit(np.average(train.y, weights=weights))
             intercepts.append(model.intercept_[0])
             coefs.append(model.coef_[0].copy())
     return np.array(intercepts), np.array(coefs)

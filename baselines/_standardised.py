@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from irl.harness.certificate import column_scales
-from irl.plugins import Fit, Floats, Problem, Sample, Unavailable
+from irl.harness.grid import row_weights
+from irl.plugins import Fit, Floats, Problem, Unavailable
 
 
 class Standardised(NamedTuple):
@@ -46,7 +47,7 @@ def standardise(
         scales, factors = scales * factors, np.ones(kept.size)
     if sparse.issparse(X):
         X = sparse.csc_matrix(X, dtype=float)[:, kept] @ sparse.diags(1 / scales)
-        X = with_32_bit_indices(X.tocsc() if by == "column" else X.tocsr())
+        X = _with_32_bit_indices(X.tocsc() if by == "column" else X.tocsr())
         return Standardised(X, kept, np.zeros(kept.size), scales, factors, problem)
     X = np.asarray(X[:, kept], dtype=float, order="F" if by == "column" else "C")
     X -= centres
@@ -54,13 +55,7 @@ def standardise(
     return Standardised(X, kept, centres, scales, factors, problem)
 
 
-def row_weights(sample: Sample) -> Floats:
-    """The rows' weights, summing to 1."""
-    weights = np.ones(len(sample.y)) if sample.sample_weight is None else sample.sample_weight
-    return np.asarray(weights / weights.sum())
-
-
-def with_32_bit_indices(X: Any) -> Any:
+def _with_32_bit_indices(X: Any) -> Any:
     refuse_if(max(X.nnz, *X.shape) >= 2**31, "sparse matrices that need 64-bit indices")
     parts = X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)
     X = type(X)(parts, shape=X.shape, dtype=float, copy=True)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
+from irl.harness.grid import row_weights
 from irl.plugins import Fit, Problem
 
-from ._standardised import Standardised, row_weights, standardise
+from ._standardised import Standardised, standardise
 
 REQUIRES = {"adelie": "adelie"}
 EXTRA = "peers"

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from irl.harness.grid import row_weights
 from irl.plugins import Fit, Problem
 
-from ._standardised import Standardised, row_weights, standardise
+from ._standardised import Standardised, standardise
 
 REQUIRES = {"glmnet": "glmstar"}
 EXTRA = "glmnet"

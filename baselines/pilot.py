@@ -3,10 +3,10 @@
 import numpy as np
 
 from irl.harness.certificate import column_scales, mean_and_curvature
+from irl.harness.grid import row_weights
 from irl.plugins import Fit, Problem
 
 from . import _ours
-from ._standardised import row_weights
 from ._two_stage import fit_with_scales, linear_predictor, tuned_pilot
 
 TOLERANCES = _ours.TOLERANCES

@@ -6,10 +6,10 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import issparse
 
 from irl.harness.certificate import mean_and_curvature
+from irl.harness.grid import row_weights
 from irl.plugins import Fit, Floats, Problem, Unavailable
 
 from . import _ours
-from ._standardised import row_weights
 from ._two_stage import row_losses
 
 LASSO_SHARES = np.array([1, 0.75, 0.5, 0.25, 0])  # glmnet's γ

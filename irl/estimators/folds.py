@@ -42,9 +42,10 @@ def _shuffled_folds(model: Any, rows: Rows, n_folds: int) -> list[Fold]:
     strata = rows.y[used] > 0
     sizes = np.bincount(strata, minlength=2)
     if model.family == "logistic" and sizes.min() < n_folds:
+        remedy = f"Use cv={sizes.min()}" if sizes.min() > 1 else "At least 2 rows are needed"
         message = (
             f"{_rare_class(model, sizes)}: too rare for {n_folds} folds, so some would hold out "
-            f"none of it. {f'Use cv={sizes.min()}' if sizes.min() > 1 else 'At least 2 are needed'}."
+            f"none of it. {remedy}."
         )
         if sizes.min() < 2 or sizes.max() < n_folds:
             raise ValueError(message)
