@@ -7,13 +7,9 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
-from typing import Any
 
 from irl.harness.environment import describe_environment
 from irl.harness.errors import StudyError, describe
-from irl.harness.fingerprint import plugin_digest
-from irl.harness.loading import Source
 from irl.harness.process import WorkersByThread
 from irl.harness.protocols import Task, run_task
 from irl.harness.store import Record
@@ -69,7 +65,10 @@ class DaskBackend:
         self._software, self._run_id = software, uuid.uuid4().hex
 
     def capacity(self) -> int:
-        return int(sum(self._client.nthreads().values()))
+        try:
+            return int(sum(self._client.nthreads().values()))
+        except Exception as error:
+            raise _scheduler_lost() from error
 
     def submit(self, task: Task) -> Future[Finished]:
         future: Future[Finished] = self._executor.submit(
@@ -84,6 +83,10 @@ class DaskBackend:
         self._client.close()
 
 
+def _scheduler_lost() -> StudyError:
+    return StudyError("the Dask scheduler was lost. Run the same command again to resume.")
+
+
 class _Sealed:
     """Dask takes dataclasses and tuples apart in search of its own futures, but not this."""
 
@@ -94,21 +97,9 @@ class _Sealed:
 _CLUSTER_RUNS: dict[str, WorkersByThread] = {}
 
 
-@cache
-def _digest_here(source: Source, requires: tuple[tuple[str, str], ...], run_id: str) -> str:
-    return plugin_digest(source, dict(requires))
-
-
-def _run_on_cluster(run_id: str, software: Software, sealed: Any) -> Finished:
-    task: Task = sealed.task
-    for part in (task.setting.dataset, *task.methods):
-        if _digest_here(part.source, tuple(part.requires.items()), run_id) != part.digest:
-            raise StudyError(
-                f"a Dask worker has other code or library versions for {part.name} than this "
-                "machine. Install the same versions on both."
-            )
+def _run_on_cluster(run_id: str, software: Software, sealed: _Sealed) -> Finished:
     workers = _CLUSTER_RUNS.setdefault(run_id, WorkersByThread()).mine()
-    records = run_task(task, workers, on_compile=lambda method: None)
+    records = run_task(sealed.task, workers, on_compile=lambda method: None)
     return [(record, describe_environment(*software)) for record in records]
 
 

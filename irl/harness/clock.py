@@ -1,24 +1,25 @@
 """The worker's side of the time limit: it tells its parent how long to wait."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
-from numba.core import event
-
 from irl.harness.process import PATIENCE_SECONDS
 
 
-class _Listener(event.Listener):  # type: ignore[misc]
-    def __init__(self, start: Callable[[], None], end: Callable[[], None]) -> None:
-        self._start, self._end = start, end
+def _listen_to_numba(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
+    from numba.core import event
 
-    def on_start(self, _: Any) -> None:
-        self._start()
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            start()
 
-    def on_end(self, _: Any) -> None:
-        self._end()
+        def on_end(self, _: Any) -> None:
+            end()
+
+    event.register(kind, Listener())
 
 
 class Clock:
@@ -31,14 +32,17 @@ class Clock:
         self._announced = False
         self._stage: tuple[float, str] | None = None  # when it must end, and what to say if not
         self.paused_seconds = 0.0
-        event.register("numba:compiler_lock", _Listener(self._pause, self._resume))
-        event.register("numba:compile", _Listener(self._announce, lambda: None))
+        self._listening = False
 
     def now(self) -> float:
         return perf_counter() - self.paused_seconds
 
     @contextmanager
     def limit(self, seconds: float, activity: str) -> Iterator[None]:
+        if "numba" in sys.modules and not self._listening:
+            self._listening = True
+            _listen_to_numba("numba:compiler_lock", self._pause, self._resume)
+            _listen_to_numba("numba:compile", self._announce, lambda: None)
         self._stage = (self.now() + seconds, f"{activity} did not finish in {seconds:g} s")
         self._announced = False
         self._send_deadline()

@@ -1,7 +1,6 @@
 """The λ grid that all methods share, in plain NumPy so that no solver has a say in it."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from irl.harness.certificate import column_scales, mean_and_curvature
 from irl.plugins import Family, Floats, Sample
@@ -21,10 +20,12 @@ def _null_means(family: Family, train: Sample, weights: Floats) -> Floats:
         return np.full(len(weights), average)
     offset = np.asarray(train.offset, dtype=float)
     if family == "gaussian":
-        return offset + (average - float(weights @ offset))
+        return np.asarray(offset + average - weights @ offset)
     if family == "poisson":
         exposure = np.exp(offset - offset.max())
         return np.asarray(exposure * average / (weights @ exposure))
+
+    from scipy.optimize import brentq  # slow to import, and seldom needed
 
     def means(intercept: float) -> Floats:
         return mean_and_curvature(family, intercept + offset)[0]

@@ -101,6 +101,10 @@ def dataset_from(source: Source) -> Dataset:
     return Dataset(**_common_fields(source, "draw"), files=files)
 
 
+def plugin_from(source: Source) -> Method | Dataset:
+    return method_from(source) if source.kind == "method" else dataset_from(source)
+
+
 def installation_advice(requires: dict[str, str], extra: str | None) -> str | None:
     absent = [
         distribution

@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from timeit import repeat
 from typing import Any, NamedTuple
@@ -17,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from irl.harness import loading, metrics
 from irl.harness.clock import Clock
-from irl.harness.errors import describe
-from irl.harness.fingerprint import imported_modules
+from irl.harness.errors import StudyError, describe
+from irl.harness.fingerprint import imported_modules, plugin_digest
 from irl.harness.memory import PeakMemory, megabytes
 from irl.harness.request import Answer, DrawRequest, FitRequest
 from irl.harness.validation import checked_draw, checked_fit, shortfall
@@ -44,7 +45,22 @@ class Bench:
         self._warm: set[tuple[loading.Source, str, bool]] = set()
         self._module_count = 0
 
-    def answer(self, request: DrawRequest | FitRequest) -> Answer:
+    def answer(self, request: DrawRequest | FitRequest) -> Answer | StudyError:
+        """An error is returned, for the parent to raise, only if the whole run must stop."""
+        draw = request if isinstance(request, DrawRequest) else request.draw
+        expected = {draw.dataset: draw.digest}
+        if isinstance(request, FitRequest):
+            expected[request.method] = request.digest
+        for source, digest in expected.items():
+            if _digest_here(source) != digest:
+                return StudyError(
+                    f"a worker has other code or library versions for {source.name} than the run "
+                    "began with. Run the command again; on a cluster, first install the same "
+                    "versions everywhere."
+                )
+        return self._attempt(request)
+
+    def _attempt(self, request: DrawRequest | FitRequest) -> Answer:
         drawing = isinstance(request, DrawRequest)
         try:
             if isinstance(request, DrawRequest):
@@ -132,6 +148,14 @@ class Bench:
         with clock.limit(allowed, "read()"):
             fit = checked_fit(method.read(state, raw), problem)
         return fit, {"fit_seconds": seconds} | (memory.cells(fit.coefs) if memory else {})
+
+
+@cache
+def _digest_here(source: loading.Source) -> str | None:
+    try:
+        return plugin_digest(source, loading.plugin_from(source).requires)
+    except (ImportError, StudyError):  # it loaded for the parent, so something differs here
+        return None
 
 
 def _seed_globals(request: DrawRequest) -> None:

@@ -141,7 +141,7 @@ class _Parts:
         if taken or (key in self._found and self._found[key].source.code != source.code):
             raise StudyError(f"another {kind} is named {source.name!r}. Rename {name_or_path}.")
         if key not in self._found:
-            plugin = (loading.method_from if kind == "method" else loading.dataset_from)(source)
+            plugin = loading.plugin_from(source)
             digest = fingerprint.plugin_digest(source, plugin.requires)
             tolerances = getattr(plugin, "tolerances", ())
             self._found[key] = Part(source, digest, plugin.requires, plugin.missing(), tolerances)

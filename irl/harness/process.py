@@ -68,6 +68,8 @@ class Worker:
                 kind, content = self._messages.get(timeout=max(seconds, 0))
             except Empty:
                 raise WorkerLost("timeout", excuse) from None
+            if isinstance(content, StudyError):
+                raise content
             if kind == "answer":
                 return content
             if kind == "ended":

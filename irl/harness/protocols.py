@@ -47,6 +47,7 @@ class _Trial:
         self._workers, self._on_compile = workers, on_compile
         self._draw = DrawRequest(
             task.setting.dataset.source,
+            task.setting.dataset.digest,
             task.setting.arguments,
             (task.setting.seed, task.replication),
             self.options.n_lambdas,
@@ -74,7 +75,13 @@ class _Trial:
             return Answer(self._drawn | {"status": "no_data"})
         options = self.options
         request = FitRequest(
-            self._draw, method.source, tol, options.time_limit, memory, options.curves
+            self._draw,
+            method.source,
+            method.digest,
+            tol,
+            options.time_limit,
+            memory,
+            options.curves,
         )
         cells, curve = self._ask(method, request)
         return Answer(self._drawn | cells | {"tol": tol}, curve)

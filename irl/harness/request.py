@@ -7,6 +7,7 @@ from irl.harness.loading import Source
 
 class DrawRequest(NamedTuple):
     dataset: Source
+    digest: str  # of its code and libraries, as the plan found them
     arguments: dict[str, Any]
     seed: tuple[int, int]  # the setting's, and the replication
     n_lambdas: int
@@ -17,6 +18,7 @@ class DrawRequest(NamedTuple):
 class FitRequest(NamedTuple):
     draw: DrawRequest
     method: Source
+    digest: str
     tol: float | None
     time_limit: float
     memory: bool

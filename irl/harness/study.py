@@ -1,6 +1,7 @@
 """The study file: its keys, and how it is read and checked."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from irl.harness.errors import StudyError, unknown
 
 STUDY_VERSION = 1
 BUILT_IN_FOLDER = Path(__file__).parent.parent / "studies"
+_UNQUOTED_TYPES = ("int_type", "float_type", "bool_type")
 
 Count = Annotated[int, Field(ge=1)]
 
@@ -78,12 +80,19 @@ def find_study(name_or_path: str | Path) -> Path:
 
 def read_study(path: Path) -> Study:
     try:
-        content = tomllib.loads(_decode(path.read_bytes()))
-        return validate_study({"name": path.stem} | content)
-    except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"{path.name} is not valid TOML: {error}.") from error
+        return validate_study({"name": path.stem} | _parse(_decode(path.read_bytes())))
     except StudyError as error:
         raise StudyError(f"{path.name}: {error}") from error
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        # Quoting the line shows what an editor hides, such as a no-break space or curly quotes.
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+        raise StudyError(f"not valid TOML: {error}: {line[:120]!r}") from error
 
 
 def _decode(raw: bytes) -> str:
@@ -127,7 +136,9 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return f"{where}the key {key!r} is missing."
     if problem["type"] == "literal_error":
         return unknown(key, str(problem["input"]), get_args(Study.model_fields[key].annotation))
-    return f"{where}{key} = {problem['input']!r}: {problem['msg']}."
+    is_quoted = isinstance(problem["input"], str) and problem["type"] in _UNQUOTED_TYPES
+    advice = " Write it without quotes." if is_quoted else ""
+    return f"{where}{key} = {problem['input']!r}: {problem['msg']}.{advice}"
 
 
 def _explain_key(key: str, in_block: bool) -> str:

@@ -1,0 +1,188 @@
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import irl
+from irl.cli import main
+
+ACCURACY = ["setting", "method", "replication", "status", "kkt", "bias", "tp", "fp", "test_loss"]
+# Holds the run at a fit, for as long as the file "hold" exists, once three fits are through.
+HOLD = """
+    with open(FOLDER + "/fits", "a") as fits:
+        fits.write("x")
+    if os.path.exists(FOLDER + "/hold") and os.path.getsize(FOLDER + "/fits") > 3:
+        os.mkdir(f"{FOLDER}/held-{os.getpid()}")
+        while os.path.exists(FOLDER + "/hold"):
+            time.sleep(0.01)
+"""
+STUDY = """
+    methods = ["irl", "static", "holds.py"]
+    replications = 4
+    n_lambdas = 10
+    lambda_min_ratio = 0.01
+
+    [[settings]]
+    dataset = "simulation"
+    parameters = { n = 100, p = 10, tau = 0.02, rho = 0.1 }
+    vary = { xi = [0.1, inf] }
+"""
+
+
+@pytest.fixture
+def study(desk):
+    desk.method("holds", HOLD, f"FOLDER = {str(desk.path)!r}")
+    return desk.write("mine.toml", STUDY)
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", *map(str, arguments)]
+        started.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+def exit_code(*arguments):
+    with pytest.raises(SystemExit) as ending:
+        main([str(argument) for argument in arguments])
+    return ending.value.code
+
+
+def hold(desk, start_run):
+    """Start a run, and return it with the process id of the worker in which it is held."""
+    for old in desk.path.glob("held-*"):
+        old.rmdir()
+    desk.write("hold", "")
+    started = start_run()
+    desk.wait_for(lambda: any(desk.path.glob("held-*")))
+    return started, int(next(desk.path.glob("held-*")).name.removeprefix("held-"))
+
+
+def has_ended(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] in ("", "Z")
+
+
+def test_killed_resumed_parallel_and_dask_runs_agree(desk, study, start, capsys):
+    expected = irl.run_study(study)[ACCURACY]
+    assert set(expected["status"]) == {"ok"}
+    assert expected["bias"].nunique() > 8
+
+    (desk.path / "fits").unlink()
+    command = ("irl", "run", study, "--out", desk.out)
+    process, worker = hold(desk, lambda: start(*command))
+    assert exit_code(*command[1:]) == 2
+    assert "another run is using" in capsys.readouterr().err
+    process.kill()
+    desk.wait_for(lambda: has_ended(worker))
+    assert len(desk.records()) == 11
+
+    process, worker = hold(desk, lambda: start(*command))
+    process.send_signal(signal.SIGINT)
+    said = process.communicate()[1]
+    assert process.returncode == 130
+    assert "same command again to resume" in said
+    assert "Traceback" not in said
+    assert has_ended(worker)
+
+    (desk.path / "hold").unlink()
+    resumed = irl.run_study(study, out=desk.out, jobs=2)
+    assert len(desk.records()) == len(expected)
+    assert resumed["contended"].sum() == len(expected) - 11
+    pd.testing.assert_frame_equal(resumed[ACCURACY], expected, check_exact=True)
+    pd.testing.assert_frame_equal(on_a_cluster(desk, study)[ACCURACY], expected, check_exact=True)
+
+
+def on_a_cluster(desk, study):
+    """Run on two Dask workers, of which one is killed in the middle of a fit."""
+    import psutil
+    from distributed import LocalCluster
+
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **options) as cluster, ThreadPoolExecutor(1) as thread:
+        address = cluster.scheduler_address
+        run, worker = hold(desk, lambda: thread.submit(irl.run_study, study, scheduler=address))
+        try:
+            doomed = psutil.Process(worker).ppid()
+            assert doomed in [nanny.pid for nanny in cluster.workers.values()]
+            os.kill(doomed, signal.SIGKILL)
+            desk.wait_for(lambda: has_ended(worker))
+        finally:
+            (desk.path / "hold").unlink()
+        rows = run.result()
+
+        hangs = desk.study(desk.method("hangs", "time.sleep(1000)"), time_limit=0.2, replications=1)
+        assert list(irl.run_study(hangs, scheduler=address)["status"]) == ["timeout"]
+        for nanny in cluster.workers.values():
+            assert psutil.Process(nanny.pid).children() == []
+    return rows
+
+
+def test_run_then_report(desk, capsys):
+    text = 'methods = ["descent.py"]\n[[settings]]\ndataset = "toy.py"\nlabel = "[bold]x\\u001b"'
+    study = desk.path / desk.write("mine.toml", text)
+    assert exit_code("run", study, "--methods", desk.path / "descent.py", "--replications", 2) == 0
+    shown = capsys.readouterr().out
+    assert "[bold]x " in shown
+    assert shown.rstrip().endswith(os.path.join("irl-mine", "report.html"))
+    out = desk.path / "irl-mine"
+    written = {path.name: path.read_text("utf-8") for path in out.glob("re*")}
+    assert set(written) == {"report.html", "report.md", "results.csv"}
+    assert "irl run mine.toml --methods descent.py --replications 2" in written["report.md"]
+    stored = [path.read_text("utf-8") for path in out.glob("store/r*")]
+    assert not any(str(desk.path) in text for text in [*written.values(), *stored])
+
+    for name in ("mine.toml", "toy.py", "descent.py", "irl-mine/results.csv"):
+        (desk.path / name).unlink()
+    assert exit_code("report", out, "--publish", "published") == 0
+    assert (out / "results.csv").read_text("utf-8") == written["results.csv"]
+    assert any((desk.path / "published").glob("*.md"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run quik", "Did you mean 'quick'?"),
+        ("run absent.toml", "no study file"),
+        ("run --methods irl,glment", "Did you mean 'glmnet'?"),
+        ("run --methods ,", "no method is named"),
+        ("run --out toy.py", "is a file"),
+        ("report nowhere", "no stored results"),
+    ],
+)
+def test_an_error_is_one_message(desk, capsys, arguments, message):
+    assert exit_code(*arguments.split()) == 2
+    said = capsys.readouterr().err
+    assert message in said
+    assert said.count("\n") == 1
+
+
+def test_list_names_everything(capsys):
+    assert exit_code("list") == 0
+    assert {"quick", "speed", "simulation", "glmnet"} <= set(capsys.readouterr().out.split())
+
+
+def test_a_script_needs_no_main_guard(desk):
+    lines = ["import irl", "print('once')", f"rows = irl.run_study({desk.study('descent.py')})"]
+    script = desk.write("script.py", "\n".join([*lines, "print(*rows['status'])"]))
+    ran = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert ran.stdout.split() == ["once", "ok", "ok"]
+
+
+def test_the_command_starts_without_heavy_libraries():
+    code = "import sys, irl.cli; print(*{'numba', 'pandas', 'sklearn'} & set(sys.modules))"
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert ran.stdout.strip() == ""

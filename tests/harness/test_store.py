@@ -1,0 +1,68 @@
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from irl.harness.errors import StudyError
+from irl.harness.store import open_store
+from irl.harness.tables import read_results
+
+SAMPLE = Path(__file__).parent / "results-v1"
+
+
+def test_only_what_is_new_is_computed(desk, run):
+    first = run(desk.study("descent.py"))[0].rows
+    other = desk.method("other", "pass")
+    results, said = run(desk.study("descent.py", other), replications=3)
+    assert "Reusing 2 of 6" in said
+    assert len(desk.records()) == 6
+    pd.testing.assert_frame_equal(results.rows[:2], first)
+    assert results.curves.empty
+    assert results.rows["selected_names"].str.startswith('["a", "b"').all()
+
+    curves = run(desk.study(other, curves=True))[0].curves
+    assert len(curves) == 2 * 10
+    best = curves.loc[curves.groupby("replication")["validation_loss"].idxmin()]
+    assert list(best["test_loss"]) == pytest.approx(list(first["test_loss"]))
+
+
+def test_stale_results_are_announced_replaced_and_kept(desk, run):
+    study = desk.study(desk.method("mine", "pass"), "descent.py")
+    first = run(study)[0].rows
+    desk.method("mine", "problem.train.y[:] *= 2")
+    results, said = run(study)
+    assert "2 stored result(s) of mine are stale, as the method's code" in said
+    assert list(results.rows["bias"] == first["bias"]) == [False, False, True, True]
+
+    desk.method("mine", "pass")
+    pd.testing.assert_frame_equal(run(study)[0].rows, first)
+    assert len(desk.records()) == 6
+    assert "as the setting changed" in run(study | {"n_lambdas": 5})[1]
+
+
+def test_a_half_written_line_costs_only_its_own_result(desk, run):
+    first = run(desk.study("descent.py"))[0].rows
+    log = desk.out / "store" / "records.jsonl"
+    log.write_bytes(log.read_bytes()[:-40])
+    with open_store(desk.out, create=False) as store:
+        assert list(read_results(store).rows["status"]) == ["ok", "not_run"]
+    assert "Reusing 1 of 2" in run(desk.study("descent.py"))[1]
+    with open_store(desk.out, create=False) as store:
+        assert list(read_results(store).rows["bias"]) == list(first["bias"])
+
+
+def test_version_1_is_read_and_a_newer_one_is_refused(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+    with open_store(tmp_path, create=False) as store:
+        results = read_results(store)
+    assert results.command == "irl run mine.toml"
+    assert list(results.rows["status"]) == ["ok", "ok"]
+    assert list(results.rows["tp"]) == [2, 2]
+    assert len(results.curves) == 6
+    assert results.environments[0]["seed"] == "0"
+
+    log = tmp_path / "store" / "records.jsonl"
+    log.write_text(log.read_text().replace('"version":1', '"version":2'))
+    with pytest.raises(StudyError, match="Upgrade irl-lasso"), open_store(tmp_path, create=True):
+        pass

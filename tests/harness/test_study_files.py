@@ -1,0 +1,152 @@
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from irl.harness import fingerprint
+from irl.harness.errors import StudyError
+from irl.harness.plan import make_plan
+from irl.harness.study import built_in_studies, read_study
+
+SAMPLE = Path(__file__).parent / "study-v1.toml"
+BLOCK = '[[settings]]\ndataset = "simulation"\n'
+
+
+def test_version_1_expands_to_its_settings():
+    plan = make_plan(SAMPLE)
+    labels = ["logistic, ρ=0.1", "logistic, ρ=0.9", "poisson, ρ=0.1", "poisson, ρ=0.9", "toy"]
+    assert [setting.label for setting in plan.settings] == labels
+    assert [setting.draws for setting in plan.settings] == [3, 3, 3, 3, 5]
+    assert [method.name for method in plan.settings[0].methods] == ["irl", "descent"]
+    assert plan.settings[-1].options.time_limit == 2.5
+    assert plan.command == "irl run study-v1.toml"
+
+
+@pytest.mark.parametrize("name", built_in_studies())
+def test_built_in_studies_are_valid(name):
+    assert make_plan(name).command == f"irl run {name}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_files_saved_by_other_editors(tmp_path, encoding, newline):
+    copy = tmp_path / "copy.toml"
+    copy.write_text(SAMPLE.read_text("utf-8"), encoding=encoding, newline=newline)
+    assert read_study(copy) == read_study(SAMPLE)
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "s.toml").write_bytes('\nname = "café"'.encode("cp1252"))
+    with pytest.raises(StudyError, match="line 2 is not UTF-8"):
+        read_study(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("replicatons = 3\n" + BLOCK, "Did you mean 'replications'?"),
+        ('methods = ["glmnett"]\n' + BLOCK, "Did you mean 'glmnet'?"),
+        ('methods = ["IRL"]\n' + BLOCK, "Did you mean 'irl'?"),
+        ('report = "sped"\n' + BLOCK, "Did you mean 'speed'?"),
+        ('[[setings]]\ndataset = "simulation"', "Did you mean 'settings'?"),
+        ('[[settings]]\ndatset = "simulation"', "block 1: unknown key 'datset'. Did you mean"),
+        ('[[settings]]\ndataset = "simulaton"', "Did you mean 'simulation'?"),
+        ('[settings]\ndataset = "simulation"', "double brackets"),
+        (BLOCK + "parameters = { roh = 0.1 }", "Did you mean 'rho'?"),
+        (BLOCK + 'vary = { family = ["poison"] }', "Did you mean 'poisson'?"),
+        (BLOCK + "parameters = { rho = [0.1, 0.9] }", "put the list in 'vary'"),
+        (BLOCK + "parameters = { n = 10.5 }", "n = 10.5"),
+        (BLOCK + "parameters = { n = 2026-01-01 }", "the parameter n must be a number"),
+        (BLOCK + "parameters = { n = 10 }\nvary = { n = [20] }", "in both"),
+        (BLOCK + "vary = { n = [] }", "vary.n = []"),
+        (BLOCK + "rho = 0.5", "go in 'parameters' or 'vary'"),
+        (BLOCK + "seed = 1", "above the first [[settings]]"),
+        (BLOCK + 'label = "{roh}"', "Did you mean 'rho'?"),
+        (BLOCK + BLOCK, "two settings are labelled 'simulation'"),
+        ('replications = "10"\n' + BLOCK, "without quotes"),
+        ("replications = 0\n" + BLOCK, "replications = 0"),
+        ("time_limit = nan\n" + BLOCK, "time_limit = nan"),
+        ("seed =\xa01\n" + BLOCK, r"'seed =\xa01'"),
+        ("version = 2\nnew_key = 1", "Upgrade irl-lasso"),
+        ('methods = ["absent.py"]\n' + BLOCK, "cannot read the method file"),
+        ('methods = ["toy.py"]\n' + BLOCK, "must define run()"),
+        ("", "one or more blocks"),
+    ],
+)
+def test_mistakes_are_named(desk, text, message):
+    with pytest.raises(StudyError, match=re.escape(message)):
+        make_plan(desk.write("mine.toml", text))
+
+
+def test_broken_and_clashing_plugins_are_named(desk):
+    with pytest.raises(StudyError, match=r"bad\.py failed to load: SyntaxError"):
+        make_plan(desk.study(desk.write("bad.py", "def run(:")))
+    with pytest.raises(StudyError, match="another method is named 'glmnet'"):
+        make_plan(desk.study(desk.method("glmnet", "pass")))
+
+
+def test_choosing_methods_and_settings():
+    plan = make_plan("speed", methods="static, glmnet", settings=["tall, 2 threads", "spam,wide"])
+    chosen = {setting.label: [part.name for part in setting.methods] for setting in plan.settings}
+    both = ["static", "glmnet"]
+    assert chosen == {"spam": both, "wide": both, "tall, 2 threads": ["static"]}
+    assert len(make_plan("speed", settings="workloads").settings) == 9
+    with pytest.raises(StudyError, match="Did you mean 'leukemia'"):
+        make_plan("speed", settings="leukaemia")
+    with pytest.raises(StudyError, match="none of the chosen"):
+        make_plan("speed", methods="glmnet", settings="threads")
+
+
+def test_seeds_depend_on_the_data_alone():
+    def seed(parameters, block=None, **options):
+        block = {"dataset": "simulation", "parameters": parameters} | (block or {})
+        return make_plan({"settings": [block]} | options).settings[0].seed
+
+    base = seed({"tau": 2, "n": 50})
+    assert base == seed({"n": 50.0, "tau": 2.0, "p": 100})
+    assert base == seed({"tau": 2}, {"vary": {"n": [50]}, "label": "x", "n_threads": 2})
+    assert base == seed({"tau": 2, "n": 50}, methods=["saga"], replications=3, name="other")
+    assert base != seed({"tau": 2, "n": 51})
+    assert base != seed({"tau": 2, "n": 50}, seed=1)
+
+
+def test_a_file_is_known_by_its_content(desk):
+    desk.write("table.py", 'FILES = ("path",)\ndef draw(rng, *, path): ...')
+
+    def setting(name, content):
+        path = str(desk.path / desk.write(name, content))
+        plan = make_plan({"settings": [{"dataset": "table.py", "parameters": {"path": path}}]})
+        assert str(desk.path) not in plan.study.model_dump_json() + str(plan.settings[0].cells())
+        return plan.settings[0].causes(plan.settings[0].methods[0])
+
+    assert setting("a.csv", "1") == setting("b.csv", "1") != setting("a.csv", "2")
+
+
+def test_the_solver_counts_for_our_methods_and_users_but_not_for_peers(desk, monkeypatch):
+    def digests():
+        methods = ["irl", "static", "adaptive", "descent.py", "glmnet", "saga", "adelie"]
+        setting = make_plan(desk.study(*methods, block={"dataset": "simulation"})).settings[0]
+        return {part.name: part.digest for part in (*setting.methods, setting.dataset)}
+
+    before = digests()
+    copy = desk.path / "package"
+    shutil.copytree(fingerprint._PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(fingerprint, "_PACKAGE", copy)
+    source = copy / "solver" / "__init__.py"
+    source.write_text(source.read_text() + "\n# only a comment\n")
+    assert digests() == before
+    source.write_text(source.read_text() + "STEP = 2\n")
+    changed = {name for name, digest in digests().items() if digest != before[name]}
+    assert changed == {"irl", "static", "adaptive", "descent"}
+
+
+def test_a_library_s_version_counts(monkeypatch):
+    def digests():
+        return [part.digest for part in make_plan("quick").settings[0].methods]
+
+    before, real = digests(), fingerprint.installed_version
+    monkeypatch.setattr(
+        fingerprint, "installed_version", lambda name: "99" if name == "glmstar" else real(name)
+    )
+    assert [a != b for a, b in zip(before, digests(), strict=True)] == [0, 0, 1, 0, 0]
