@@ -80,6 +80,8 @@ def _are_dates(values: Floats, words: set[str]) -> bool:
             return True
     if words & _DATE_WORDS:
         return bool(low > 1000)  # not "days_to_date" or "up_to_date"
+    if len(values) >= _ENOUGH_ROWS and low > 36_500 and high < min(low + 3_700, 50_000):
+        return True  # a spreadsheet's day numbers for ten years at most of this century
     # A spreadsheet's day numbers, and Unix time in seconds and in milliseconds
     spans = ((25_000, 55_000), (5e8, 2.5e9), (5e11, 2.5e12))
     return bool(words & _WEAK_DATE_WORDS) and any(a < low and high < b for a, b in spans)

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 
-from irl.files.options import InputError, ReadOptions
+from irl.files.options import InputError, ReadOptions, quoted
 
 _PACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
@@ -91,21 +91,27 @@ def _guess_encoding(data: bytes, notes: list[str]) -> str:
     # UTF-8 with a few stray bytes is damaged UTF-8: a code page would garble all the rest.
     if not invalid or len(re.findall("[^\x00-\x7f]", text)) >= 2 * invalid:
         return "utf-8"
-    encoding = _guess_code_page(data)
+    # The words that hold the doubtful bytes: numbers would drown them.
+    words = re.findall(rb"[\x40-\x7e\x80-\xff]+", data[:2_000_000])
+    sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
+    encoding = _guess_code_page(sample)
+    example = quoted(sample.decode(encoding, "replace")[:30])
     notes.append(
-        f"The text is not UTF-8 and was read as {encoding}. If names look wrong, use --encoding."
+        f"The text is not UTF-8 and was read as {encoding}, giving {example}. If that looks wrong, "
+        "use --encoding."
     )
     return encoding
 
 
-def _guess_code_page(data: bytes) -> str:
+def _guess_code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    words = re.findall(rb"[\x40-\x7e]*[\x80-\xff][\x40-\xff]*", data[:2_000_000])
-    sample = b" ".join(dict.fromkeys(words))
     # Statistics on a few accented letters are poor, and Western text is by far the likeliest.
     western = not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
     if western and len(re.findall(rb"[\x80-\xff]", sample)) < 0.6 * len(sample) + 2:
         return "cp1252"
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    russian = re.fullmatch(r"([А-ЯЁ]?[а-яё]+( |$))+", sample[:200].decode("cp1251", "replace"))
+    if russian and not (best and best.coherence):
+        return "cp1251"
     return best.encoding if best else "latin-1"

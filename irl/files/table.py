@@ -99,12 +99,12 @@ class Table:
     def _by_key(self) -> dict[str, list[Column]]:
         groups = defaultdict(list)
         for column in self.columns:
-            groups[key(column.name)].append(column)
+            groups[_name_key(column.name)].append(column)
         return dict(groups)
 
     def named(self, name: str) -> Column | None:
-        """The column of this name; in another letter case if there is no exact match."""
-        similar = self._by_key.get(key(clean(name)), [])
+        """The column of this name; spelt another way if there is no exact match."""
+        similar = self._by_key.get(_name_key(name), [])
         found = [column for column in similar if column.name == clean(name)] or similar
         if len(found) > 1:
             places = listed(column.position for column in found)
@@ -180,6 +180,10 @@ class Table:
             f"{self.first(column, doubtful)}, which could have decimals or thousands. "
             "Give the decimal mark with --decimal point or --decimal comma."
         )
+
+
+def _name_key(name: str) -> str:
+    return key(clean(name.replace("_", " ")))
 
 
 def build_table(

@@ -147,6 +147,21 @@ def test_a_guessed_code_page_is_stated_and_can_be_overridden(load, page, towns):
     }
 
 
+def test_a_few_cyrillic_words_are_enough_to_guess_by(load):
+    data = load(
+        CLEAN.replace("größe", "size")
+        .replace("è", "e")
+        .replace("é", "e")
+        .replace("Köln", "Виме Гадоло")
+        .encode("cp1251")
+    )
+    assert "Виме Гадоло" in data.inputs.columns["town"].values
+
+
+def test_underscores_and_spaces_are_alike_in_a_name(load):
+    assert load(CLEAN.replace("sick", "Is Sick"), target="is_sick").target.name == "Is Sick"
+
+
 @pytest.mark.parametrize("target", ["4", "-1", "last", "column_4"])
 def test_no_header_is_recognised(load, target):
     data = load(BODY, target=target)
@@ -199,6 +214,7 @@ DAYS = pd.Series(pd.Timestamp("2023-01-01") + pd.to_timedelta(RNG.integers(0, 30
         ("seen", DAYS.dt.strftime("%d %b %Y"), "date or time"),
         ("seen", DAYS.dt.strftime("%Y%m%d"), "date or time"),
         ("visit_date", 45000 + np.arange(N) % 9, "date or time"),
+        ("last_contact", 45300 + np.arange(N) % 9, "date or time"),
         ("created_at", 1.7e9 + np.arange(N) % 9, "date or time"),
         ("site", "A", "constant"),
         ("remark", np.nan, "empty"),

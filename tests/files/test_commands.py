@@ -1,0 +1,282 @@
+"""`irl fit`, `irl predict` and `irl compare`, as a user runs them."""
+
+import io
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import issparse
+from scipy.sparse import random as sparse_random
+from sklearn.datasets import dump_svmlight_file
+
+import irl
+from irl.cli import main
+from irl.files import splits
+from irl.files.data import load_data
+from irl.files.options import ReadOptions, Roles
+
+HERE = Path(__file__).parent
+CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"
+MODEL = HERE / "model_v1.json"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert ended.value.code == code, printed.err
+        return printed
+
+    return run
+
+
+def table(printed):
+    return pd.read_csv(io.StringIO(printed.out))
+
+
+def coefficients(folder="irl-fit"):
+    return pd.read_csv(Path(folder) / "coefficients.csv", index_col="feature")["coefficient"]
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).glob("*") if path.is_file()}
+
+
+def test_fit_and_predict_match_the_estimator_on_a_table_encoded_by_pandas(run):
+    frame = pd.read_csv(CUSTOMERS)
+    X = frame.drop(columns=["customer_id", "last_contact", "cancelled"])
+    X = X.assign(**{"age (missing)": X["age"].isna(), "age": X["age"].fillna(X["age"].median())})
+    X = pd.get_dummies(X, prefix_sep="=").drop(columns=["auto_pay=no", "newsletter=no"])
+    printed = run("fit", CUSTOMERS, "--target", "Cancelled", "--rule", "1se").out
+    ours = coefficients()
+    assert set(ours.index) == {"(intercept)", *X}
+    X = X[ours.index[1:]].astype(float)
+    oracle = irl.IRLClassifierCV(rule="1se").fit(X, frame["cancelled"])
+    np.testing.assert_allclose(ours, [*oracle.intercept_, *oracle.coef_[0]], atol=1e-6)
+    for true_feature in ("months", "hours_used", "support_calls", "auto_pay=yes"):
+        assert f"\n  {true_feature} " in printed
+    predicted = table(run("predict", "irl-fit/model.json", CUSTOMERS))
+    np.testing.assert_allclose(predicted["probability"], oracle.predict_proba(X)[:, 1], atol=1e-6)
+    assert predicted["prediction"].tolist() == oracle.predict(X).tolist()
+    assert predicted["customer_id"].tolist() == frame["customer_id"].tolist()
+
+
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+def test_weights_and_exposure_reach_the_fit(run, family):
+    rng = np.random.default_rng(1)
+    X, years, weights = rng.normal(size=(200, 3)), rng.uniform(0.5, 4, 200), rng.integers(0, 4, 200)
+    y = rng.poisson(years * np.exp(X[:, 0])) - 0.5 * (family == "gaussian")
+    pd.DataFrame(X).add_prefix("x").assign(t=years, w=weights, y=y).to_csv("d.csv", index=False)
+    offset = np.log(years) if family == "poisson" else None
+    run(
+        "fit",
+        "d.csv",
+        "--target=6",
+        "--weights=w",
+        "--drop=t" if offset is None else "--exposure=4",
+    )
+    oracle = irl.IRLRegressorCV(family=family).fit(X, y, sample_weight=weights, offset=offset)
+    predicted = table(run("predict", "irl-fit", "d.csv"))["prediction"]
+    np.testing.assert_allclose(predicted, oracle.predict(X, offset=offset), rtol=1e-6)
+    if family == "poisson":
+        pd.read_csv("d.csv").drop(columns="t").to_csv("new.csv", index=False)
+        assert "lacks: 't'" in run("predict", "irl-fit", "new.csv", code=2).err
+
+
+def test_libsvm_indices_mean_the_same_in_a_new_file(run):
+    X = sparse_random(150, 8, density=0.4, random_state=0, format="csr")
+    y = np.random.default_rng(0).random(150) < 0.1 + X[:, 2].toarray().ravel()
+    dump_svmlight_file(X, y, "train", zero_based=True)
+    run("fit", "train")
+    b = coefficients()
+    assert b["feature_2"] > 1
+    Path("new").write_text("2:1 99:5\n2:0.5\n")
+    printed = run("predict", "irl-fit", "new")
+    expected = 1 / (1 + np.exp(-b["(intercept)"] - b["feature_2"] * np.array([1, 0.5])))
+    np.testing.assert_allclose(table(printed)["probability"], expected)
+    assert "indices 99" in printed.err
+
+
+def test_a_model_of_a_file_with_no_header_predicts_with_or_without_the_target(run):
+    frame = pd.read_csv(CUSTOMERS)[["months", "cancelled", "plan", "support_calls"]]
+    frame.to_csv("all.data", header=False, index=False)
+    frame.drop(columns="cancelled").head(1).to_csv("one.data", header=False, index=False)
+    frame.head(2).assign(support_calls="").to_csv("unclear.data", header=False, index=False)
+    frame[["months", "plan"]].to_csv("narrow.data", header=False, index=False)
+    run("fit", "all.data", "--target", "2")
+    everything = table(run("predict", "irl-fit", "all.data"))
+    assert len(everything) == len(frame)
+    pd.testing.assert_frame_equal(table(run("predict", "irl-fit", "one.data")), everything.head(1))
+    assert "not clear" in run("predict", "irl-fit", "unclear.data", code=2).err
+    assert "4 columns" in run("predict", "irl-fit", "narrow.data", code=2).err
+
+
+def test_a_stored_model_of_version_1_predicts_by_its_stated_rules(run):
+    Path("new.csv").write_text("Ward;spare;DOSE;id\nc;1;2,5;=1+1\n B ;1;;p2\nz;1;1;p3\n;1;0;p4\n")
+    printed = run("predict", MODEL, "new.csv")
+    links = -1 + np.array([0.5 * 2.5 - 2, 0.5 * 4 + 0.25 + 1, 0.5 + 1, 1])
+    np.testing.assert_allclose(table(printed)["probability"], 1 / (1 + np.exp(-links)))
+    assert table(printed)["prediction"].tolist() == ["well", "ill", "ill", "well"]
+    assert table(printed)["id"].tolist() == ["'=1+1", "p2", "p3", "p4"]
+    assert "dose: 1 missing value replaced by the training median, 4" in printed.err
+    assert "ward: 2 rows with a level not seen in training ('z', missing)" in printed.err
+
+
+def test_predict_loads_neither_the_solver_nor_other_large_libraries(tmp_path):
+    (tmp_path / "new.csv").write_text("dose,ward\n1,a\n")
+    script = (
+        "import sys; from irl.cli import main\n"
+        "try: main(sys.argv[1:])\n"
+        "finally: print({'numba', 'pandas', 'scipy', 'sklearn', 'matplotlib'} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", script, "predict", MODEL, tmp_path / "new.csv"]
+    assert subprocess.check_output(command, text=True).endswith("well\nset()\n")
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("doses,ward\n1,a\n", "lacks: 'dose'. Is it 'doses'?"),
+        ("dose,ward\n1,a\nhigh,a\n", "Line 3 has 'high' in column 'dose'"),
+        ("1,a\n2,a\n", "no header"),
+        ("1 1:1\n", "fitted to a table"),
+    ],
+)
+def test_predict_refuses_what_does_not_match_and_keeps_its_last_output(run, text, message):
+    Path("new.csv").write_text(text)
+    Path("out.csv").write_text("earlier")
+    assert message in run("predict", MODEL, "new.csv", "--out", "out.csv", code=2).err
+    assert Path("out.csv").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"version": 2, "novelty": 1}, "version 2"),
+        ({"format": "other"}, "not a whole model"),
+        ({"coefficients": {"height": 1}}, "no feature 'height'"),
+        ({"intercept": float("nan")}, "damaged (intercept"),
+    ],
+)
+def test_a_newer_or_damaged_model_is_refused(run, change, message):
+    Path("model.json").write_text(json.dumps(json.loads(MODEL.read_text()) | change))
+    assert message in run("predict", "model.json", CUSTOMERS, code=2).err
+
+
+def test_a_failed_fit_leaves_earlier_output_whole(run, monkeypatch):
+    run("fit", CUSTOMERS, "--target", "cancelled")
+    before = contents("irl-fit")
+    assert "rows of class" in run("fit", CUSTOMERS, "--target=last", "--folds=400", code=2).err
+
+    def full_disk(*_, **__):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("irl.files.fitting.write_document", full_disk)
+    run("fit", CUSTOMERS, "--target", "auto_pay", code=2)
+    assert contents("irl-fit") == before
+    assert len(list(Path("irl-fit").iterdir())) == 3
+
+
+@pytest.mark.parametrize("command, name", [("fit", "coefficients.csv"), ("compare", "results.csv")])
+def test_the_input_is_never_replaced(run, command, name):
+    Path(name).write_bytes(CUSTOMERS.read_bytes())
+    assert "replace the input" in run(command, name, "--target=last", "--out=.", code=2).err
+    assert "replace the input" in run("predict", MODEL, name, "--out", name, code=2).err
+    assert Path(name).read_bytes() == CUSTOMERS.read_bytes()
+
+
+def test_names_stay_text_in_the_report_and_the_spreadsheet(run):
+    names = {"months": "<script>alert(1)</script>", "support_calls": "=cmd|$x^{$"}
+    pd.read_csv(CUSTOMERS).rename(columns=names).to_csv("d.csv", index=False)
+    run("fit", "d.csv", "--target", "cancelled")
+    page = Path("irl-fit/report.html").read_text(encoding="utf-8")
+    assert "<script>alert" not in page
+    assert "&lt;script&gt;alert" in page
+    assert coefficients()["'=cmd|$x^{$"] > 0
+
+
+def test_held_out_rows_have_no_say_in_what_is_fitted(tmp_path):
+    def draw(frame):
+        frame.to_csv(tmp_path / "d.csv", index=False)
+        data = load_data(tmp_path / "d.csv", Roles(target="cancelled"), ReadOptions())
+        parts = splits.split_rows(np.random.default_rng(0), data)
+        return splits.split(np.random.default_rng(0), data), parts
+
+    def named(draw, sample):
+        return pd.DataFrame(sample.X, columns=draw.feature_names)
+
+    frame = pd.read_csv(CUSTOMERS)
+    first, (train, validation, test) = draw(frame)
+    assert sorted([*train, *validation, *test]) == list(range(600))
+    assert [len(train), len(validation), len(test)] == [360, 120, 120]
+    frame.loc[[*validation, *test], ["age", "months", "plan"]] = [999, np.nan, "new"]
+    second, _ = draw(frame)
+    before, after = named(first, first.train), named(second, second.train)
+    pd.testing.assert_frame_equal(after[before.columns], before)
+    novel = ["months (missing)", "plan=new"]
+    assert not after[novel].any(axis=None)
+    held_out = named(second, second.test)
+    assert not held_out[novel].any(axis=None)
+    assert set(held_out["months"]) == {frame["months"][train].median()}
+
+
+def test_a_libsvm_split_is_sparse(tmp_path):
+    (tmp_path / "d").write_text("1 1:1 5:2\n0 2:1\n" * 10)
+    draw = splits.draw(np.random.default_rng(0), path=str(tmp_path / "d"))
+    assert all(issparse(sample.X) for sample in (draw.train, draw.validation, draw.test))
+
+
+def test_compare_reports_the_paired_difference_of_its_results(run, tmp_path):
+    printed = run("compare", CUSTOMERS, "--target", "cancelled", "--replications", "4").out
+    rows = pd.read_csv("irl-compare/results.csv")
+    assert rows["status"].tolist() == ["ok"] * 8
+    losses = rows.pivot(index="replication", columns="method", values="test_loss")
+    gaps = losses["irl"] - losses["static"]
+    half = 3.1824 * gaps.std() * np.sqrt(1 / 4 + 120 / 360)  # Student's t on 3 degrees of freedom
+    stated = re.search(r"differs by (\S+) \[(\S+), (\S+)\]", printed).groups()
+    expected = gaps.mean() + np.array([0, -half, half])
+    np.testing.assert_allclose(np.array(stated, dtype=float), expected, rtol=0.05)
+    assert f"lower in {(gaps < 0).sum()} of 4 splits" in printed
+    before = contents("irl-compare")
+    assert b"support" in before[Path("irl-compare/report.md")]
+    for folder in (tmp_path, CUSTOMERS.parents[1]):
+        assert not any(str(folder).encode() in before[p] for p in before if "re" in p.name[:2])
+    run("compare", CUSTOMERS, "--target", "nothing", code=2)
+    assert contents("irl-compare") == before
+
+
+def test_wdbc_gives_one_model_however_it_is_saved(run, data_dir):
+    frame = pd.read_csv(data_dir / "wdbc.data", header=None).drop(columns=0).add_prefix("x")
+    frame.to_csv("clean.csv", index=False)
+    run("fit", "clean.csv", "--target", "x1", "--out", "clean")
+    for name, target in (("wdbc.data", "2"), ("wdbc_kaggle.csv", "diagnosis")):
+        run("fit", data_dir / name, "--target", target)
+        assert coefficients().tolist() == coefficients("clean").tolist()
+
+
+@pytest.mark.parametrize(
+    "name, roles, rows, features, family",
+    [
+        ("spambase.data", {"target": "last"}, 4601, 57, "logistic"),
+        ("adult_4000.data", {"target": "15"}, 4000, 104, "logistic"),
+        ("bank.csv", {"target": "y"}, 4521, 48, "logistic"),
+        ("bike_hour.csv", {"target": "cnt", "drop": ("casual,registered",)}, 17379, 12, "poisson"),
+        ("dataCar.csv", {"target": "4", "exposure": "2", "drop": ("3,5",)}, 67856, 23, "poisson"),
+        ("leukemia_golub.csv", {"target": "y"}, 72, 7129, "logistic"),
+        ("agaricus.train.libsvm", {}, 6513, 117, "logistic"),
+        ("rt_polarity.libsvm", {}, 10662, 18330, "logistic"),
+    ],
+)
+def test_public_files_are_read_whole(data_dir, name, roles, rows, features, family):
+    data = load_data(data_dir / name, Roles(**roles), ReadOptions())
+    found = len(data.target.y), len(data.inputs.learn().features()), data.target.family
+    assert found == (rows, features, family)

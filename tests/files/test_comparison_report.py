@@ -1,0 +1,54 @@
+"""The comparison's sentences follow from its numbers."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from irl.harness.results import COLUMNS, CURVE_COLUMNS, Results
+from irl.report.compare import build, findings, stability
+
+NOISE = np.resize([0.01, -0.01], 20)
+
+
+def results(gaps, *, null=9.0, family="logistic", status="ok"):
+    common = {"family": family, "n_selected": 1, "fit_seconds": 0.1, "selected_names": '["a"]'}
+    rows = [
+        common | {"method": method, "replication": k, "test_loss": loss, "status": state}
+        for k, gap in enumerate(gaps)
+        for method, loss, state in (("irl", 0.5 + gap, status), ("static", 0.5, "ok"))
+    ]
+    starts = [row | {"point": 0, "n_selected": 0, "test_loss": null} for row in rows]
+    tables = (
+        pd.DataFrame(rows).reindex(columns=list(COLUMNS)),
+        pd.DataFrame(starts, columns=CURVE_COLUMNS),
+    )
+    return Results("d.csv", "Read d.csv.", "compare", "irl compare", {}, *tables, [])
+
+
+@pytest.mark.parametrize(
+    "given, opening",
+    [
+        (results(NOISE - 0.05), "IRL helps here"),
+        (results(NOISE + 0.05), "IRL does not help here"),
+        # Independent draws would make this gap clear (t = 3.5), but splits share their rows.
+        (results(NOISE - 0.008), "No clear difference"),
+        (results([-0.05]), "The splits cannot tell"),
+        (results(NOISE - 0.05, status="timeout"), "There is no verdict"),
+        (results(0 * NOISE, family="gaussian"), "For the gaussian family"),
+    ],
+)
+def test_the_verdict_leads_the_report(given, opening):
+    assert build(given).findings[0].startswith(opening)
+
+
+@pytest.mark.parametrize("null, warned", [(0.5, True), (0.7, False)])
+def test_a_file_with_no_signal_is_called_so(null, warned):
+    assert ("no features" in " ".join(findings(results(NOISE, null=null)))) == warned
+
+
+def test_stability_is_the_mean_jaccard_index():
+    chosen = [["a", "b"], ["a"], ["b", "c"]]
+    rows = pd.DataFrame({"selected_names": map(json.dumps, chosen)})
+    assert stability(rows) == pytest.approx((1 / 2 + 1 / 3 + 0) / 3)
