@@ -2,20 +2,13 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import irl
+from irl.cli import files, gate, studies
 
-# Each module's commands, as the command's name and its function's.
-_COMMANDS = {
-    "irl.cli.studies": {"run": "run", "report": "report", "list": "list_all"},
-    "irl.cli.files": {"compare": "compare", "fit": "fit", "predict": "predict"},
-    "irl.cli.gate": {"gate": "gate"},
-}
 _ERROR_EXIT = 2  # 1 is the gate's verdict that something regressed
 
 
@@ -43,10 +36,13 @@ def _build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for module, commands in _COMMANDS.items():
-        if find_spec(module) is not None:
-            for name, function in commands.items():
-                app.command(name)(getattr(import_module(module), function))
+    app.command()(studies.run)
+    app.command()(studies.report)
+    app.command("list")(studies.list_all)
+    app.command()(files.compare)
+    app.command()(files.fit)
+    app.command()(files.predict)
+    app.command()(gate.gate)
     return app
 
 

@@ -5,7 +5,7 @@ Either way a thread drives worker processes, so the time limit is enforced by th
 
 import uuid
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 
 from irl.harness.environment import describe_environment
@@ -37,6 +37,9 @@ class LocalBackend:
 
     def submit(self, task: Task) -> Future[Finished]:
         return self._threads.submit(self._run, task)
+
+    def collect(self, future: Future[Finished]) -> Finished:
+        return future.result()
 
     def _run(self, task: Task) -> Finished:
         for record in run_task(task, self._workers.mine(), self._on_compile):
@@ -75,6 +78,17 @@ class DaskBackend:
             _run_on_cluster, self._run_id, self._software, _Sealed(task)
         )
         return future
+
+    def collect(self, future: Future[Finished]) -> Finished:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except CancelledError as error:
+            raise _scheduler_lost() from error
+        except KilledWorker as error:
+            cause = "one task lost every Dask worker that tried it, perhaps for want of memory"
+            raise StudyError(f"{cause}. Run the same command again to resume.") from error
 
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone

@@ -96,12 +96,11 @@ class Bench:
         self._warm_up(method, request, data.problem)
         if request.memory and "read_seconds" not in data.cells:
             data.cells["read_seconds"] = _read_seconds(data.draw.train.X)
-        before = (self._clock.paused_seconds, len(sys.modules))
-        fit, cells = self._timed(method, request, data.problem)
-        if (self._clock.paused_seconds, len(sys.modules)) != before:
+        fit, cells, was_warm = self._timed(method, request, data.problem)
+        if not was_warm:
             # The real problem reached code that the warm-up did not: measure it warm.
             del fit
-            fit, cells = self._timed(method, request, data.problem)
+            fit, cells, _ = self._timed(method, request, data.problem)
         cells |= data.cells | {"status": "ok"}
         if reason := shortfall(fit, data.problem):
             del cells["fit_seconds"]  # part of a path is never counted as fast
@@ -129,7 +128,7 @@ class Bench:
 
     def _timed(
         self, method: Method, request: FitRequest, problem: Problem
-    ) -> tuple[Fit, dict[str, Any]]:
+    ) -> tuple[Fit, dict[str, Any], bool]:
         clock, allowed = self._clock, 3 * request.time_limit + _UNTIMED_GRACE_SECONDS
         _seed_globals(request.draw)
         own = replace(deepcopy(problem), tol=request.tol)  # a method may write to its input
@@ -139,15 +138,17 @@ class Bench:
             threadpool_limits(problem.n_threads)
             self._module_count = len(sys.modules)
         memory = PeakMemory() if request.memory else None
+        before = (clock.paused_seconds, len(sys.modules))
         with clock.limit(request.time_limit, "the fit"):
             start = clock.now()
             raw = method.run(state)
             seconds = clock.now() - start
+        was_warm = before == (clock.paused_seconds, len(sys.modules))
         if memory:
             memory.stop()
         with clock.limit(allowed, "read()"):
             fit = checked_fit(method.read(state, raw), problem)
-        return fit, {"fit_seconds": seconds} | (memory.cells(fit.coefs) if memory else {})
+        return fit, {"fit_seconds": seconds} | (memory.cells(fit.coefs) if memory else {}), was_warm
 
 
 @cache

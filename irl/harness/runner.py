@@ -127,7 +127,7 @@ class _Run:
                     running.add(backend.submit(task))
             finished, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in finished:
-                for record, environment in future.result():
+                for record, environment in backend.collect(future):
                     self.keep(record, environment)
             self._observer.progress(len(self._kept), self._total, "")
 

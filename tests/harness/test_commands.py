@@ -131,6 +131,19 @@ def on_a_cluster(desk, study):
     return rows
 
 
+def test_a_lost_scheduler_is_one_message(desk):
+    from distributed import LocalCluster
+
+    options = {"n_workers": 0, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with ThreadPoolExecutor(1) as thread:
+        with LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster:
+            address = cluster.scheduler_address
+            run = thread.submit(irl.run_study, desk.study("descent.py"), scheduler=address)
+            desk.wait_for(lambda: cluster.scheduler.tasks)
+        with pytest.raises(ValueError, match="scheduler was lost"):
+            run.result()
+
+
 def test_run_then_report(desk, capsys):
     text = 'methods = ["descent.py"]\n[[settings]]\ndataset = "toy.py"\nlabel = "[bold]x\\u001b"'
     study = desk.path / desk.write("mine.toml", text)
