@@ -36,4 +36,5 @@ def row_losses(family: Family, link: Floats, y: Floats) -> Floats:
     if family == "gaussian":
         return (y - link) ** 2 / 2
     with np.errstate(over="ignore"):
-        return (np.logaddexp(0, link) if family == "logistic" else np.exp(link)) - y * link
+        cumulant = np.logaddexp(0, link) if family == "logistic" else np.exp(link)
+    return np.asarray(cumulant - y * link)

@@ -15,7 +15,6 @@ LARGEST_HESSIAN_GB = 1.0
 
 
 def prepare(problem: Problem) -> Standardised:
-    import glum  # noqa: F401  (so that the import is not timed)
     import tabmat
 
     gigabytes = 8 * problem.train.X.shape[1] ** 2 / 1e9

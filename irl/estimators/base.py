@@ -4,11 +4,17 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
+from scipy.special import expit, log_expit
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.metrics import accuracy_score, d2_tweedie_score
+from sklearn.metrics import d2_tweedie_score
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
 
 from irl.solver.result import LassoPath
 
@@ -42,7 +48,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def _checked_rows(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Rows:
         # If this fit fails, the last one's coefficients must not pass for the new columns'.
-        vars(self).pop("coef_", None)
+        self.__dict__.pop("coef_", None)
         self._column_labels = _column_labels(X)
         self._needs_offset = offset is not None
         X, y = validate_data(self, X, y, accept_sparse=["csc", "csr"], ensure_min_samples=2)
@@ -105,7 +111,7 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """The logarithm of `predict_proba`, finite even where that rounds to 0."""
-        return -np.logaddexp(0, np.outer(self._link(X, offset), [1, -1]))
+        return np.asarray(log_expit(np.outer(self._link(X, offset), [-1, 1])))
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
         """The likelier class."""
@@ -114,7 +120,9 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Accuracy."""
-        return float(accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight))
+        predicted = self.predict(X, offset)
+        check_consistent_length(y, predicted)
+        return float(np.average(column_or_1d(y) == predicted, weights=sample_weight))
 
     def _encode(self, y: NDArray[Any], weights: Floats) -> Floats:
         # Two fractional labels are classes too, though scikit-learn calls them continuous.

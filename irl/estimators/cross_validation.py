@@ -58,6 +58,6 @@ def _deviances(family: str, y: Floats, link: Floats) -> Floats:
         return (y - link) ** 2
     if family == "logistic":
         link = np.clip(link, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
-        return 2 * (np.logaddexp(0, link) - y * link)
+        return np.asarray(2 * (np.logaddexp(0, link) - y * link))
     with np.errstate(over="ignore"):
         return np.asarray(2 * (xlogy(y, y) - y * link - y + np.exp(link)))

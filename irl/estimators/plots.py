@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from sklearn.utils.validation import check_is_fitted
 
+from irl.estimators.base import Floats
 from irl.solver.result import LassoPath
 
 # Paul Tol's muted scheme, which colour-blind readers can tell apart.
 _COLOURS = ["#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499"]
 _LONGEST_NAME = 28
+_LEGEND: dict[str, Any] = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
 
 
 def plot_path(
@@ -29,6 +31,7 @@ def plot_path(
     ax = _lambda_axes(ax, "coefficient")
     active = np.flatnonzero(path.coefs.any(axis=0))
     entered = active[np.argsort((path.coefs[:, active] != 0).argmax(axis=0), kind="stable")]
+    _compress_wide_range(ax, path.coefs[:, entered])
     others = [np.column_stack([path.lambdas, path.coefs[:, j]]) for j in entered[len(_COLOURS) :]]
     ax.add_collection(LineCollection(others, colors="0.75", linewidths=0.7, zorder=1))
     ax.plot(path.lambdas, np.zeros(len(path.lambdas)), color="0.4", linewidth=0.6)
@@ -42,7 +45,7 @@ def plot_path(
         labels.append(f"chosen λ = {model.lambda_:.3g}")
     if handles:
         # Set afterwards, since a legend would drop "_name" and typeset "$name$".
-        legend = ax.legend(handles, ["-"] * len(handles), fontsize="small", frameon=False)
+        legend = ax.legend(handles, ["-"] * len(handles), **_LEGEND)
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
     return ax
@@ -63,7 +66,7 @@ def plot_cv(model: Any, ax: Axes | None = None) -> Axes:
         size = np.count_nonzero(model.path_.coefs[np.argmax(lambdas == chosen)])
         label = f"{rule}: λ = {chosen:.3g}, {size} feature{'s' * int(size != 1)}"
         ax.axvline(chosen, color="black", linestyle=style, linewidth=1, label=label)
-    ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+    ax.legend(**_LEGEND)
     return ax
 
 
@@ -75,6 +78,16 @@ def _lambda_axes(ax: Axes | None, quantity: str) -> Axes:
     ax.set(xscale="log", xlabel="λ (the penalty weakens to the right)", ylabel=quantity)
     ax.xaxis.set_inverted(True)
     return ax
+
+
+def _compress_wide_range(ax: Axes, coefs: Floats) -> None:
+    """Unlike units, or a separable path's end, would flatten the named lines on a linear axis."""
+    sizes = np.abs(coefs)
+    typical = [np.median(size[size > 0]) for size in sizes.T[: len(_COLOURS)]]
+    if typical and sizes.max() > 20 * np.median(typical):
+        linear_up_to = 10 ** np.floor(np.log10(np.quantile(typical, 0.25)))
+        ax.set_yscale("symlog", linthresh=linear_up_to)
+        ax.set_ylabel("coefficient (logarithmic away from 0)")
 
 
 def _names(model: Any, given: Sequence[str] | None, p: int) -> list[str]:

@@ -12,7 +12,10 @@ from sklearn.feature_selection import SelectFromModel
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, PredefinedSplit, ShuffleSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import (
+    check_sample_weight_equivalence_on_sparse_data,
+    parametrize_with_checks,
+)
 
 import irl
 from irl import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
@@ -41,17 +44,35 @@ def cross_validated(family, **options):
     return IRLRegressorCV(family=family, **options)
 
 
-@parametrize_with_checks(
-    [
-        IRLClassifier(),
-        IRLRegressor(),
-        IRLRegressor(family="gaussian"),
-        IRLClassifierCV(),
-        IRLRegressorCV(),
-    ]
-)
+def expected_failures(estimator):
+    reason = (
+        "asks for agreement to 1e-7, but the solver picks its steps by the number of rows, so the "
+        "two fits agree only to `tol`; the next test runs it at a tolerance that fine"
+    )
+    return (
+        {"check_sample_weight_equivalence_on_sparse_data": reason}
+        if hasattr(estimator, "cv")
+        else {}
+    )
+
+
+ESTIMATORS = [
+    IRLClassifier(),
+    IRLRegressor(),
+    IRLRegressor(family="gaussian"),
+    IRLClassifierCV(),
+    IRLRegressorCV(),
+]
+
+
+@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures, xfail_strict=False)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize("kind", [IRLClassifierCV, IRLRegressorCV])
+def test_sparse_weights_equal_repeated_rows_at_a_fine_tolerance(kind):
+    check_sample_weight_equivalence_on_sparse_data(kind.__name__, kind(tol=1e-9))
 
 
 @pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weights and offset"])
