@@ -18,7 +18,7 @@ WORKLOADS = {
     "gaussian": ("simulation", {"n": 2000, "p": 100, "family": "gaussian", "tau": 0.1}, 1e-3),
     "tall": ("simulation", {"n": 10_000, "p": 50, "tau": 0.01, "xi": inf}, 1e-3),
     "wide": ("simulation", {"n": 200, "p": 4000, "tau": 0.1, "xi": inf, "rho": 0.5}, 1e-2),
-    "sparse": ("sparse", {"n": 3000, "p": 3000, "density": 0.005, "n_true": 50}, 0.1),
+    "sparse": ("sparse", {"n": 4000, "p": 2000, "density": 0.01, "n_true": 50}, 0.2),
     "large tall": ("simulation", {"n": 50_000, "p": 200, "tau": 0.01, "xi": inf}, 1e-3),
     "large wide": ("simulation", {"n": 500, "p": 20_000, "tau": 0.1, "xi": inf, "rho": 0.5}, 1e-2),
     "large 0.1% full": ("sparse", {"n": 20_000, "p": 20_000, "density": 0.001}, 0.1),

@@ -1,8 +1,10 @@
 """`irl gate`."""
 
 import logging
+import signal
 import traceback
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -44,7 +46,7 @@ def gate(
     try:
         root = checkout.find_root()
         out = out or root / ".asv" / "gate"
-        with chdir(root):  # asv reads its paths from the current folder
+        with _interrupted_by_sigterm(), chdir(root):  # asv reads its paths from the current folder
             _measure(root, verdict, reference=reference, renew=renew)
     except CannotJudge as reason:
         verdict.error = str(reason)
@@ -77,6 +79,16 @@ def _measure(root: Path, verdict: Verdict, *, reference: bool, renew: bool) -> N
         references.check(root, verdict)
     else:
         commits.compare_commits(root, verdict, _progress)
+
+
+@contextmanager
+def _interrupted_by_sigterm() -> Iterator[None]:
+    """asv's processes are in groups of their own, and would outlive a cancelled job."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def _write(verdict: Verdict, out: Path) -> None:

@@ -68,7 +68,7 @@ def _compare(base: Side, head: Side, settings: Settings, progress: Progress) -> 
         on_head.prepare(cases.values())
         on_base.prepare(shared)
         comparison = _Comparison(on_base, on_head, settings)
-        progress(f"Measuring {len(cases)} benchmarks, each time in {settings.pairs} pairs")
+        progress(f"Measuring {len(cases)} benchmarks, with {settings.pairs} pairs for each time")
         with comparison.serving():
             findings += [comparison.new(c) for c in cases.values() if c.label not in earlier]
             findings += [comparison.figure(case) for case in shared if not case.is_timed]

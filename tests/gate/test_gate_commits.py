@@ -1,5 +1,7 @@
 """`irl gate --base` on real commits, through real asv."""
 
+import os
+
 import pytest
 
 UNCHANGED = dict.fromkeys(["fit.time_fit", "fit.peakmem_fit", "fit.track_steps"], "unchanged")
@@ -83,3 +85,23 @@ def test_outside_a_checkout_exits_2(toy, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert toy.gate("--base", "start") == (2, {})
     assert "inside a git checkout" in capsys.readouterr().out
+
+
+def test_a_cancelled_gate_exits_2_and_leaves_no_process(toy):
+    pids = toy.root.parent / "pids"
+    toy.append(
+        "benchmarks/cancel.py",
+        f"""
+import os, pathlib, signal, time
+
+def track_cancelled():
+    pathlib.Path({str(pids)!r}).write_text(str(os.getppid()))
+    os.kill({os.getpid()}, signal.SIGTERM)
+    time.sleep(30)
+""",
+    )
+    toy.commit()
+
+    assert toy.gate("--base", "start") == (2, {})
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(pids.read_text()), 0)

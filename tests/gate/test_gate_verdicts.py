@@ -61,7 +61,7 @@ def count_failures(settings, slowdown, trials=200):
 
 def test_noise_raises_no_alarm_and_does_not_hide_a_slowdown(settings):
     assert count_failures(settings, 1.0) == 0
-    assert count_failures(settings, 1.3) >= 160  # of 200, for one benchmark of the gate's twelve
+    assert count_failures(settings, 1.3) >= 160  # of 200, for one benchmark of the gate's eight
 
 
 def test_a_time_needs_the_ratio_and_significance_and_a_second_measurement(settings):
