@@ -1,18 +1,21 @@
 """The report of the study `beyond`: where IRL wins, ties and loses against stronger rivals."""
 
+import math
 from collections import Counter
 
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure as Panel
 from matplotlib.patches import Rectangle
 
 from irl.harness.results import Results
 from irl.report import contest, words
 from irl.report.comparison import certificate_findings, certificate_note, time_findings
-from irl.report.contest import Result
-from irl.report.document import Block, Document, Figure, Heading, Paragraph
-from irl.report.plots import new_panel, shorten
-from irl.report.selection import METRICS, at_defaults, names, split
+from irl.report.contest import DECIDED, Result
+from irl.report.document import Block, Document, Figure, Heading, Paragraph, Table
+from irl.report.plots import add_legend, look, new_panel, shorten
+from irl.report.selection import METRICS, at_defaults, having, names, split
 from irl.report.summary import ACCURACY_NOTE, means_table
 
 MAPPED = ["test_loss", "bias", "fdr", "tp"]
@@ -26,7 +29,8 @@ MARKS: dict[Result, tuple[str, str]] = {
 MAP_NOTE = (
     "irl against each rival: + is a win for irl, − a loss and = a tie. ? means fewer than two "
     "pairs, and an empty cell a figure that the setting does not have. More is better for TP, and "
-    "less for the others."
+    "less for the others. Excess loss over irl's gives the size of the differences in test loss: "
+    "right of 1, irl is the better."
 )
 METRICS_NOTE = (
     "FDR is the share of false features among those selected. Excess loss is test loss minus that "
@@ -51,10 +55,11 @@ def build(results: Results) -> Document:
         findings = [contest.record(rows, MAPPED, "irl", rival) for rival in rivals]
         findings += _unbeaten(outcomes["test_loss"])
         for group, part in split(rows, "group"):
-            findings += _group_finding(group, names(part, "setting"), outcomes)
+            findings += _group_finding(group, part, outcomes["test_loss"])
         panels = [_map_panel(rows, metric, outcomes[metric]) for metric in MAPPED]
         blocks += [Heading("Wins, ties and losses"), Paragraph(contest.PAIRED_NOTE)]
-        blocks.append(Figure(MAP_NOTE, panels))
+        blocks.append(Figure(MAP_NOTE, panels + _size_panels(rows, rivals)))
+        blocks.append(_group_table(rows, outcomes))
         blocks += [contest.paired_table(rows, MAPPED, "irl", r, folded=True) for r in rivals]
     findings += time_findings(rows, "irl") + certificate_findings(rows)
     blocks += [Heading("Accuracy"), Paragraph(f"{ACCURACY_NOTE} {METRICS_NOTE}")]
@@ -79,46 +84,106 @@ def _unbeaten(outcomes: Outcomes) -> list[str]:
     ]
 
 
-def _group_finding(group: str, settings: list[str], outcomes: dict[str, Outcomes]) -> list[str]:
-    sentences = []
-    for metric in ("test_loss", "tp"):
-        seen = {
-            rival: Counter(results[label] for label in settings if label in results)
-            for rival, results in outcomes[metric].items()
-        }
-        if all(counts.total() == counts["unknown"] for counts in seen.values()):
-            continue
-        wins, losses = (
-            words.listing(f"{rival} ({n[result]})" for rival, n in seen.items() if n[result])
-            for result in ("win", "loss")
-        )
-        clauses = [f"beats {wins}" if wins else "", f"loses to {losses}" if losses else ""]
-        said = "; it ".join(filter(None, clauses)) or "differs clearly from no rival"
-        sentences.append(f"On {METRICS[metric]} irl {said}.")
-    opening = f"{group[:1].upper() if group[1:2].isalpha() else group[:1]}{group[1:]}"
-    size = words.count(len(settings), "setting")
-    return [f"{opening}, {size}. {' '.join(sentences)}"] if sentences else []
+def _counts(outcomes: Outcomes, settings: list[str]) -> dict[str, Counter[Result]]:
+    return {
+        rival: Counter(results[label] for label in settings if label in results)
+        for rival, results in outcomes.items()
+    }
+
+
+def _group_finding(group: str, rows: pd.DataFrame, outcomes: Outcomes) -> list[str]:
+    settings = names(rows, "setting")
+    seen = _counts(outcomes, settings)
+    if all(counts.total() == counts["unknown"] for counts in seen.values()):
+        return []
+    verbs: dict[Result, str] = {"win": "beats", "loss": "loses to"}
+    clauses = [
+        f"{verb} {words.listing(f'{r} in {n[result]}' for r, n in seen.items() if n[result])}"
+        for result, verb in verbs.items()
+        if any(n[result] for n in seen.values())
+    ]
+    said = "; it ".join(clauses) or "differs clearly from no rival"
+    opening = group[0].upper() + group[1:] if group[1:2].isalpha() else group
+    sentence = f"{opening} ({words.count(len(settings), 'setting')}): on test loss irl {said}."
+    typical = _excess_ratios(rows, list(outcomes)).median().dropna()
+    if not typical.empty:
+        ratios = ", ".join(f"{rival} {ratio:.2f}×" for rival, ratio in typical.items())
+        sentence += f" Excess loss over irl's, in the median setting: {ratios}."
+    return [sentence]
+
+
+def _excess_ratios(rows: pd.DataFrame, rivals: list[str]) -> pd.DataFrame:
+    """Each rival's mean excess loss over irl's, on the replications that both finished."""
+    losses = having(rows, status="ok").pivot(
+        index=["setting", "replication"], columns="method", values="excess_loss"
+    )
+    losses = losses.reindex(columns=["irl", *rivals])
+    sums = {rival: losses[["irl", rival]].dropna().groupby("setting").sum() for rival in rivals}
+    ratios = pd.DataFrame({rival: both[rival] / both["irl"] for rival, both in sums.items()})
+    return ratios.where((ratios > 0) & (ratios < math.inf))
+
+
+def _group_table(rows: pd.DataFrame, outcomes: dict[str, Outcomes]) -> Table:
+    body = []
+    for group, part in split(rows, "group"):
+        seen = {metric: _counts(outcomes[metric], names(part, "setting")) for metric in MAPPED}
+        for order, rival in enumerate(seen["test_loss"]):
+            counts = [[seen[metric][rival][result] for result in DECIDED] for metric in MAPPED]
+            cells = [" / ".join(map(str, n)) if any(n) else words.ABSENT for n in counts]
+            body.append(["" if order else group, rival, *cells])
+    header = ["group", "rival", *(METRICS[metric] for metric in MAPPED)]
+    return Table("Settings that irl wins / ties / loses, by group.", header, body, 2)
+
+
+def _settings_panel(rows: pd.DataFrame, title: str) -> tuple[Panel, Axes, dict[str, int]]:
+    """A plot with a line for each setting, under its group's name. Also gives those lines."""
+    labels: list[str] = []
+    lines = {}
+    for group, part in split(rows, "group"):
+        labels.append(group)
+        for label in names(part, "setting"):
+            lines[label] = len(labels)
+            labels.append(label)
+    panel, axes = new_panel(title, "", "", width=3.95, height=1.1 + 0.16 * len(labels))
+    axes.set_yticks(range(len(labels)), [shorten(label, 32) for label in labels])
+    axes.tick_params(length=0, labelsize=7.5, labeltop=True, labelbottom=False)
+    for y, text in enumerate(axes.get_yticklabels()):
+        text.set_fontweight("normal" if y in lines.values() else "bold")
+    axes.set(ylim=(len(labels) - 0.5, -0.5), frame_on=False)
+    return panel, axes, lines
 
 
 def _map_panel(rows: pd.DataFrame, metric: str, outcomes: Outcomes) -> Panel:
-    lines = [
-        line
-        for group, part in split(rows, "group")
-        for line in [(group, True), *((label, False) for label in names(part, "setting"))]
-    ]
-    panel, axes = new_panel(METRICS[metric], "", "", width=4.3, height=1.1 + 0.165 * len(lines))
-    for y, (label, is_group) in enumerate(lines):
-        for x, results in enumerate(outcomes.values()):
-            if not is_group and label in results:
-                sign, colour = MARKS[results[label]]
-                axes.add_patch(Rectangle((x - 0.47, y - 0.45), 0.94, 0.9, facecolor=colour))
-                axes.text(x, y, sign, ha="center", va="center_baseline", fontsize=9)
+    panel, axes, lines = _settings_panel(rows, METRICS[metric])
+    for kind, (sign, colour) in MARKS.items():
+        cells = [
+            (x, lines[label])
+            for x, results in enumerate(outcomes.values())
+            for label, result in results.items()
+            if result == kind
+        ]
+        boxes = [Rectangle((x - 0.47, y - 0.45), 0.94, 0.9) for x, y in cells]
+        axes.add_collection(PatchCollection(boxes, facecolor=colour), autolim=False)
+        for x, y in cells:
+            axes.text(x, y, sign, ha="center", va="center_baseline", fontsize=9, in_layout=False)
     axes.set_xticks(range(len(outcomes)), [shorten(rival, 12) for rival in outcomes])
-    axes.set_yticks(range(len(lines)), [shorten(label) for label, _ in lines])
-    for text, (_, is_group) in zip(axes.get_yticklabels(), lines, strict=True):
-        text.set_fontweight("bold" if is_group else "normal")
-    axes.set(xlim=(-0.5, len(outcomes) - 0.5), ylim=(len(lines) - 0.5, -0.5), frame_on=False)
-    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.set_xlim(-0.5, len(outcomes) - 0.5)
     axes.tick_params(axis="x", labelrotation=0 if len(outcomes) <= 4 else 90)
     axes.grid(visible=False)
     return panel
+
+
+def _size_panels(rows: pd.DataFrame, rivals: list[str]) -> list[Panel]:
+    """How large the differences are, which wins and losses do not say."""
+    ratios = _excess_ratios(rows, rivals).dropna(how="all")
+    if ratios.empty:
+        return []
+    panel, axes, lines = _settings_panel(rows, "excess loss over irl's")
+    axes.set_xscale("log")
+    axes.tick_params(axis="x", which="minor", length=0)
+    axes.axvline(1, color=look("irl")["color"], linewidth=1.2)
+    for rival in rivals:
+        style = {"linestyle": "", "markersize": 4, **look(rival)}
+        axes.plot(ratios[rival], ratios.index.map(lines), label=rival, **style)
+    add_legend(panel)
+    return [panel]

@@ -8,9 +8,10 @@ import pandas as pd
 from irl.report import words
 from irl.report.document import Cell, Table
 from irl.report.estimates import Estimate
-from irl.report.selection import METRICS, difference, having, names, split
+from irl.report.selection import METRICS, difference, has, having, names, split
 
 Result = Literal["win", "tie", "loss", "unknown"]
+DECIDED: tuple[Result, ...] = ("win", "tie", "loss")
 
 PAIRED_NOTE = (
     "Differences are paired over the replications in which both methods returned a whole path. "
@@ -33,27 +34,24 @@ def results_by_setting(
     return {
         label: result(metric, difference(setting, metric, method, rival))
         for label, setting in split(rows, "setting")
-        if setting[metric].notna().any() and {method, rival} <= set(setting["method"])
+        if has(setting, metric) and {method, rival} <= set(setting["method"].to_numpy())
     }
 
 
 def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> str:
     """One sentence on all the settings."""
-    parts = []
+    parts: list[str] = []
     for metric in metrics:
         seen = Counter(results_by_setting(rows, metric, method, rival).values())
-        judged = seen.total() - seen["unknown"]
-        if judged:
-            parts.append(
-                f"on {METRICS[metric]} in {seen['win']} of {words.count(judged, 'setting')}"
-                f" (worse in {seen['loss'] or 'none'})"
-            )
+        if seen.total() > seen["unknown"]:
+            counts = (str(seen[k]) if parts else words.count(seen[k], k) for k in DECIDED)
+            parts.append(f"{words.listing(counts)} on {METRICS[metric]}")
     if not parts:
         return (
             f"{method} cannot be judged against {rival}: that takes two or more scored "
             "replications that both finished."
         )
-    return f"Against {rival}, {method} is clearly better {words.listing(parts)}."
+    return f"Against {rival}, setting by setting, {method} has {'; '.join(parts)}."
 
 
 def rivals_that_ran(rows: pd.DataFrame, method: str) -> list[str]:
@@ -63,7 +61,7 @@ def rivals_that_ran(rows: pd.DataFrame, method: str) -> list[str]:
 def paired_table(
     rows: pd.DataFrame, metrics: list[str], method: str, rival: str, *, folded: bool = False
 ) -> Table:
-    metrics = [metric for metric in metrics if rows[metric].notna().any()]
+    metrics = [metric for metric in metrics if has(rows, metric)]
     body: list[list[str | Cell]] = []
     for label, setting in split(rows, "setting"):
         if metrics and {method, rival} <= set(setting["method"]):

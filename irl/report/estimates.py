@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 Verdict = Literal["lower", "higher", "tie", "unknown"]
 
@@ -19,7 +19,7 @@ class Estimate(NamedTuple):
     @property
     def interval(self) -> tuple[float, float]:
         """Student's 95% interval."""
-        half = float(stats.t.ppf(0.975, self.size - 1)) * self.se if self.size > 1 else math.nan
+        half = float(stdtrit(self.size - 1, 0.975)) * self.se if self.size > 1 else math.nan
         return self.mean - half, self.mean + half
 
     @property
@@ -52,9 +52,9 @@ def paired(
     rows: pd.DataFrame, metric: str, method: str, rival: str, *, overlap: float = 0.0
 ) -> Estimate:
     """`method` minus `rival` on one setting's rows, over the replications that both finished."""
-    done = rows[rows["status"] == "ok"]
-    ours, theirs = (
-        done[done["method"] == name].groupby("replication")[metric].first().astype(float)
-        for name in (method, rival)
-    )
-    return estimate(ours - theirs, overlap=overlap)
+    methods, done = rows["method"].to_numpy(), rows["status"].to_numpy() == "ok"
+    replications, values = rows["replication"].to_numpy(), rows[metric].to_numpy(dtype=float)
+    ours, theirs = (np.flatnonzero(done & (methods == name)) for name in (method, rival))
+    _, i, j = np.intersect1d(replications[ours], replications[theirs], return_indices=True)
+    with np.errstate(invalid="ignore"):
+        return estimate(values[ours[i]] - values[theirs[j]], overlap=overlap)

@@ -53,7 +53,7 @@ def new_panel(
     """One small plot. Three of the default width fill a desktop page, and one a phone."""
     panel = Figure(figsize=(width, height), layout="constrained")
     axes = panel.add_subplot()
-    panel.suptitle(textwrap.fill(title, int(13 * width), max_lines=3), fontsize=9)
+    panel.suptitle(textwrap.fill(title, int(12 * width), max_lines=3), fontsize=9, weight="bold")
     axes.set_xlabel(xlabel, fontsize=9)
     axes.set_ylabel(ylabel, fontsize=9)
     axes.tick_params(which="both", labelsize=8)

@@ -1,8 +1,11 @@
 """The views of a study's rows that the reports share."""
 
+from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from irl.report.estimates import Estimate, estimate, paired
 
@@ -39,9 +42,8 @@ def split(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]
 
 
 def having(rows: pd.DataFrame, **values: object) -> pd.DataFrame:
-    for column, value in values.items():
-        rows = rows[rows[column] == value]
-    return rows
+    matches = [rows[column].to_numpy() == value for column, value in values.items()]
+    return rows.iloc[np.flatnonzero(np.logical_and.reduce(matches))]
 
 
 def names(rows: pd.DataFrame, column: str) -> list[str]:
@@ -52,21 +54,31 @@ def at_defaults(rows: pd.DataFrame) -> pd.DataFrame:
     return having(rows, mode="default")
 
 
-def scored(rows: pd.DataFrame) -> pd.DataFrame:
+def _is_scored(rows: pd.DataFrame) -> NDArray[np.bool_]:
     """A path that was cut short is scored on the part that came back."""
-    return rows[rows["status"].isin(["ok", "short_path"])]
+    status = rows["status"].to_numpy()
+    return np.asarray((status == "ok") | (status == "short_path"))
+
+
+def scored(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[_is_scored(rows)]
+
+
+def has(rows: pd.DataFrame, metric: str) -> bool:
+    return not np.isnan(rows[metric].to_numpy(dtype=float)).all()
 
 
 def overlap(setting: pd.DataFrame) -> float:
     """Test rows over training rows where replications are splits of one data set, and else 0."""
-    if setting["bias"].notna().any() or setting["excess_loss"].notna().any():
+    if has(setting, "bias") or has(setting, "excess_loss"):
         return 0.0
     is_paper_split = "split" in setting and (setting["split"] == "paper").any()
     return 170 / 399 if is_paper_split else 1 / 3
 
 
 def mean(setting: pd.DataFrame, metric: str, method: str) -> Estimate:
-    return estimate(scored(having(setting, method=method))[metric], overlap=overlap(setting))
+    chosen = _is_scored(setting) & (setting["method"].to_numpy() == method)
+    return estimate(setting[metric].to_numpy(dtype=float)[chosen], overlap=overlap(setting))
 
 
 def difference(setting: pd.DataFrame, metric: str, method: str, rival: str) -> Estimate:
@@ -79,7 +91,7 @@ def largest(rows: pd.DataFrame, method: str, column: str) -> float:
 
 def outcomes(rows: pd.DataFrame) -> str:
     """'8 ok, 2 timed out', or one status alone where no fit finished."""
-    counts = rows["status"].value_counts(sort=False)
+    counts = Counter(rows["status"].to_numpy())
     if len(counts) == 1 and "ok" not in counts:
-        return STATUS_WORDS.get(counts.index[0], str(counts.index[0]))
+        return "".join(STATUS_WORDS.get(status, status) for status in counts)
     return ", ".join(f"{n:,} {STATUS_WORDS.get(status, status)}" for status, n in counts.items())

@@ -5,7 +5,7 @@ import pandas as pd
 from irl.report import words
 from irl.report.document import Cell, Table
 from irl.report.estimates import estimate
-from irl.report.selection import METRICS, having, mean, outcomes, overlap, scored, split
+from irl.report.selection import METRICS, mean, outcomes, overlap, scored, split
 from irl.report.timings import timing
 
 ACCURACY_NOTE = (
@@ -24,8 +24,9 @@ _LARGEST = ["kkt", "x_megabytes", "peak_megabytes", "process_megabytes"]
 def summary_frame(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each setting, method and mode, and for each tolerance tried."""
     records = []
+    described = rows.groupby("setting")[_DESCRIBED].first()
     for label, setting in split(rows, "setting"):
-        shared = {"setting": label, **setting[_DESCRIBED].bfill().iloc[0]}
+        shared = {"setting": label, **described.loc[label]}
         share = overlap(setting)
         for (method, mode, tol), part in setting.groupby(
             ["method", "mode", "tol"], sort=False, dropna=False
@@ -36,30 +37,32 @@ def summary_frame(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(records, columns=None if records else ["setting", "method"])
 
 
+def without_times(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.drop(columns=[c for c in summary if c.startswith(("seconds", "contended"))])
+
+
 def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
-    done = having(rows, status="ok")
     time = timing(rows, rows["method"].iloc[0])
     figures: dict[str, object] = {
         "n_threads": rows["n_threads"].max(),
         "fits": len(rows),
-        "ok": len(done),
+        "ok": (rows["status"] == "ok").sum(),
         "outcome": time.outcome,
         "seconds_median": time.median,
         "seconds_min": time.fastest,
         "seconds_max": time.slowest,
         "seconds_is_lower_bound": time.is_bound,
         "contended": time.contended,
-        **{f"{column}_max": rows[column].astype(float).max() for column in _LARGEST},
+        **{f"{column}_max": rows[column].max() for column in _LARGEST},
     }
+    with_scores = scored(rows)
     for metric in METRICS:
-        value = estimate(scored(rows)[metric], overlap=share)
+        value = estimate(with_scores[metric], overlap=share)
         figures |= {metric: value.mean, f"{metric}_se": value.se}
     return figures
 
 
-def means_table(
-    rows: pd.DataFrame, metrics: list[str], name: str, *, folded: bool = False
-) -> Table:
+def means_table(rows: pd.DataFrame, metrics: list[str], name: str) -> Table:
     metrics = [metric for metric in metrics if rows[metric].notna().any()]
     body: list[list[str | Cell]] = []
     for label, setting in split(rows, "setting"):
@@ -77,7 +80,7 @@ def means_table(
             )
     header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]
     caption = f"{name}: mean (standard error), median time and worst certificate."
-    return Table(caption, header, body, 3, folded)
+    return Table(caption, header, body, 3)
 
 
 def fits_cell(rows: pd.DataFrame) -> Cell:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from irl.report import words
 from irl.report.document import Cell
-from irl.report.selection import outcomes, split
+from irl.report.selection import having, outcomes, split
 
 CONTENDED_NOTE = "† marks a time taken while other fits were running: it is not a benchmark."
 
@@ -70,18 +70,18 @@ class Ratio(NamedTuple):
 
 def timing(rows: pd.DataFrame, method: str) -> Timing:
     """One method's time on one setting in one mode."""
-    rows = rows[rows["method"] == method]
-    done, late = (rows[rows["status"] == status] for status in ("ok", "timeout"))
-    seconds = np.array([*done["fit_seconds"], *late["time_limit"]], dtype=float)
+    rows = having(rows, method=method)
+    done, late = (rows["status"].to_numpy() == status for status in ("ok", "timeout"))
+    seconds = np.where(late, rows["time_limit"], rows["fit_seconds"])[done | late].astype(float)
     spread = np.percentile(seconds, [50, 0, 100]) if seconds.size else np.full(3, math.nan)
     return Timing(
         method,
         median=float(spread[0]),
         fastest=float(spread[1]),
         slowest=float(spread[2]),
-        is_bound=len(late) >= max(1, len(done)),
-        contended=bool(done["contended"].eq(True).any() or late["contended"].eq(True).any()),
-        kkt=float(rows["kkt"].astype(float).max()),
+        is_bound=bool(late.sum() >= max(1, done.sum())),
+        contended=bool(rows["contended"].to_numpy()[done | late].any()),
+        kkt=float(rows["kkt"].max()),
         outcome=outcomes(rows),
     )
 

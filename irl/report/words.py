@@ -46,7 +46,8 @@ def times(ratio: float) -> str:
 
 
 def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+    ending = "" if how_many == 1 else "es" if noun.endswith("s") else "s"
+    return f"{how_many:,} {noun}{ending}"
 
 
 def listing(items: Iterable[str], separator: str = ", ") -> str:

@@ -4,12 +4,14 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
+
 from irl.harness.results import Results
 from irl.report import record
 from irl.report.document import Document
 from irl.report.render import FIGURE_FILE, remove_other_figures, write_document, write_text
 from irl.report.spreadsheet import write_csv
-from irl.report.summary import summary_frame
+from irl.report.summary import summary_frame, without_times
 
 KINDS = ("comparison", "paper", "beyond", "speed", "scaling", "compare")
 
@@ -18,8 +20,17 @@ def write_report(results: Results, out: Path) -> Path:
     """Write report.html, report.md, figures/, results.csv and summary.csv. Returns the page."""
     # The numbers come first, so that they are there even if a figure cannot be drawn.
     write_csv(results.rows, out / "results.csv")
-    write_csv(summary_frame(results.rows), out / "summary.csv", float_format="%.6g")
+    results = replace(results, rows=_quick_to_slice(results.rows))
+    summary = summary_frame(results.rows)
+    if results.report == "paper":  # an hour's run beside other work is no benchmark
+        summary = without_times(summary)
+    write_csv(summary, out / "summary.csv", float_format="%.6g")
     return write_document(build_document(results), out)
+
+
+def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
+    """The reports take thousands of small slices, and pandas slices its string columns singly."""
+    return rows.astype({c: object for c in rows if rows[c].dtype.kind == "O"}).copy()
 
 
 def build_document(results: Results) -> Document:

@@ -9,9 +9,19 @@ from irl.report.published import printed_tables
 from irl.report.write import build_document
 
 USUAL = {
-    "setting": "a", "group": "g", "dataset": "simulation", "family": "logistic",
-    "n": 1000, "p": 100, "method": "irl", "replication": 0, "mode": "default",
-    "n_threads": 1, "status": "ok", "time_limit": 8.0, "contended": False,
+    "setting": "a",
+    "group": "g",
+    "dataset": "simulation",
+    "family": "logistic",
+    "n": 1000,
+    "p": 100,
+    "method": "irl",
+    "replication": 0,
+    "mode": "default",
+    "n_threads": 1,
+    "status": "ok",
+    "time_limit": 8.0,
+    "contended": False,
 }
 
 

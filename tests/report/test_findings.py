@@ -8,21 +8,29 @@ LOW, HIGH = [1.0, 1.1, 0.9, 1.0], [2.0, 2.2, 1.9, 2.1]
 
 def duel(ours, theirs, rival="glmnet", **cells):
     return [
-        *fits(bias=ours, tp=ours, fp=ours, test_loss=ours, **cells),
-        *fits(bias=theirs, tp=theirs, fp=theirs, test_loss=theirs, method=rival, **cells),
+        *fits(bias=ours, tp=ours, fp=ours, test_loss=ours, excess_loss=ours, **cells),
+        *fits(
+            bias=theirs,
+            tp=theirs,
+            fp=theirs,
+            test_loss=theirs,
+            excess_loss=theirs,
+            method=rival,
+            **cells,
+        ),
     ]
 
 
 def test_less_is_better_except_for_true_positives():
     text = findings(duel(LOW, HIGH))
-    assert "on bias in 1 of 1 setting (worse in none)" in text
-    assert "on TP in 0 of 1 setting (worse in 1)" in text
+    assert "1, 0 and 0 on bias" in text
+    assert "0, 0 and 1 on TP" in text
     assert "cut in bias from glmnet is at a: 1.00 against 2.05" in text
 
 
 def test_a_loss_is_told_as_plainly_as_a_win():
     text = findings(duel(HIGH, LOW))
-    assert "on test loss in 0 of 1 setting (worse in 1)" in text
+    assert "0 wins, 0 ties and 1 loss on test loss" in text
     assert "rise in bias over glmnet" in text
     assert "cut in bias" not in text
 
@@ -30,15 +38,15 @@ def test_a_loss_is_told_as_plainly_as_a_win():
 def test_one_replication_gives_no_verdict():
     text = findings(duel([1.0], [9.0]))
     assert "cannot be judged" in text
-    assert "clearly" not in text
+    assert "win" not in text
 
 
 def test_splits_of_real_data_need_more_evidence_than_independent_draws():
     gaps = [-1.0, 0.4] * 15
     real = fits(test_loss=gaps) + fits(method="static", test_loss=[0.0] * 30)
     simulated = [row | {"bias": 1.0} for row in real]
-    assert "on test loss in 1 of 1" in findings(simulated)
-    assert "on test loss in 0 of 1" in findings(real)
+    assert "1 win, 0 ties and 0 losses on test loss" in findings(simulated)
+    assert "0 wins, 1 tie and 0 losses on test loss" in findings(real)
 
 
 def test_contended_times_are_marked_and_make_no_finding():
@@ -70,11 +78,14 @@ def test_one_bad_path_loses_the_certificate(kkt, certified):
 
 def test_beyond_says_where_irl_wins_and_where_it_loses():
     rows = []
-    for group, adaptive in {"weak": [0.1, 0.1, 0.0, 0.1], "strong": HIGH}.items():
+    for group, adaptive in {"weak": [0.1, 0.1, 0.0, 0.2], "strong": HIGH}.items():
         place = {"group": group, "setting": f"{group} one"}
         rows += duel(LOW, HIGH, "static", **place)
         rows += duel(LOW, adaptive, "adaptive", **place)[4:]
     text = findings(rows, "beyond")
-    assert "Weak, 1 setting. On test loss irl beats static (1); it loses to adaptive (1)." in text
+    assert (
+        "Weak (1 setting): on test loss irl beats static in 1; it loses to adaptive in 1." in text
+    )
+    assert "median setting: static 2.05×, adaptive 0.10×." in text
     assert "every rival at once in 1 of 2 settings (strong one)" in text
     assert "loses to at least one in 1." in text
