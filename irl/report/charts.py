@@ -1,12 +1,13 @@
 """The plots that several reports share."""
 
 import math
+import textwrap
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Panel
 
-from irl.report.plots import add_legend, look, new_panel, shorten
+from irl.report.plots import add_legend, look, new_panel
 from irl.report.selection import METRICS, split
 from irl.report.timings import timings
 
@@ -57,7 +58,7 @@ def _mean_path(curves: pd.DataFrame, metric: str) -> pd.DataFrame:
 def time_panel(rows: pd.DataFrame, title: str) -> Panel:
     settings = dict(split(rows, "setting"))
     height = 1.7 + 0.42 * len(settings)
-    panel, axes = new_panel(title, "seconds", "", width=5.6, height=height)
+    panel, axes = new_panel(title, "seconds", "", width=4.8, height=height)
     methods = list(rows["method"].unique())
     contended = False
     for level, setting in enumerate(settings.values()):
@@ -73,7 +74,9 @@ def time_panel(rows: pd.DataFrame, title: str) -> Panel:
             axes.plot([], [], linestyle="", markersize=5, label=time.method, **style)
     axes.set_xscale("log")
     axes.set_xlabel("seconds, with other fits running" if contended else "seconds")
-    axes.set_yticks(range(len(settings)), [shorten(label) for label in settings])
+    axes.set_yticks(
+        range(len(settings)), [textwrap.fill(label, 28, max_lines=3) for label in settings]
+    )
     axes.set_yticks(np.arange(len(settings)) + 0.5, minor=True)
     axes.tick_params(axis="y", which="both", length=0)
     axes.grid(axis="y", visible=False)

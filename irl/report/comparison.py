@@ -40,6 +40,7 @@ def build(results: Results) -> Document:
     findings = [contest.record(rows, JUDGED, subject, rival) for rival in rivals]
     if rivals:
         findings += _extremes(rows, subject, "glmnet" if "glmnet" in rivals else rivals[0])
+    findings += _short_grids(results.curves)
     findings += time_findings(rows, subject) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Accuracy"), Paragraph(ACCURACY_NOTE)]
@@ -87,6 +88,24 @@ def _finished_by_both(setting: pd.DataFrame, method: str, rival: str) -> pd.Data
     return done[done["replication"].isin(ours & theirs)]
 
 
+def _short_grids(curves: pd.DataFrame) -> list[str]:
+    """A method whose best λ is the grid's last may have been denied a better one."""
+    paths = curves.dropna(subset="validation_loss").groupby(["setting", "method", "replication"])
+    losses = paths["validation_loss"]
+    at_end = (losses.last() == losses.min()) & (losses.last() < losses.first())
+    shares = at_end.groupby(["setting", "method"]).mean()
+    places = [
+        f"{label} ({', '.join(part.index.get_level_values('method'))})"
+        for label, part in shares[shares >= 0.25].groupby("setting")
+    ]
+    if not places:
+        return []
+    return [
+        f"The grid's smallest λ was chosen in a quarter or more of the replications at "
+        f"{'; '.join(places)}. A smaller lambda_min_ratio may change those results."
+    ]
+
+
 def time_findings(rows: pd.DataFrame, subject: str) -> list[str]:
     settings = [setting for _, setting in split(rows, "setting")]
     parts = []
@@ -111,7 +130,7 @@ def certificate_findings(rows: pd.DataFrame) -> list[str]:
     worst = {method: timing(part, method).kkt for method, part in split(rows, "method")}
     good = [method for method, kkt in worst.items() if kkt <= CERTIFIED]
     loose = [
-        f"{method} {words.number(kkt, 2)}"
+        f"{method} {words.certificate(kkt)}"
         for method, kkt in worst.items()
         if not math.isnan(kkt) and method not in good
     ]

@@ -43,8 +43,7 @@ def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> s
     parts: list[str] = []
     for metric in metrics:
         seen = Counter(results_by_setting(rows, metric, method, rival).values())
-        if seen.total() > seen["unknown"]:
-            counts = (str(seen[k]) if parts else words.count(seen[k], k) for k in DECIDED)
+        if counts := [words.count(seen[kind], kind) for kind in DECIDED if seen[kind]]:
             parts.append(f"{words.listing(counts)} on {METRICS[metric]}")
     if not parts:
         return (
@@ -79,5 +78,7 @@ def _cell(metric: str, gap: Estimate) -> Cell:
             return Cell(f"{text} win", "good")
         case "loss":
             return Cell(f"{text} loss", "bad")
+        case "tie":
+            return Cell(f"{text} tie")
         case _:
             return Cell(text)

@@ -68,7 +68,7 @@ def add_legend(panel: Figure) -> None:
     handles, labels = panel.axes[0].get_legend_handles_labels()
     named = dict(zip(map(shorten, labels), handles, strict=True))
     if named:
-        columns = max(1, int(13 * panel.get_figwidth()) // (6 + max(map(len, named))))
+        columns = max(1, int(15 * panel.get_figwidth()) // (6 + max(map(len, named))))
         panel.legend(
             list(named.values()),
             list(named),

@@ -177,7 +177,7 @@ def _measurements(rows: pd.DataFrame) -> Table:
                     time.cell(),
                     time.spread(),
                     *(words.number(largest(part, method, size)) for size in sizes),
-                    words.number(time.kkt, 2),
+                    words.certificate(time.kkt),
                     *(words.with_error(mean(setting, metric, method)) for metric in metrics),
                 ]
             )

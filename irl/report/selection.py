@@ -94,4 +94,5 @@ def outcomes(rows: pd.DataFrame) -> str:
     counts = Counter(rows["status"].to_numpy())
     if len(counts) == 1 and "ok" not in counts:
         return "".join(STATUS_WORDS.get(status, status) for status in counts)
-    return ", ".join(f"{n:,} {STATUS_WORDS.get(status, status)}" for status, n in counts.items())
+    brief = STATUS_WORDS | {"skipped": "skipped"}  # the time-out stands beside it
+    return ", ".join(f"{n:,} {brief.get(status, status)}" for status, n in counts.items())

@@ -200,7 +200,11 @@ def _default_table(single: list[Workload]) -> Table:
     body = []
     for w in single:
         peer = w.fastest_peer("default")
-        row = [w.name, *_peer_cells(w, "default"), words.number(peer.kkt if peer else math.nan, 2)]
+        row = [
+            w.name,
+            *_peer_cells(w, "default"),
+            words.certificate(peer.kkt if peer else math.nan),
+        ]
         for method in OURS:
             row += [w.time(method, "default").cell(), w.lead(method, "default").text()]
             row.append(verdict(w.leads_by(1, method, "default")))

@@ -45,7 +45,7 @@ def _table(workload: Workload) -> Table:
                 time.spread(),
                 Cell(time.outcome, "bad") if partly else str(repeats),
             ]
-            row.append(words.number(time.kkt, 2))
+            row.append(words.certificate(time.kkt))
         tolerance = having(rows, mode="equal", status="ok")["tol"].astype(float).max()
         row.append(words.ABSENT if math.isnan(tolerance) else f"{tolerance:g}")
         body.append([*row, words.times(workload.memory_over_x(method))])

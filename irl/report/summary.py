@@ -75,7 +75,7 @@ def means_table(rows: pd.DataFrame, metrics: list[str], name: str) -> Table:
                     fits_cell(part),
                     *(words.with_error(mean(setting, metric, method)) for metric in metrics),
                     time.cell() if time.measured or time.is_bound else words.ABSENT,
-                    words.number(time.kkt, 2),
+                    words.certificate(time.kkt),
                 ]
             )
     header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, Context
 
 from irl.report.estimates import Estimate
 
@@ -33,6 +34,12 @@ def with_interval(value: Estimate) -> str:
     low, high = value.interval
     ends = "" if math.isnan(low) else f" [{number(low, 2)}, {number(high, 2)}]"
     return f"{'+' if value.mean > 0 else ''}{number(value.mean, 2)}{ends}"
+
+
+def certificate(kkt: float) -> str:
+    """Rounded up, so that a near miss never reads as certified."""
+    rounding = Context(prec=2, rounding=ROUND_CEILING)
+    return number(float(rounding.create_decimal(str(kkt))), 2)
 
 
 def seconds(value: float) -> str:

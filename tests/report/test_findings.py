@@ -1,7 +1,9 @@
 """The sentences must be true of the results, whoever wins."""
 
 import pytest
-from report.made_up import findings, fit, fits, table
+from report.made_up import findings, fit, fits, path, results, table
+
+from irl.report.write import build_document
 
 LOW, HIGH = [1.0, 1.1, 0.9, 1.0], [2.0, 2.2, 1.9, 2.1]
 
@@ -23,14 +25,14 @@ def duel(ours, theirs, rival="glmnet", **cells):
 
 def test_less_is_better_except_for_true_positives():
     text = findings(duel(LOW, HIGH))
-    assert "1, 0 and 0 on bias" in text
-    assert "0, 0 and 1 on TP" in text
+    assert "; 1 win on bias" in text
+    assert "; 1 loss on TP" in text
     assert "cut in bias from glmnet is at a: 1.00 against 2.05" in text
 
 
 def test_a_loss_is_told_as_plainly_as_a_win():
     text = findings(duel(HIGH, LOW))
-    assert "0 wins, 0 ties and 1 loss on test loss" in text
+    assert "has 1 loss on test loss" in text
     assert "rise in bias over glmnet" in text
     assert "cut in bias" not in text
 
@@ -45,8 +47,8 @@ def test_splits_of_real_data_need_more_evidence_than_independent_draws():
     gaps = [-1.0, 0.4] * 15
     real = fits(test_loss=gaps) + fits(method="static", test_loss=[0.0] * 30)
     simulated = [row | {"bias": 1.0} for row in real]
-    assert "1 win, 0 ties and 0 losses on test loss" in findings(simulated)
-    assert "0 wins, 1 tie and 0 losses on test loss" in findings(real)
+    assert "has 1 win on test loss" in findings(simulated)
+    assert "has 1 tie on test loss" in findings(real)
 
 
 def test_contended_times_are_marked_and_make_no_finding():
@@ -74,6 +76,12 @@ def test_failures_and_the_way_to_install_are_findings():
 @pytest.mark.parametrize(("kkt", "certified"), [(1e-3, True), (1.1e-3, False)])
 def test_one_bad_path_loses_the_certificate(kkt, certified):
     assert ("irl is certified" in findings(fits(kkt=[1e-5, kkt]))) == certified
+
+
+def test_a_grid_that_ends_too_soon_is_a_finding():
+    curves = path("a", "irl") + path("a", "static")[:3]  # the least loss is at the third point
+    document = build_document(results(duel(LOW, HIGH, "static"), curves=curves))
+    assert "replications at a (static). A smaller lambda_min_ratio" in " ".join(document.findings)
 
 
 def test_beyond_says_where_irl_wins_and_where_it_loses():
