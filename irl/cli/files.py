@@ -256,16 +256,16 @@ def compare(
     from irl.files import splits
     from irl.harness.plan import make_plan
 
-    parameters = splits.parameters(file, _gather(Roles, arguments), _gather(ReadOptions, arguments))
     study = {
-        "name": file.name,
-        "description": "\n".join(data.notes),
-        "report": "compare",
-        "methods": [name.strip() for name in methods.split(",") if name.strip()],
-        "curves": True,
-        "settings": [{"dataset": splits.__file__, "label": "data", "parameters": parameters}],
-    } | {key: arguments[key] for key in ("replications", "time_limit", "seed", "lambda_min_ratio")}
-    run_plan(make_plan(study, command=_command(arguments)), out, jobs=jobs, write=_write_comparison)
+        key: arguments[key] for key in ("replications", "time_limit", "seed", "lambda_min_ratio")
+    }
+    study |= {"name": file.name, "description": "\n".join(data.notes), "report": "compare"}
+    study |= {"methods": [name.strip() for name in methods.split(",") if name], "curves": True}
+    reading = _gather(Roles, arguments), _gather(ReadOptions, arguments)
+    with splits.parameters(file, *reading) as parameters:
+        setting = {"dataset": splits.__file__, "group": "data", "parameters": parameters}
+        plan = make_plan(study | {"settings": [setting]}, command=_command(arguments))
+        run_plan(plan, out, jobs=jobs, write=_write_comparison)
 
 
 def _write_comparison(results: "Results", out: Path) -> Path:

@@ -12,8 +12,6 @@ from typing import Any
 from irl.files.cells import Row, as_text, clean, key
 from irl.files.options import InputError, ReadOptions, listed, quoted
 
-_BYTES_PER_CELL = 8
-
 
 @contextmanager
 def _damage_reported(kind: str) -> Iterator[None]:
@@ -44,7 +42,7 @@ def workbook_rows(data: bytes, options: ReadOptions, names: Sequence[str]) -> tu
         for row in _sheet_rows(sheet):
             rows.append(row)
             width = max(width, len(row.cells))
-            options.check_size(len(rows) * width * _BYTES_PER_CELL, "The sheet's cells take")
+            options.check_cells(len(rows) * width)
     return [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows], sheet.title
 
 
@@ -90,8 +88,8 @@ def parquet_rows(data: bytes, options: ReadOptions) -> list[Row]:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
         about = file.metadata
         stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        size = max(stored, about.num_rows * about.num_columns * _BYTES_PER_CELL)
-        options.check_size(size, "The file unpacks to")
+        options.check_size(stored, "The file unpacks to")
+        options.check_cells(about.num_rows * about.num_columns)
         names = [
             re.sub(r"^__index_level_(\d+)__$", r"Unnamed: \1", n) for n in file.schema_arrow.names
         ]

@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from itertools import islice
 
 from irl.files.cells import Row
-from irl.files.options import InputError
+from irl.files.options import InputError, ReadOptions
 
 # In order of preference: commas also stand inside numbers and sentences.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 
 
-def split_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
+def split_rows(text: str, options: ReadOptions) -> tuple[list[Row], str]:
     """The rows, and the separator that was used."""
+    separator = options.separator
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
     separator = separator or _detect_separator(text)
+    options.check_cells(text.count(separator) + text.count("\n"))
     try:
         return list(_rows(text, separator, strict=True)), separator
     except InputError:
@@ -51,7 +53,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
 
 def _detect_separator(text: str) -> str:
     """The separator that gives the most lines the same number of values."""
-    start = "".join(islice(io.StringIO(text), 200))
+    start = "".join(islice(io.StringIO(text[:2_000_000]), 200))
     agreement = {separator: _agreement(start, separator) for separator in SEPARATORS}
     spaces = agreement.pop(" ")
     best = max(agreement, key=agreement.__getitem__)

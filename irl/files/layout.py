@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
-from irl.files.cells import MISSING_WORDS, Row, clean, is_date, is_number, key
+import numpy as np
+
+from irl.files.cells import MISSING_WORDS, Row, clean, is_date, is_number, key, readings
 from irl.files.options import InputError, counted, listed, quoted
 
 _SAMPLE = 120  # rows that the decisions look at
 _LONGEST_TITLE = 40
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average"}
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 
 
 def find_table(
@@ -103,6 +106,8 @@ def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], l
     for place in [place for place, cell in enumerate(first) if key(cell) in expected][:20]:
         if all(key(first[place]) != key(cell) for row in below for cell in row[place : place + 1]):
             return True
+    if len(names) > 3 and set(names) <= set(first):
+        return True  # a model's columns, even if their names are numbers
     numbered = [cell for cell in first if cell]
     if len(numbered) > 2 and numbered == [str(place) for place in range(len(numbered))]:
         return True  # what pandas writes for columns without names
@@ -125,10 +130,21 @@ def _without_total(body: list[Row], unit: str, notes: list[str]) -> list[Row]:
     place, word = next((i, clean(cell)) for i, cell in enumerate(body[-1].cells) if clean(cell))
     if key(word).rstrip(":") not in _TOTALS:
         return body
-    if any(key(clean(cell)) == key(word) for r in body[:-1] for cell in r.cells[place : place + 1]):
+    # The word could also be a category: a row of totals has gaps, or adds up.
+    recurs = any(key(clean(c)) == key(word) for r in body[:-1] for c in r.cells[place : place + 1])
+    gaps = _filled(body[-1].cells) < _filled(body[-2].cells)
+    if recurs or not (gaps or _adds_up(body)):
         return body
     notes.append(f"Skipped as a row of totals: {unit} {body[-1].line}.")
     return body[:-1]
+
+
+def _adds_up(body: list[Row]) -> bool:
+    for column in islice(zip(*(row.cells for row in body), strict=False), 20):
+        *parts, last = np.array([readings(clean(cell)) for cell in column])
+        if (np.isclose(np.nansum(parts, axis=0), last, rtol=1e-3) & (last != 0)).any():
+            return True
+    return False
 
 
 def _with_row_names(titles: list[str], body: list[Row]) -> list[str]:

@@ -28,6 +28,9 @@ class ReadOptions:
                 "(up to 30 times the size), raise the limit with --max-megabytes."
             )
 
+    def check_cells(self, n_cells: int) -> None:
+        self.check_size(8 * n_cells, f"At 8 bytes each, the file's {n_cells:,} cells take")
+
 
 @dataclass(frozen=True)
 class Roles:

@@ -110,12 +110,12 @@ def _matched(table: Table, model: Model, needed: list[str], notes: list[str]) ->
         )
     if len(matched) < len(needed):
         raise InputError(
-            "Some of the model's columns differ only in case or underscores, and the file lacks one of "
+            "Some of the model's columns are spelt almost alike, and the file lacks one of "
             "them. Name them exactly as in training."
         )
     notes.append(f"Matched {counted(len(needed), 'column')} by name.")
     if spare:
-        notes.append(f"Not used: {listed(spare)}.")
+        notes.append(f"Not needed by the model: {listed(spare)}.")
     return table
 
 

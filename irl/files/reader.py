@@ -48,8 +48,9 @@ def _parse(
         return build_table(titles, body, options, "row"), f"Excel, sheet {quoted(sheet)}"
     text = decode(data, options.encoding, notes)
     if options.separator is None and is_libsvm(text):
+        options.check_cells(text.count(":") + text.count("\n"))
         return read_libsvm(text), "LIBSVM"
-    rows, separator = split_rows(text, options.separator)
+    rows, separator = split_rows(text, options)
     titles, body = find_table(rows, options.header, names, "line", notes)
     table = build_table(titles, body, options, "line", separator)
     return table, f"{SEPARATORS.get(separator, repr(separator))}-separated text"

@@ -71,7 +71,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("This is not a text, Excel, Parquet or LIBSVM file. Save it as CSV.")
     # Ctrl-Z ends files written by some Windows tools.
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -86,13 +86,16 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _guess_encoding(data: bytes, notes: list[str]) -> str:
-    text = data.decode("utf-8", "surrogateescape")
-    invalid = len(re.findall("[\udc80-\udcff]", text))
+    if data.isascii():
+        return "utf-8"
+    text = data.decode("utf-8", "ignore")
+    invalid = len(data) - len(text.encode())
     # UTF-8 with a few stray bytes is damaged UTF-8: a code page would garble all the rest.
-    if not invalid or len(re.findall("[^\x00-\x7f]", text)) >= 2 * invalid:
+    if len(text) - len(text.encode("ascii", "ignore")) >= invalid:
         return "utf-8"
     # The words that hold the doubtful bytes: numbers would drown them.
-    words = re.findall(rb"[\x40-\x7e\x80-\xff]+", data[:2_000_000])
+    start = max(0, len(data) - len(data.lstrip(bytes(range(128)))) - 100)
+    words = re.findall(rb"[\x40-\xff]+", data[start : start + 2_000_000])
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
     encoding = _guess_code_page(sample)
     example = quoted(sample.decode(encoding, "replace")[:30])

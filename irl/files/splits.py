@@ -2,12 +2,14 @@
 
 # This file is a data-set plug-in: `irl compare` hands it to the harness by its path.
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from irl.files.data import Data, load_data
 from irl.files.encoding import design_matrix
@@ -15,40 +17,28 @@ from irl.files.options import ReadOptions, Roles
 from irl.files.table import Indices
 from irl.plugins import Draw, Sample
 
-FILES = ("path",)
+# The harness leaves files out of the seed. With the options in a file, the same rows are split in
+# the same way however the columns are named, and whichever of them are dropped.
+FILES = ("path", "options")
+_OPTIONS = TypeAdapter(tuple[Roles, ReadOptions])
 
 
-def draw(
-    rng: np.random.Generator,
-    *,
-    path: str = "",
-    roles: dict[str, Any] | None = None,
-    reading: dict[str, Any] | None = None,
-) -> Draw:
-    changed = Path(path).stat().st_mtime_ns
-    return split(
-        rng, _load(path, changed, Roles(**_frozen(roles)), ReadOptions(**_frozen(reading)))
-    )
+def draw(rng: np.random.Generator, *, path: str = "", options: str = "") -> Draw:
+    return split(rng, _load(path, Path(path).stat().st_mtime_ns, Path(options).read_bytes()))
 
 
-def parameters(path: Path, roles: Roles, options: ReadOptions) -> dict[str, Any]:
+@contextmanager
+def parameters(path: Path, roles: Roles, options: ReadOptions) -> Iterator[dict[str, str]]:
     """What `draw` needs to read the file in the same way."""
-    return {"path": str(path.absolute()), "roles": _changed(roles), "reading": _changed(options)}
-
-
-def _changed(options: Roles | ReadOptions) -> dict[str, Any]:
-    defaults = asdict(type(options)())
-    given = {name: value for name, value in asdict(options).items() if value != defaults[name]}
-    return {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
-
-
-def _frozen(options: dict[str, Any] | None) -> dict[str, Any]:
-    return {name: tuple(v) if isinstance(v, list) else v for name, v in (options or {}).items()}
+    with TemporaryDirectory() as folder:
+        stored = Path(folder) / "options.json"
+        stored.write_bytes(_OPTIONS.dump_json((roles, options)))
+        yield {"path": str(path.absolute()), "options": str(stored)}
 
 
 @lru_cache(maxsize=1)
-def _load(path: str, changed: int, roles: Roles, options: ReadOptions) -> Data:
-    return load_data(Path(path), roles, options)
+def _load(path: str, changed: int, options: bytes) -> Data:
+    return load_data(Path(path), *_OPTIONS.validate_json(options))
 
 
 def split_rows(rng: np.random.Generator, data: Data) -> list[Indices]:

@@ -49,9 +49,9 @@ def findings(results: Results) -> list[str]:
         return ["There is no verdict: that needs finished fits of irl and of another method."]
     if rows["family"].dropna().iloc[0] == "gaussian" and "static" in rivals:
         same = "For the gaussian family IRL is the plain lasso (static), so it cannot help here."
-        verdicts = [same, *(_verdict(rows, rival) for rival in rivals if rival != "static")]
+        verdicts = [same, *(_verdict(results, rival) for rival in rivals if rival != "static")]
     else:
-        verdicts = [_verdict(rows, rival) for rival in rivals]
+        verdicts = [_verdict(results, rival) for rival in rivals]
     ours, theirs = (done[done["method"] == name] for name in ("irl", rivals[0]))
     size = _difference(rows, "n_selected", rivals[0])
     clear = {"lower": "clearly fewer", "higher": "clearly more"}
@@ -83,7 +83,8 @@ def _gaps(rows: pd.DataFrame, rival: str) -> pd.Series:
     return (losses["irl"] - losses[rival]).dropna()
 
 
-def _verdict(rows: pd.DataFrame, rival: str) -> str:
+def _verdict(results: Results, rival: str) -> str:
+    rows = results.rows
     difference, gaps = _difference(rows, "test_loss", rival), _gaps(rows, rival)
     name = "the plain lasso (static)" if rival == "static" else rival
     opening = {
@@ -93,17 +94,23 @@ def _verdict(rows: pd.DataFrame, rival: str) -> str:
         "unknown": f"The splits cannot tell whether IRL predicts better than {name}.",
     }[difference.verdict]
     interval = "" if difference.verdict == "unknown" else " (95% interval)"
+    theirs = rows[(rows["method"] == rival) & (rows["status"] == "ok")].set_index("replication")
+    gain = (_null_losses(results) - theirs["test_loss"]).mean()
+    scale = f" For scale, all of {rival}'s features lower the loss by {words.number(gain, 2)}."
     return (
         f"{opening} IRL's test loss differs by {words.with_interval(difference)}{interval}, and is "
-        f"the lower in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}."
+        f"the lower in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}.{scale if gain > 0 else ''}"
     )
 
 
+def _null_losses(results: Results) -> pd.Series:
+    """Each split's test loss with no features, which is where a path starts."""
+    starts = results.curves[results.curves["n_selected"] == 0]
+    return starts.groupby("replication")["test_loss"].first()
+
+
 def _no_signal(results: Results) -> list[str]:
-    """A path's first model has no features."""
-    curves, rows = results.curves, results.rows[results.rows["status"] == "ok"]
-    starts = curves[(curves["method"] == "irl") & (curves["n_selected"] == 0)]
-    null = starts.groupby("replication")["test_loss"].first()
+    rows, null = results.rows[results.rows["status"] == "ok"], _null_losses(results)
     gains = [
         estimate(own.set_index("replication")["test_loss"] - null, overlap=_OVERLAP).verdict
         for _, own in rows.groupby("method")
@@ -141,7 +148,7 @@ def _evidence(results: Results, by_method: dict[str, pd.DataFrame]) -> list[Bloc
         Paragraph(
             f"Test loss is {_LOSSES[family]}; lower is better. The splits share rows, so standard "
             "errors and intervals are widened by Nadeau and Bengio's correction. They assume "
-            "independent rows: with repeated measurements or a time series, every loss is too low."
+            "independent rows: with repeated measurements or a time series, losses can be too low."
         ),
         _method_table(by_method),
     ]

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure as Panel
 from irl.plugins import Family, Floats
 from irl.report import words
 from irl.report.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
-from irl.report.estimates import Estimate
 from irl.report.plots import add_legend, look, new_panel, shorten
 
 _MOST_ROWS = 100
@@ -47,27 +46,23 @@ class FitSummary:
 
 
 def findings(fit: FitSummary) -> list[str]:
-    deviance = Estimate(fit.cv_mean[fit.point], fit.cv_se[fit.point], fit.folds)
+    deviance, error = fit.cv_mean[fit.point], fit.cv_se[fit.point]
     rule = "one-standard-error rule" if fit.rule == "1se" else "least deviance"
-    gain = 1 - deviance.mean / fit.cv_mean[0] if fit.cv_mean[0] > 0 else 0.0
+    gain = 1 - deviance / fit.cv_mean[0] if fit.cv_mean[0] > 0 else 0.0
     sentences = [
         f"Selected {len(fit.ranked()):,} of {words.count(len(fit.features), 'feature')} at "
         f"λ = {words.number(fit.path.lambdas[fit.point])} ({fit.folds}-fold cross-validation, "
         f"{rule}).",
-        f"Cross-validated deviance: {words.with_error(deviance)}, against "
-        f"{words.number(fit.cv_mean[0])} at the largest λ, which selects nothing: "
-        f"{gain:.1%} lower.",
+        f"The cross-validated deviance is {words.number(deviance)} (standard error "
+        f"{words.number(error, 2)}), {gain:.1%} below that of the empty model at the largest λ.",
     ]
-    if deviance.mean + deviance.se >= fit.cv_mean[0]:
-        sentences.append("That is within one standard error: the features may predict nothing.")
+    if deviance + error >= fit.cv_mean[0]:
+        sentences.append("That gain is under one standard error: the features predict little.")
     if gain > 0.95:
         sentences.append(
             "The prediction is almost perfect. If a column gives the outcome away, --drop it."
         )
-    elif (
-        fit.point == len(fit.path.lambdas) - 1
-        and fit.cv_mean[-2] - deviance.mean > deviance.se / 20
-    ):
+    elif fit.point == len(fit.path.lambdas) - 1 and fit.cv_mean[-2] - deviance > error / 20:
         sentences.append("The deviance still falls at the smallest λ: lower --lambda-min-ratio.")
     return [*sentences, *(f"Warning: {warning}" for warning in fit.warnings)]
 
@@ -90,7 +85,9 @@ def build(fit: FitSummary) -> Document:
         Bullets(fit.notes),
     ]
     description = f"A {fit.family} model, fitted by {method}."
-    return Document(f"A model of {fit.target}", description, findings(fit), blocks)
+    strongest = words.listing(fit.features[feature] for feature in fit.ranked()[:5])
+    lead = [f"Largest effects: {strongest}."] if strongest else []
+    return Document(f"A model of {fit.target}", description, [*lead, *findings(fit)], blocks)
 
 
 def _reading(fit: FitSummary) -> str:

@@ -231,7 +231,8 @@ def test_held_out_rows_have_no_say_in_what_is_fitted(tmp_path):
 
 def test_a_libsvm_split_is_sparse(tmp_path):
     (tmp_path / "d").write_text("1 1:1 5:2\n0 2:1\n" * 10)
-    draw = splits.draw(np.random.default_rng(0), path=str(tmp_path / "d"))
+    with splits.parameters(tmp_path / "d", Roles(), ReadOptions()) as parameters:
+        draw = splits.draw(np.random.default_rng(0), **parameters)
     assert all(issparse(sample.X) for sample in (draw.train, draw.validation, draw.test))
 
 
@@ -252,6 +253,10 @@ def test_compare_reports_the_paired_difference_of_its_results(run, tmp_path):
         assert not any(str(folder).encode() in before[p] for p in before if "re" in p.name[:2])
     run("compare", CUSTOMERS, "--target", "nothing", code=2)
     assert contents("irl-compare") == before
+    pd.read_csv(CUSTOMERS).to_csv("other.csv", sep=";", decimal=",")
+    run("compare", "other.csv", "--target", "last", "--replications", "2", "--out", "other")
+    again = pd.read_csv("other/results.csv").set_index(["replication", "method"])["test_loss"]
+    assert again.unstack().to_numpy().tolist() == losses.head(2).to_numpy().tolist()
 
 
 def test_wdbc_gives_one_model_however_it_is_saved(run, data_dir):

@@ -48,6 +48,10 @@ def test_a_file_with_no_signal_is_called_so(null, warned):
     assert ("no features" in " ".join(findings(results(NOISE, null=null)))) == warned
 
 
+def test_the_difference_is_set_against_the_whole_gain():
+    assert "lower the loss by 0.20." in findings(results(NOISE, null=0.7))[0]
+
+
 def test_stability_is_the_mean_jaccard_index():
     chosen = [["a", "b"], ["a"], ["b", "c"]]
     rows = pd.DataFrame({"selected_names": map(json.dumps, chosen)})

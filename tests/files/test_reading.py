@@ -179,6 +179,11 @@ def test_a_first_row_with_gaps_is_still_data(load):
     assert len(load("0.5,,,no\n" + BODY, ReadOptions(), target="4").target.y) == N + 1
 
 
+@pytest.mark.parametrize("last, rows", [("Total,7,1", 3), ("Total,5,0", 4)])
+def test_a_category_called_total_is_no_row_of_totals(load, last, rows):
+    assert len(load("kind,x,sick\na,1,0\nb,2,1\na,4,0\n" + last).target.y) == rows
+
+
 def test_numbers_as_column_names(load):
     names, _ = encoded(load("400,410,420,sick\n" + BODY))
     assert names[:2] == ["400", "410"]
@@ -344,6 +349,8 @@ def test_what_unpacks_to_too_much_is_refused_until_the_limit_is_raised(load):
     with pytest.raises(InputError, match=re.escape("limit of 0.01 MB")):
         load(packed, ReadOptions(max_megabytes=0.01))
     assert len(load(packed, ReadOptions(max_megabytes=1)).target.y) == 100 * N
+    with pytest.raises(InputError, match="cells take"):
+        load(CLEAN + "\n" * 500_000, ReadOptions(max_megabytes=1))
     book = io.BytesIO(SAME["excel"])
     with zipfile.ZipFile(book, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2_000_000)
