@@ -44,10 +44,7 @@ def plot_path(
         handles.append(ax.axvline(model.lambda_, color="black", linestyle="--", linewidth=1))
         labels.append(f"chosen λ = {model.lambda_:.3g}")
     if handles:
-        # Set afterwards, since a legend would drop "_name" and typeset "$name$".
-        legend = ax.legend(handles, ["-"] * len(handles), **_LEGEND)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, parse_math=False)
+        _add_legend(ax, handles, labels)
     return ax
 
 
@@ -78,6 +75,16 @@ def _lambda_axes(ax: Axes | None, quantity: str) -> Axes:
     ax.set(xscale="log", xlabel="λ (the penalty weakens to the right)", ylabel=quantity)
     ax.xaxis.set_inverted(True)
     return ax
+
+
+def _add_legend(ax: Axes, handles: list[Any], labels: list[str]) -> None:
+    """Go beside the lines if the figure will make room, and among them if not."""
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if ax.figure.figure.get_layout_engine() else {}
+    legend = ax.legend(handles, ["-"] * len(handles), **place, **_LEGEND)
+    # Set afterwards, since a legend would drop "_name" and typeset "$name$".
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)
 
 
 def _compress_wide_range(ax: Axes, coefs: Floats) -> None:
