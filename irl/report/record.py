@@ -41,22 +41,20 @@ def failures(rows: pd.DataFrame) -> list[Block]:
     failed = rows[rows["status"] != "ok"]
     if failed.empty:
         return [Heading("Failures"), Paragraph("None: every fit returned a whole path.")]
-    body: list[list[str | Cell]] = []
+    methods: dict[tuple[str, str, str, int], list[str]] = {}  # those that failed alike share a row
     for (method, status), part in failed.groupby(["method", "status"], sort=False):
         reasons = names(part, "detail")
         more = f" (and {len(reasons) - 1} more in results.csv)" if len(reasons) > 1 else ""
         settings = names(part, "setting")
         everywhere = len(settings) == rows["setting"].nunique() > 3
-        body.append(
-            [
-                str(method),
-                Cell(STATUS_WORDS.get(status, status), "bad"),
-                "every setting" if everywhere else "; ".join(settings),
-                "".join(reasons[:1]) + more,
-                f"{len(part):,}",
-            ]
-        )
-    header = ["method", "what happened", "where", "why", "fits"]
+        where = "every setting" if everywhere else "; ".join(settings)
+        failure = STATUS_WORDS.get(status, status), where, "".join(reasons[:1]) + more, len(part)
+        methods.setdefault(failure, []).append(str(method))
+    body: list[list[str | Cell]] = [
+        [", ".join(who), Cell(what, "bad"), where, why, f"{fits:,}"]
+        for (what, where, why, fits), who in methods.items()
+    ]
+    header = ["method", "what happened", "where", "why", "fits each"]
     return [Heading("Failures"), Table("Fits that gave no whole path.", header, body, 4)]
 
 

@@ -25,7 +25,8 @@ EXPONENT_NOTE = (
     "An exponent is the least-squares slope of log median time, or of log peak memory, on log "
     "size, over the sizes that finished: 1 is linear growth. Its standard error shows how far the "
     "points are from one line. Extra memory is the peak beyond X and the returned coefficients; "
-    "peaks below 1 MB are too small to measure, and are left out of slopes and plots."
+    "a copy of X made for a peer before its timer starts is not counted. Peaks below 1 MB are too "
+    "small to measure, and are left out of slopes and plots."
 )
 
 
@@ -112,6 +113,11 @@ def _sweep_findings(sweep: Sweep) -> list[str]:
             slopes.append(f"{exponent(seconds).mean:.2f} for {method}{partly}")
     span = f"{sweep.variable} from {_size(min(sweep.settings))} to {_size(max(sweep.settings))}"
     findings = [f"Over {span}, time has the exponent {words.listing(slopes)}."] if slopes else []
+    peaks = {method: sweep.megabytes(method) for method in sweep.methods}
+    if growth := [f"{exponent(p).mean:.2f} for {m}" for m, p in peaks.items() if len(p) > 1]:
+        findings.append(
+            f"In {sweep.variable}, extra memory has the exponent {words.listing(growth)}."
+        )
     cases = {
         f"{method} {step}": (cost.at_most(TENFOLD_COST), f"at {cost.text()}")
         for method in sweep.methods
@@ -216,7 +222,7 @@ def _panel(sweep: Sweep, title: str, unit: str, lines: dict[str, dict[float, flo
             if title == "Time" and time.is_bound:
                 axes.plot(size, time.median, markerfacecolor="white", **look(method))
     if title != "Accuracy":
-        line = next(filter(None, lines.values()))
+        line = max(lines.values(), key=lambda line: (len(line), -sum(line.values())))
         sizes = np.array(list(line))
         axes.plot(sizes, line[sizes[0]] * sizes / sizes[0], color="#555555", linestyle=":")
     add_legend(panel)

@@ -29,7 +29,7 @@ STATUS_WORDS = {
     "short_path": "cut short",
     "not_installed": "not installed",
     "unsupported": "unsupported",
-    "no_data": "skipped: no data",
+    "no_data": "without data",
     "inaccurate": "never certified",
     "not_run": "not run",
 }

@@ -1,21 +1,21 @@
 """The report of the study `speed`: time at equal accuracy, against the peers and the targets."""
 
 import math
-from typing import Any
 
 from irl.harness.results import Results
 from irl.report import speed_details, words
 from irl.report import workloads as goals
 from irl.report.document import Block, Cell, Document, Heading, Paragraph, Table
-from irl.report.selection import CERTIFIED, OURS, having
+from irl.report.selection import CERTIFIED, OURS
 from irl.report.timings import CONTENDED_NOTE, Ratio, ratio, tally, verdict
 from irl.report.workloads import TARGETS, Workload
 
 PROTOCOL_NOTE = (
     "Equal accuracy is each library's loosest tolerance at which the whole path has a certificate "
     "of 0.001 or less, as the harness computes it. Times are medians of repeated fits to one draw. "
-    "Imports, compilation and conversion to a library's format are outside the timer. > marks a "
-    "lower bound from a time limit. A peer that failed or is absent has no time, and is named."
+    "Imports, compilation and the preparing of a peer's input are outside the timer; our own "
+    "preprocessing is inside. > marks a lower bound from a time limit. A peer that failed or is "
+    "absent has no time, and is named."
 )
 
 Row = list[str | Cell]
@@ -26,11 +26,13 @@ def build(results: Results) -> Document:
     single = [w for w in every if not w.rows["n_threads"].max() > 1]
     pairs = goals.thread_pairs(every)
     contended = results.rows["contended"].eq(True).any()
+    n_lambdas = results.study["n_lambdas"]
     findings = [
         *_against_peers(single),
         *_of_irl(single),
         *_at_defaults(single),
         *_of_resources(single, pairs),
+        *_of_bandwidth(single, n_lambdas),
     ]
     if contended:
         findings.insert(0, "Times taken while other fits ran are marked †. No finding uses them.")
@@ -43,7 +45,7 @@ def build(results: Results) -> Document:
         _default_table(single),
         Heading("Threads, bandwidth and memory"),
         _thread_table(pairs),
-        _resource_table(single, results.study),
+        _resource_table(single, n_lambdas),
         *speed_details.blocks(every),
     ]
     return Document("Speed at equal accuracy", results.description, findings, blocks)
@@ -66,6 +68,9 @@ def _against_peers(single: list[Workload]) -> list[str]:
         for w in single
     }
     findings = [tally("static's lead over the fastest peer at equal accuracy", "workload", cases)]
+    timed = (peer.method for w in single for peer in w.peers() if not math.isnan(peer.median))
+    if peers := words.listing(dict.fromkeys(timed)):
+        findings[0] += f" Peers timed: {peers}."
     for method in OURS:
         behind = [
             f"{w.name} ({peer.method} {peer.text()}, {method} {w.time(method).text()})"
@@ -146,6 +151,16 @@ def _of_resources(single: list[Workload], pairs: list[tuple[Workload, Workload]]
         }
         findings.append(tally(f"Extra memory within {goals.MEMORY_OVER_X:g}× X", "case", cases))
     return findings
+
+
+def _of_bandwidth(single: list[Workload], n_lambdas: int) -> list[str]:
+    cases = [
+        f"{w.name} with {method} {over.text()}"
+        for w in single
+        for method in OURS
+        if w.name in goals.LARGE and (over := w.over_reading(method, n_lambdas)).usable
+    ]
+    return [f"Time over that of reading X once per λ: {'; '.join(cases)}."] if cases else []
 
 
 def _peer_cells(workload: Workload, mode: str) -> Row:
@@ -231,18 +246,17 @@ def _thread_table(pairs: list[tuple[Workload, Workload]]) -> Table:
     return Table("The gain from threads, at equal accuracy.", header, body, 2)
 
 
-def _resource_table(single: list[Workload], study: dict[str, Any]) -> Table:
-    body: list[Row] = []
-    for w in single:
-        read = having(w.rows, status="ok")["read_seconds"].astype(float).median()
-        floor = read * study.get("n_lambdas", 100)
-        row: Row = [w.name, words.number(w.rows["x_megabytes"].max()), words.seconds(floor)]
-        for method in OURS:
-            time = w.time(method)
-            row.append(Ratio(time.median / floor, time.is_bound, time.contended).text())
-        for method in OURS:
-            row.append(words.times(w.memory_over_x(method)))
-        body.append(row)
+def _resource_table(single: list[Workload], n_lambdas: int) -> Table:
+    body = [
+        [
+            w.name,
+            words.number(w.rows["x_megabytes"].max()),
+            words.seconds(n_lambdas * w.read_seconds),
+            *(w.over_reading(method, n_lambdas).text() for method in OURS),
+            *(words.times(w.memory_over_x(method)) for method in OURS),
+        ]
+        for w in single
+    ]
     header = ["workload", "X, MB", "reading X once per λ"]
     header += [f"{m} / reading" for m in OURS] + [f"{m} memory / X" for m in OURS]
     caption = (

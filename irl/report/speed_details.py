@@ -69,10 +69,11 @@ def _curves(workload: Workload) -> Panel:
         default, equal = workload.time(method, "default"), workload.time(method)
         if default.measured:
             axes.plot(default.kkt, default.median, markersize=9, markerfacecolor="none", **style)
-        if equal.is_bound:
+        late = equal if equal.is_bound else default
+        if late.is_bound:
             dashes = (3 * len(axes.lines) % 8, (3, 5))  # shifted, so that equal limits all show
-            axes.axhline(equal.median, color=style["color"], linestyle=dashes, linewidth=1.2)
-        if default.measured or equal.is_bound or not tried.empty:
+            axes.axhline(late.median, color=style["color"], linestyle=dashes, linewidth=1.2)
+        if default.measured or late.is_bound or not tried.empty:
             axes.plot([], [], markersize=4, label=method, **style)
     axes.axvline(CERTIFIED, color="#555555", linestyle=":", linewidth=1)
     axes.invert_xaxis()

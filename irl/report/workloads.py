@@ -58,6 +58,15 @@ class Workload:
             return False
         return self.lead(method, mode).at_least(target)
 
+    @property
+    def read_seconds(self) -> float:
+        return float(self.rows["read_seconds"].dropna().median())
+
+    def over_reading(self, method: str, n_lambdas: int) -> Ratio:
+        """The path's time over that of reading X once per λ."""
+        time = self.time(method)
+        return Ratio(time.median / (n_lambdas * self.read_seconds), time.is_bound, time.contended)
+
     def memory_over_x(self, method: str) -> float:
         """At the method's default tolerance."""
         usual = having(self.rows, mode="default")

@@ -58,6 +58,7 @@ def test_threads_memory_and_bandwidth():
     assert "two threads: met on 0 of 1 case. Missed on tall with static 1.25×" in text
     assert "Missed on tall with static 2.00×" in text
     assert "Missed on tall 1.60×" in text
+    assert "reading X once per λ: tall with irl 3.20×; tall with static 2.00×." in text
     assert table(rows, "speed", "Reading X once")[0]["static / reading"] == "2.00×"
 
 
@@ -75,6 +76,11 @@ def test_exponents_and_tenfold_steps():
     assert "the exponent 1.00 for irl and 1.20 for static" in text
     assert "met on 3 of 6 steps" in text
     assert "Missed on static 100 → 1,000 at 15.8×" in text
+
+
+def test_memory_too_small_to_measure_is_no_point_of_the_fit():
+    rows = [row | {"peak_megabytes": max(0.5, row["n"] / 1000)} for row in sweep(1.0)]
+    assert "extra memory has the exponent 1.00 for irl" in findings(rows, "scaling")
 
 
 def test_a_time_out_is_no_point_of_the_fit_but_can_miss_the_target():
