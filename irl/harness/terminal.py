@@ -1,21 +1,21 @@
 """What the command line shows of a run: progress while it lasts, and a short table at its end."""
 
-import sys
 import time
+from collections.abc import Iterator
 from types import TracebackType
 from typing import Self
 
 import pandas as pd
-from rich import box, progress
+from rich import progress
 from rich.console import Console
-from rich.table import Table
 
 from irl.harness.results import Results
 
 _SECONDS_BETWEEN_LINES = 10
-_MOST_TABLE_ROWS = 60
+_SECONDS_BETWEEN_EQUAL_LINES = 30
+_MOST_TABLE_ROWS = 40
 _MOST_FAILURES = 8
-_MEANS = {"bias": "bias", "tp": "TP", "fp": "FP", "test_loss": "test loss"}
+_MEANS = {"bias": "bias", "tp": "TP", "fp": "FP", "test_loss": "loss"}
 
 
 def printable(text: object) -> str:
@@ -23,17 +23,11 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
-def plain_console(*, stderr: bool = False) -> Console:
-    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
-    width = None if is_terminal else 160
-    return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
-
-
 class Progress:
     """A bar on a terminal; elsewhere, as in a log, a line now and then."""
 
     def __init__(self) -> None:
-        self._console = plain_console(stderr=True)
+        self._console = Console(stderr=True, markup=False, emoji=False, highlight=False)
         self._bar = progress.Progress(
             progress.BarColumn(bar_width=24),
             progress.MofNCompleteColumn(),
@@ -66,48 +60,53 @@ class Progress:
         self._setting = printable(setting) or self._setting
         self._bar.update(self._task, completed=done, total=total, description=self._setting)
         now, state = time.monotonic(), (done, self._setting)
-        is_due = now - self._last_line >= _SECONDS_BETWEEN_LINES and state != self._last_state
-        if self._bar.disable and is_due:
+        has_moved = state != self._last_state
+        pause = _SECONDS_BETWEEN_LINES if has_moved else _SECONDS_BETWEEN_EQUAL_LINES
+        if self._bar.disable and now - self._last_line >= pause:
             self._last_line, self._last_state = now, state
             self.note(f"{done}/{total} after {now - self._started:.0f} s; at {self._setting}")
 
 
 def show_results(results: Results) -> None:
-    console = plain_console()
-    rows = results.rows
-    is_speed = results.study["protocol"] == "speed"
-    shown = rows[rows["mode"] == "equal"] if is_speed and (rows["mode"] == "equal").any() else rows
-    console.print(_table(shown, "At equal accuracy. " if is_speed else ""))
-    failed = shown[~shown["status"].isin(["ok", "skipped"])].fillna({"detail": ""})
-    causes = list(failed.groupby(["status", "detail"], sort=False)["method"])
-    for (status, detail), methods in causes[:_MOST_FAILURES]:
-        line = f"{status} ({', '.join(methods.unique())}): {detail}"
-        console.print(printable(line), soft_wrap=True)
-    if len(causes) > _MOST_FAILURES:
-        console.print(f"The report lists {len(causes) - _MOST_FAILURES} more causes of failure.")
+    rows = results.rows[results.rows["mode"] != "ladder"]
+    is_equal = rows["mode"] == "equal"
+    shown = rows[is_equal] if is_equal.any() else rows
+    legend = "Of the fits that are ok: median seconds, worst certificate, mean accuracy."
+    if is_equal.any():
+        legend = "At equal accuracy: median seconds and worst certificate."
+    if shown["contended"].any():
+        legend += " Times were taken beside other fits."
+    for line in ["", *_table(shown), "", legend, *_failures(rows)]:
+        print(printable(line))
 
 
-def _table(rows: pd.DataFrame, lead: str) -> Table:
-    by = "setting" if rows.groupby(["setting", "method"]).ngroups <= _MOST_TABLE_ROWS else "group"
+def _failures(rows: pd.DataFrame) -> list[str]:
+    failed = rows[~rows["status"].isin(["ok", "skipped"])].fillna({"detail": ""})
+    lines = [
+        f"{status} ({', '.join(methods.unique())}): {detail}"
+        for (status, detail), methods in failed.groupby(["status", "detail"], sort=False)["method"]
+    ]
+    if len(lines) > _MOST_FAILURES:
+        lines[_MOST_FAILURES:] = [f"results.csv has {len(lines) - _MOST_FAILURES} more causes."]
+    return lines
+
+
+def _table(rows: pd.DataFrame) -> Iterator[str]:
+    """Each setting's name has a line to itself, so that the table fits a narrow terminal."""
     means = [name for name in _MEANS if rows[name].notna().any()]
-    caption = (
-        f"{lead}Median time, worst certificate{' and means' if means else ''} of finished fits."
-    )
-    if rows["contended"].any():
-        caption += " Times were taken beside other fits."
-    table = Table(
-        box=box.SIMPLE_HEAD, caption=caption, caption_justify="left", padding=(0, 1, 0, 0)
-    )
-    table.add_column(by, overflow="fold")
-    table.add_column("method", overflow="fold")
-    for heading in ["ok", "seconds", "kkt", *(_MEANS[name] for name in means)]:
-        table.add_column(heading, justify="right", no_wrap=True)
+    # A long table of accuracies is pooled by group; the report has every setting.
+    is_long = rows.groupby(["setting", "method"]).ngroups > _MOST_TABLE_ROWS
+    by = "group" if is_long and means and rows["peak_megabytes"].isna().all() else "setting"
+    width = max(map(len, ["method", *rows["method"]]))
+
+    def line(method: str, cells: list[str]) -> str:
+        return f"  {method:<{width}}" + "".join(f" {cell:>8}" for cell in cells)
+
+    yield line("method", ["ok", "seconds", "kkt", *(_MEANS[name] for name in means)])
     for name, block in rows.groupby(by, sort=False):
-        for position, (method, fits) in enumerate(block.groupby("method", sort=False)):
-            table.add_row(
-                printable("" if position else name), printable(method), *_cells(fits, means)
-            )
-    return table
+        yield str(name)
+        for method, fits in block.groupby("method", sort=False):
+            yield line(method, _cells(fits, means)).rstrip()
 
 
 def _cells(fits: pd.DataFrame, means: list[str]) -> list[str]:
