@@ -27,7 +27,7 @@ MARKS: dict[Result, tuple[str, str]] = {
     "unknown": ("?", "#ffffff"),
 }
 MAP_NOTE = (
-    "irl against each rival: + is a win for irl, − a loss and = a tie. ? means fewer than two "
+    "irl against each rival: + is a win for irl, − a loss and = a tie. ? means too few "
     "pairs, and an empty cell a figure that the setting does not have. More is better for TP, and "
     "less for the others. Excess loss over irl's gives the size of the differences in test loss: "
     "right of 1, irl is the better."

@@ -47,8 +47,8 @@ def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> s
             parts.append(f"{words.listing(counts)} on {METRICS[metric]}")
     if not parts:
         return (
-            f"{method} cannot be judged against {rival}: that takes two or more scored "
-            "replications that both finished."
+            f"{method} cannot be judged against {rival}: too few scored replications "
+            "were finished by both."
         )
     return f"Against {rival}, setting by setting, {method} has {'; '.join(parts)}."
 

@@ -19,6 +19,9 @@ class Estimate(NamedTuple):
     @property
     def interval(self) -> tuple[float, float]:
         """Student's 95% interval."""
+        # A few counts are often all equal by chance. Six of one sign pass a sign test.
+        if self.se == 0 and self.mean != 0 and self.size < 6:
+            return math.nan, math.nan
         half = float(stdtrit(self.size - 1, 0.975)) * self.se if self.size > 1 else math.nan
         return self.mean - half, self.mean + half
 

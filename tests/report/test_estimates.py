@@ -27,7 +27,13 @@ def test_overlapping_splits_widen_the_standard_error():
 
 @pytest.mark.parametrize(
     ("values", "verdict"),
-    [([], "unknown"), ([-5], "unknown"), ([0, 0], "tie"), ([1, np.inf], "unknown")],
+    [
+        ([], "unknown"),
+        ([-5], "unknown"),
+        ([0, 0], "tie"),
+        ([1, 1], "unknown"),
+        ([1, np.inf], "unknown"),
+    ],
 )
 def test_too_little_evidence_is_no_win(values, verdict):
     assert estimate(values).verdict == verdict
