@@ -33,7 +33,7 @@ def case(function):
         ("track_false_positives", 0.0, 1.0, "unchanged"),
         ("track_false_positives", 0.0, 2.0, "regressed"),
         ("track_something_else", 10.0, 12.0, "regressed"),
-        ("peakmem_path", 2e8, 2.1e8, "unchanged"),
+        ("peakmem_path", 1.35e8, 1.53e8, "unchanged"),  # seen with equal allocations
         ("peakmem_path", 2e8, 2.7e8, "regressed"),
         ("track_bias", 1.0, nan, "vanished"),
         ("track_bias", nan, 1.0, "new"),
