@@ -45,6 +45,10 @@ def path_panel(curves: pd.DataFrame, metric: str, title: str, width: float = 3.8
             markersize=7 if order < 2 else 4,
             **look(method),
         )
+    best = [path[metric].iloc[chosen[method]] for method, path in paths.items()]
+    if metric == "test_loss" and min(best) > 0 and axes.get_ylim()[1] > 5 * max(best):
+        # The empty model's loss would flatten the part where the methods differ.
+        axes.set_ylim(0.8 * min(path[metric].min() for path in paths.values()), 2.5 * max(best))
     add_legend(panel)
     return panel
 

@@ -2,6 +2,7 @@
 
 import math
 from itertools import groupby
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure as Panel
@@ -10,6 +11,7 @@ from irl.harness.results import Results
 from irl.report import contest, paper_figures, published, words
 from irl.report.comparison import JUDGED, certificate_findings
 from irl.report.document import Block, Bullets, Cell, Document, Figure, Heading, Paragraph, Table
+from irl.report.estimates import Estimate
 from irl.report.plots import add_legend, look, new_panel
 from irl.report.published import Check
 from irl.report.selection import METRICS, at_defaults, having, names, scored, split
@@ -78,7 +80,7 @@ def _agreement(checks: list[Check], lasso: str, lassos: list[str]) -> str:
     if not lassos:
         opening = "With neither glmnet nor static"
     elif lassos == ["static"]:
-        opening += ", of which this run has no results"
+        opening += " (no results of real glmnet here)"
     within = sum(abs(check.distance) <= 3 for check in judged)
     beyond = sum(abs(check.distance) > 5 for check in judged)
     worst = max(judged, key=lambda check: abs(check.distance))
@@ -113,35 +115,50 @@ def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
     ]
 
 
-def _variances(tables: pd.DataFrame) -> list[tuple[int, float, str, float]]:
-    """Each table's number, printed average variance, ours, and their distance."""
+class _Variance(NamedTuple):
+    table: int
+    printed: float
+    ours: Estimate
+    distance: float
+    distance_if_one_draw: float
+
+
+def _variances(tables: pd.DataFrame) -> list[_Variance]:
     printed = published.printed_tables().groupby("table")["table_average_variance"].first()
     found = []
     for number, theirs in printed.items():
         ours = published.average_variance(published.table_rows(tables, number))
-        distance = published.distance(ours, theirs, math.nan, last_digit=0.001)
-        found.append((number, theirs, words.with_error(ours), distance))
+        errors = math.nan, ours.se * math.sqrt(ours.size)
+        distances = (published.distance(ours, theirs, se, last_digit=0.001) for se in errors)
+        found.append(_Variance(number, theirs, ours, *distances))
     return found
 
 
 def _variance_finding(tables: pd.DataFrame) -> list[str]:
-    judged = {table: abs(z) for table, _, _, z in _variances(tables) if not math.isnan(z)}
-    if not judged:
-        return []
-    far = [f"Table {table} ({z:.1f})" for table, z in judged.items() if z > 3]
-    return [
-        f"{len(judged) - len(far)} of {len(judged)} average variances lie within 3 standard errors "
-        f"of the paper's{f'; not so {words.listing(far)}' if far else ''}."
+    judged = [variance for variance in _variances(tables) if not math.isnan(variance.distance)]
+    far = [
+        f"Table {v.table} ({words.number(v.ours.mean)} against {v.printed:.3f}, at "
+        f"{abs(v.distance):.1f})"
+        for v in judged
+        if abs(v.distance) > 3
     ]
+    sentence = (
+        f"{len(judged) - len(far)} of {len(judged)} average variances, which are not among those "
+        f"figures, lie within 3 standard errors{f'; not so {words.listing(far)}' if far else ''}."
+    )
+    return [sentence] if judged else []
 
 
 def _variance_table(tables: pd.DataFrame) -> Table:
     body: list[list[str | Cell]] = [
-        [f"Table {number}", f"{theirs:.3f}", ours, _distance_cell(distance)]
-        for number, theirs, ours, distance in _variances(tables)
+        [f"Table {table}", f"{printed:.3f}", words.with_error(ours), *map(_distance_cell, zs)]
+        for table, printed, ours, *zs in _variances(tables)
     ]
-    caption = "Average variance: the mean of Var[y | X] over a table's training rows."
-    return Table(caption, ["table", "paper", "ours", "z"], body)
+    caption = (
+        "Average variance: the mean of Var[y | X] over a table's training rows. The last column "
+        "tries a guess, made after seeing z: that the paper averaged one draw of each setting."
+    )
+    return Table(caption, ["table", "paper", "ours", "z", "z if from one draw"], body)
 
 
 def _table(number: int, checks: list[Check], rows: pd.DataFrame) -> list[Block]:

@@ -10,13 +10,12 @@ from matplotlib.figure import Figure as Panel
 from scipy import stats
 
 from irl.harness.results import Results
-from irl.report import words
+from irl.report import summary, words
 from irl.report.comparison import certificate_findings, certificate_note
 from irl.report.document import Block, Cell, Document, Figure, Heading, Paragraph, Table
 from irl.report.estimates import Estimate
 from irl.report.plots import add_legend, look, new_panel
 from irl.report.selection import CERTIFIED, METRICS, OURS, at_defaults, largest, mean, names, split
-from irl.report.summary import fits_cell
 from irl.report.timings import Ratio, Timing, ratio, tally, timing, verdict
 
 TENFOLD_COST = 12.0  # at most, for rows and for columns
@@ -171,22 +170,17 @@ def _exponent_table(sweep: Sweep) -> Table:
 def _measurements(rows: pd.DataFrame) -> Table:
     metrics = [m for m in ("bias", "tp", "fp", "test_loss") if rows[m].notna().any()]
     sizes = ["x_megabytes", "peak_megabytes", "process_megabytes"]
-    body: list[list[str | Cell]] = []
-    for label, setting in split(rows, "setting"):
-        for order, (method, part) in enumerate(split(setting, "method")):
-            time = timing(part, method)
-            body.append(
-                [
-                    "" if order else label,
-                    method,
-                    fits_cell(part),
-                    time.cell(),
-                    time.spread(),
-                    *(words.number(largest(part, method, size)) for size in sizes),
-                    words.certificate(time.kkt),
-                    *(words.with_error(mean(setting, metric, method)) for metric in metrics),
-                ]
-            )
+    body = [
+        [
+            *line.opening,
+            line.time.cell(),
+            line.time.spread(),
+            *(words.number(largest(line.setting, line.time.method, size)) for size in sizes),
+            words.certificate(line.time.kkt),
+            *line.means(metrics),
+        ]
+        for line in summary.lines(rows)
+    ]
     header = ["setting", "method", "fits", "time", "least to most", "X, MB", "extra MB"]
     header += ["process MB", "certificate", *(METRICS[metric] for metric in metrics)]
     caption = "Median time, peak memory, worst certificate, and mean accuracy (standard error)."

@@ -1,12 +1,14 @@
 """summary.csv, and the same figures as a table to read."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from irl.report import words
 from irl.report.document import Cell, Table
 from irl.report.estimates import estimate
 from irl.report.selection import METRICS, mean, outcomes, overlap, scored, split
-from irl.report.timings import timing
+from irl.report.timings import Timing, timing
 
 ACCURACY_NOTE = (
     "λ is chosen on validation rows. Bias is ‖β − b/τ‖₂; TP and FP count the true and the false "
@@ -62,22 +64,36 @@ def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
     return figures
 
 
+class Line(NamedTuple):
+    """One method on one setting, as a row of a table."""
+
+    opening: list[str | Cell]  # the setting where it changes, the method, and its fits
+    setting: pd.DataFrame
+    time: Timing
+
+    def means(self, metrics: list[str]) -> list[str]:
+        return [words.with_error(mean(self.setting, m, self.time.method)) for m in metrics]
+
+
+def lines(rows: pd.DataFrame) -> list[Line]:
+    return [
+        Line(["" if order else label, method, fits_cell(part)], setting, timing(part, method))
+        for label, setting in split(rows, "setting")
+        for order, (method, part) in enumerate(split(setting, "method"))
+    ]
+
+
 def means_table(rows: pd.DataFrame, metrics: list[str], name: str) -> Table:
     metrics = [metric for metric in metrics if rows[metric].notna().any()]
-    body: list[list[str | Cell]] = []
-    for label, setting in split(rows, "setting"):
-        for order, (method, part) in enumerate(split(setting, "method")):
-            time = timing(part, method)
-            body.append(
-                [
-                    "" if order else label,
-                    method,
-                    fits_cell(part),
-                    *(words.with_error(mean(setting, metric, method)) for metric in metrics),
-                    time.cell() if time.measured or time.is_bound else words.ABSENT,
-                    words.certificate(time.kkt),
-                ]
-            )
+    body = [
+        [
+            *line.opening,
+            *line.means(metrics),
+            line.time.cell() if line.time.measured or line.time.is_bound else words.ABSENT,
+            words.certificate(line.time.kkt),
+        ]
+        for line in lines(rows)
+    ]
     header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]
     caption = f"{name}: mean (standard error), median time and worst certificate."
     return Table(caption, header, body, 3)

@@ -52,10 +52,17 @@ def test_glmnet_and_static_get_a_count_each(exact):
 
 def test_one_figure_beyond_five_fails_and_static_says_that_it_stands_in(exact):
     text = findings(shifted(exact[exact["method"] != "glmnet"], "irl", 1, 0.8), "paper")
-    assert "standing in for glmnet, of which this run has no results, 191 of 192" in text
+    assert "standing in for glmnet (no results of real glmnet here), 191 of 192" in text
     assert "and 1 beyond 5. The tables are not reproduced." in text
     assert "at 5.6, is irl's bias in Table 1 at ρ = 0.1, γ = 0.1" in text
     assert "6 of 6 average variances" in text
+
+
+def test_an_average_variance_that_differs_is_a_finding(exact):
+    rows = exact[exact["method"] == "irl"].copy()
+    rows.loc[rows["group"] == "Table 1", "average_variance"] += 0.01
+    # (0.01 − 0.0005) / (√2 · 0.01 / √400)
+    assert "not so Table 1 (0.0570 against 0.047, at 13.4)." in findings(rows, "paper")
 
 
 @pytest.mark.parametrize("kept", ["replication < 4", "group == 'Table 3'", "method == 'irl'"])

@@ -1,0 +1,34 @@
+"""The built-in studies, from real fits to their reports."""
+
+import irl
+from irl.harness.plan import make_plan
+
+
+def test_part_of_the_paper_study_gives_its_tables_and_figures(tmp_path):
+    settings = ["Table 3, ρ=0.1, γ=1", "Figure 2", "Figure 3"]
+    rows = irl.run_study(
+        "paper", out=tmp_path, methods="irl,static", replications=3, settings=settings
+    )
+    report = (tmp_path / "report.md").read_text(encoding="utf-8")
+    assert "The other 184 could not be judged" in report
+    assert "irl has 1 win on test loss; 1 win on bias; 1 win on FP" in report
+    losses = rows[rows["group"] == "Figure 3"].pivot_table("test_loss", "replication", "method")
+    assert f"in {(losses['irl'] < losses['static']).sum()} of 3 splits" in report
+    assert f"{losses['irl'].mean():.4f} against {losses['static'].mean():.4f}" in report
+    assert "Figure 2: poisson, τ = 0.1, ξ = 0.1, ρ = 0.1, γ = 1" in report
+    assert len(list((tmp_path / "figures").iterdir())) == 4 + 4 + 2
+    assert "seconds" not in (tmp_path / "summary.csv").read_text(encoding="utf-8")
+
+
+def test_beyond_covers_what_its_page_promises():
+    settings = make_plan("beyond").settings
+    simulated = [setting.shown for setting in settings if setting.dataset.name == "simulation"]
+    assert min(shown["density"] or 1 for shown in simulated) == 0.01
+    assert any(shown["p"] > shown["n"] for shown in simulated)
+    assert {shown["sparsity_rule"] for shown in simulated} == {
+        "corrected",
+        "mirrored",
+        "as_written",
+    }
+    assert {setting.dataset.name for setting in settings} >= {"digits", "randhie"}
+    assert {part.name for part in settings[0].methods} >= {"pilot", "adaptive", "relaxed"}
