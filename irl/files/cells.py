@@ -47,6 +47,8 @@ def key(label: str, keep_case: bool = False) -> str:
 
 def readings(cell: str) -> tuple[float, float]:
     """The number if the decimal mark is a point, and if it is a comma. NaN where there is none."""
+    if cell[:1].isalpha():
+        return math.nan, math.nan
     if cell[-4:-3] != "." and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
         return value, math.nan if "." in cell else value  # nearly every cell, so done first
     if not cell.isascii():

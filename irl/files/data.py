@@ -174,7 +174,8 @@ def _features(
             "To use a column that was set aside, name it in --numeric or --categorical."
         )
     if not used:
-        raise InputError(" ".join(["No column is left to predict from.", *set_aside]))
+        lone = "If the columns were not told apart, give --separator."
+        raise InputError(" ".join(["No column is left to predict from.", *(set_aside or [lone])]))
     inputs = TableInputs(used, roles.keep_case)
     notes += [*_describe(inputs), *set_aside, *joined]
     _check_features(inputs.learn().features(), roles)

@@ -41,6 +41,8 @@ def _without_empty_rows(rows: list[Row], unit: str, notes: list[str]) -> list[Ro
     kept = [row for row in rows if any(map(clean, row.cells))]
     if not kept:
         raise InputError("The file is empty. Export it again.")
+    if len(kept) == len(rows):
+        return rows
     lines = {row.line for row in kept}
     gaps = [r.line for r in rows if r.line not in lines and kept[0].line < r.line < kept[-1].line]
     if gaps:

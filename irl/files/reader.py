@@ -1,5 +1,6 @@
 """The one place where a user's file is opened and its format told."""
 
+import gc
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,7 +22,11 @@ def read_file(
     """
     data = read_bytes(path, options)
     found: list[str] = []
-    content, kind = _parse(data, options, names, found)
+    gc.disable()  # it would walk millions of new rows again and again, to find no cycle
+    try:
+        content, kind = _parse(data, options, names, found)
+    finally:
+        gc.enable()
     size = counted(len(content.lines), "row")
     if isinstance(content, Table):
         size += f", {counted(len(content.columns), 'column')}"

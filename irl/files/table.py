@@ -29,8 +29,10 @@ class Labels:
         codes = [places.setdefault(cell, len(places)) for cell in cells]
         return cls(list(places), np.array(codes, dtype=np.intp))
 
-    def renamed(self, values: Sequence[str]) -> "Labels":
+    def renamed(self, values: list[str]) -> "Labels":
         """With each value replaced. Values that become equal are joined."""
+        if values == self.values:
+            return self
         joined = Labels.of(values)
         return Labels(joined.values, joined.codes[self.codes])
 

@@ -57,6 +57,7 @@ def findings(results: Results) -> list[str]:
     clear = {"lower": "clearly fewer", "higher": "clearly more"}
     sentences = [
         *verdicts,
+        *_grid_advice(results),
         *_no_signal(results),
         f"IRL selects {ours['n_selected'].mean():,.1f} features on average and {rivals[0]} "
         f"{theirs['n_selected'].mean():,.1f}: {clear.get(size.verdict, 'no clear difference')}.",
@@ -93,13 +94,35 @@ def _verdict(results: Results, rival: str) -> str:
         "tie": f"No clear difference in prediction between IRL and {name}.",
         "unknown": f"The splits cannot tell whether IRL predicts better than {name}.",
     }[difference.verdict]
+    loser = {"lower": rival, "higher": "irl"}.get(difference.verdict)
+    if loser in _cut_short(results):
+        opening = f"No verdict on IRL against {name}: {loser} might catch up at a smaller λ."
     interval = "" if difference.verdict == "unknown" else " (95% interval)"
     theirs = rows[(rows["method"] == rival) & (rows["status"] == "ok")].set_index("replication")
     gain = (_null_losses(results) - theirs["test_loss"]).mean()
-    scale = f" For scale, all of {rival}'s features lower the loss by {words.number(gain, 2)}."
+    scale = f" For scale, {rival}'s loss is {words.number(gain, 2)} below the empty model's."
+    scale = scale if gain > 0 else ""
     return (
         f"{opening} IRL's test loss differs by {words.with_interval(difference)}{interval}, and is "
-        f"the lower in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}.{scale if gain > 0 else ''}"
+        f"the lower in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}.{scale}"
+    )
+
+
+def _cut_short(results: Results) -> list[str]:
+    """The methods that chose the last λ of their grid in at least half of the splits."""
+    ends = results.curves.groupby(["method", "replication"])["lambda"].min()
+    done = results.rows[results.rows["status"] == "ok"].set_index(["method", "replication"])
+    shares = (done["lambda"] <= ends.reindex(done.index)).groupby("method").mean()
+    return [str(method) for method in shares.index[shares >= 0.5]]
+
+
+def _grid_advice(results: Results) -> list[str]:
+    methods = words.listing(_cut_short(results))
+    advice = "To see whether a smaller one does better, lower --lambda-min-ratio."
+    return (
+        [f"In at least half of the splits {methods} chose the smallest λ. {advice}"]
+        if methods
+        else []
     )
 
 

@@ -62,9 +62,15 @@ def findings(fit: FitSummary) -> list[str]:
         sentences.append(
             "The prediction is almost perfect. If a column gives the outcome away, --drop it."
         )
-    elif fit.point == len(fit.path.lambdas) - 1 and fit.cv_mean[-2] - deviance > error / 20:
+    elif _still_falling(fit):
         sentences.append("The deviance still falls at the smallest λ: lower --lambda-min-ratio.")
     return [*sentences, *(f"Warning: {warning}" for warning in fit.warnings)]
+
+
+def _still_falling(fit: FitSummary) -> bool:
+    """Whether the grid ended before the minimum, and not because the fit was already perfect."""
+    at_end = fit.point == len(fit.cv_mean) - 1 > 0 and fit.path.deviance_ratio[-1] < 0.999
+    return bool(at_end and fit.cv_mean[-2] - fit.cv_mean[-1] > fit.cv_se[-1] / 20)
 
 
 def build(fit: FitSummary) -> Document:
@@ -84,7 +90,8 @@ def build(fit: FitSummary) -> Document:
         Heading("What was read"),
         Bullets(fit.notes),
     ]
-    description = f"A {fit.family} model, fitted by {method}."
+    family = fit.family if fit.classes else fit.family.capitalize()
+    description = f"A {family} model, fitted by {method}."
     strongest = words.listing(fit.features[feature] for feature in fit.ranked()[:5])
     lead = [f"Largest effects: {strongest}."] if strongest else []
     return Document(f"A model of {fit.target}", description, [*lead, *findings(fit)], blocks)
@@ -104,7 +111,11 @@ def _reading(fit: FitSummary) -> str:
 
 def _coefficient_table(fit: FitSummary) -> Table:
     ranked = fit.ranked()
-    ratio = {"logistic": ["odds ratio"], "poisson": ["rate ratio"], "gaussian": []}[fit.family]
+    ratio = {
+        "logistic": ["odds ratio per unit"],
+        "poisson": ["rate ratio per unit"],
+        "gaussian": [],
+    }[fit.family]
     rows = []
     for feature in ranked[:_MOST_ROWS]:
         coef = fit.coefs[feature]
@@ -113,9 +124,10 @@ def _coefficient_table(fit: FitSummary) -> Table:
         rows.append([fit.features[feature], *(words.number(float(f), 4) for f in figures)])
     more = f" These are {len(rows)} of {len(ranked):,}; coefficients.csv has them all."
     return Table(
-        f"Largest effect first.{more if len(rows) < len(ranked) else ''}",
+        f"The coefficients, largest effect first.{more if len(rows) < len(ranked) else ''}",
         ["feature", "coefficient", "per standard deviation", *ratio],
         rows,
+        folded=len(rows) > 2 * _MOST_BARS,
     )
 
 

@@ -12,14 +12,15 @@ from irl.report.compare import build, findings, stability
 NOISE = np.resize([0.01, -0.01], 20)
 
 
-def results(gaps, *, null=9.0, family="logistic", status="ok"):
+def results(gaps, *, null=9.0, family="logistic", status="ok", chosen=0.5):
     common = {"family": family, "n_selected": 1, "fit_seconds": 0.1, "selected_names": '["a"]'}
+    common["lambda"] = chosen
     rows = [
         common | {"method": method, "replication": k, "test_loss": loss, "status": state}
         for k, gap in enumerate(gaps)
         for method, loss, state in (("irl", 0.5 + gap, status), ("static", 0.5, "ok"))
     ]
-    starts = [row | {"point": 0, "n_selected": 0, "test_loss": null} for row in rows]
+    starts = [row | {"point": 0, "n_selected": 0, "test_loss": null, "lambda": 0.1} for row in rows]
     tables = (
         pd.DataFrame(rows).reindex(columns=list(COLUMNS)),
         pd.DataFrame(starts, columns=CURVE_COLUMNS),
@@ -34,6 +35,7 @@ def results(gaps, *, null=9.0, family="logistic", status="ok"):
         (results(NOISE + 0.05), "IRL does not help here"),
         # Independent draws would make this gap clear (t = 3.5), but splits share their rows.
         (results(NOISE - 0.008), "No clear difference"),
+        (results(NOISE - 0.05, chosen=0.1), "No verdict on IRL"),  # the grid ends too soon
         (results([-0.05]), "The splits cannot tell"),
         (results(NOISE - 0.05, status="timeout"), "There is no verdict"),
         (results(0 * NOISE, family="gaussian"), "For the gaussian family"),
@@ -49,7 +51,7 @@ def test_a_file_with_no_signal_is_called_so(null, warned):
 
 
 def test_the_difference_is_set_against_the_whole_gain():
-    assert "lower the loss by 0.20." in findings(results(NOISE, null=0.7))[0]
+    assert "0.20 below the empty" in findings(results(NOISE, null=0.7))[0]
 
 
 def test_stability_is_the_mean_jaccard_index():
