@@ -24,7 +24,8 @@ REMOTE_FILE = re.compile(r'"https://[^"]*/([^"/]+)" integrity="[^"]*" crossorigi
 
 def local_copy(link: re.Match[str]) -> str:
     """The quoted path of the linked file, or of its unminified form."""
-    for name in (link[1], link[1].replace(".min.", ".")):
+    unversioned = re.sub(r"-\d[\d.]*\d", "", link[1])
+    for name in (unversioned, unversioned.replace(".min.", ".")):
         if copies := list((SITE / "node_modules").rglob(name)):
             nearest = min(copies, key=lambda copy: len(copy.parts))
             return f'"{nearest.relative_to(SITE).as_posix()}"'
