@@ -283,7 +283,7 @@ def _command(arguments: dict[str, Any]) -> str:
     words = ["irl", "compare", arguments["file"].name]
     for name, parameter in inspect.signature(compare).parameters.items():
         value, flag = arguments[name], name.replace("_", "-")
-        if name in ("file", "out") or value == parameter.default:
+        if name in ("file", "out", "jobs") or value == parameter.default:  # the harness adds jobs
             continue
         if isinstance(value, bool):
             words.append(f"--{flag}" if value else f"--no-{flag}")

@@ -78,10 +78,15 @@ def parquet_rows(data: bytes, options: ReadOptions) -> list[Row]:
     """The names as row 0, then the data. A saved index is named as pandas names it in CSV."""
     try:
         import pyarrow.parquet
-    except ImportError as error:
+    except ModuleNotFoundError as error:
         raise InputError(
             "Reading Parquet needs pyarrow, which the extra [parquet] holds. "
             "Install it with: python -m pip install pyarrow"
+        ) from error
+    except ImportError as error:
+        raise InputError(
+            f"pyarrow, which reads Parquet, does not load here ({error}). Install a version that "
+            "suits your NumPy, or save the file as CSV."
         ) from error
 
     with _damage_reported("Parquet file"):

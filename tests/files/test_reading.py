@@ -125,7 +125,7 @@ def test_every_form_gives_the_clean_table(load, form):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_parquet_with_an_index(load, pack):
-    pytest.importorskip("pyarrow")
+    pytest.importorskip("pyarrow", exc_type=ImportError)
     frame = FRAME.astype({"town": "category"}).set_axis(RNG.normal(size=N))
     names, matrix = encoded(load(pack(saved(frame.to_parquet))))
     assert names == FEATURES
