@@ -69,7 +69,8 @@ def test_markdown_report_keeps_names_and_links_every_figure(folder):
 
 def test_plots_keep_names_as_text_and_methods_in_their_colours(folder):
     for file in (folder / "figures").iterdir():
-        assert {METHOD, SETTING} <= set(ElementTree.parse(file).getroot().itertext())
+        text = " ".join(ElementTree.parse(file).getroot().itertext())  # a long label is wrapped
+        assert METHOD in text and SETTING in text
         assert look("irl")["color"].lower() in file.read_text(encoding="utf-8")
 
 
