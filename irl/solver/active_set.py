@@ -16,11 +16,12 @@ from irl.solver.vectormath import add_multiple
 
 # The lines of the work table, one entry a member.
 _COEF, _GRADIENT, _THRESHOLD, _SLACK, _SIGN, _STEP = range(6)
-_COLLINEAR = 1e-8
+_COLLINEAR = 1e-5
+_UNEVEN = 3.0
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
 
-NEEDS_MEMBERS, SOLVED, UNFINISHED = range(3)
+OUTDATED, SOLVED, UNFINISHED = range(3)
 
 
 class ActiveSet:
@@ -30,6 +31,7 @@ class ActiveSet:
         self._factor = np.empty((size, size))
         self._order = np.zeros(size + 1, dtype=np.int64)  # the last entry counts those in use
         self._work = np.empty((6, size))
+        self._is_fresh = True
         if size > _LAPACK_FROM:
             self._factor_at_once(np.flatnonzero(coefs[members]))
 
@@ -45,15 +47,16 @@ class ActiveSet:
     def solve(
         self, model: Floats, scale: Floats, penalty: Floats, lam: float, tol: float, coefs: Floats
     ) -> bool:
-        """Move `coefs` to the minimum. False, with nothing done, if it needs other members."""
+        """Move `coefs` to the minimum. False, with nothing done, if the Gram matrix is outdated."""
         for _ in range(20):
             status = _solve(
-                *(self._gram, self._factor, self._order, self.members, self._work),
+                *(self._gram, self._factor, self._order, self.members, self._work, self._is_fresh),
                 *(model, scale, penalty, lam, tol, coefs),
             )
             if status != UNFINISHED:
                 break
-        return status != NEEDS_MEMBERS
+        self._is_fresh = False
+        return status != OUTDATED
 
 
 @kernel
@@ -63,6 +66,7 @@ def _solve(
     order: Indices,
     members: Indices,
     work: Floats,
+    is_fresh: bool,
     model: Floats,
     scale: Floats,
     penalty: Floats,
@@ -70,14 +74,10 @@ def _solve(
     tol: float,
     coefs: Floats,
 ) -> int:
-    k = 0
-    for j in range(1, len(coefs)):
-        if k < len(members) and members[k] == j:
-            k += 1
-        elif coefs[j] != 0 or abs(model[GRADIENT, j]) > lam * scale[j] * (penalty[LASSO, j] + tol):
-            return NEEDS_MEMBERS
-
-    _load(gram, members, work, model, scale, penalty, lam, tol, coefs)
+    growth = _curvature_growth(gram, members, model, scale, penalty, lam, tol, coefs)
+    if growth == 0 or (growth < 0 and not is_fresh):
+        return OUTDATED
+    _load(gram, members, work, model, scale, penalty, lam, tol, coefs, abs(growth))
     size = _match_support(gram, factor, order, work)
     status, cost = UNFINISHED, len(members) * (size + 1.0)
     at_minimum = False
@@ -100,6 +100,36 @@ def _solve(
 
 
 @helper
+def _curvature_growth(
+    gram: Floats,
+    members: Indices,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+) -> float:
+    """How much the Hessian's diagonal has grown since `gram`, over the features in play.
+
+    Negative if they have grown too unevenly for one factor, and 0 if one is not a member.
+    """
+    now = then = 1e-300
+    least, most, k = np.inf, 0.0, 0
+    for j in range(1, len(coefs)):
+        is_member = k < len(members) and members[k] == j
+        if coefs[j] != 0 or abs(model[GRADIENT, j]) > lam * scale[j] * (penalty[LASSO, j] + tol):
+            if not is_member:
+                return 0.0
+            diagonal = model[SPREAD, j] * model[SPREAD, j]
+            diagonal += lam * penalty[RIDGE, j] * scale[j] * scale[j]
+            now, then, growth = now + diagonal, then + gram[k, k], diagonal / gram[k, k]
+            least, most = growth if growth < least else least, growth if growth > most else most
+        k += is_member
+    return now / then if most < _UNEVEN * least else -now / then
+
+
+@helper
 def _load(
     gram: Floats,
     members: Indices,
@@ -110,23 +140,17 @@ def _load(
     lam: float,
     tol: float,
     coefs: Floats,
+    growth: float,
 ) -> None:
-    """State the problem at `coefs`, divided by how much the curvature has grown since `gram`."""
-    now = then = 1e-300
-    for k in range(len(members)):
-        j = members[k]
-        if coefs[j] != 0 or abs(model[GRADIENT, j]) > lam * scale[j] * penalty[LASSO, j]:
-            now += model[SPREAD, j] * model[SPREAD, j]
-            now += lam * penalty[RIDGE, j] * scale[j] * scale[j]
-            then += gram[k, k]
+    """State the problem at `coefs`, divided by `growth` so that `gram` is its Hessian."""
     for k in range(len(members)):
         j = members[k]
         unit = lam * scale[j]
         gradient = model[GRADIENT, j] + unit * penalty[RIDGE, j] * scale[j] * model[COEF, j]
         work[_COEF, k] = coefs[j]
-        work[_GRADIENT, k] = gradient * (then / now)
-        work[_THRESHOLD, k] = unit * penalty[LASSO, j] * (then / now)
-        work[_SLACK, k] = unit * tol * (then / now)
+        work[_GRADIENT, k] = gradient / growth
+        work[_THRESHOLD, k] = unit * penalty[LASSO, j] / growth
+        work[_SLACK, k] = unit * tol / growth
     for k in range(len(members)):
         if coefs[members[k]] != model[COEF, members[k]]:
             add_multiple(work[_GRADIENT], coefs[members[k]] - model[COEF, members[k]], gram[k])

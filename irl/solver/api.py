@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irl.solver import inputs
-from irl.solver.arrays import Floats
+from irl.solver.arrays import Floats, Indices
 from irl.solver.families import FAMILIES
+from irl.solver.jit import kernel
 from irl.solver.path import PathSolver
 from irl.solver.problem import Problem
 from irl.solver.result import ConvergenceWarning, LassoPath
@@ -120,19 +121,18 @@ def _collect(
     coefs = np.zeros((len(grid), len(shift)))
     records, stop_reason = [], "completed"
     for k, solution in enumerate(solver.solve(grid, tol, max_iter)):
-        coefs[k][solution.features] = solution.coefs[1:] / deviation[solution.features]
+        intercept = _unstandardise(solution.features, solution.coefs, shift, deviation, coefs[k])
         explained = (solver.null_loss - solution.loss) / explainable
-        records.append((solution.coefs[0], solution.kkt, solution.steps, explained))
+        records.append((intercept, solution.kkt, solution.steps, explained))
         if may_stop and explained >= _ENOUGH_DEVIANCE and k + 1 < len(grid):
             stop_reason = f"{_ENOUGH_DEVIANCE:.1%} of the deviance is explained"
             break
     intercepts, kkt, steps, explained = (np.array(part) for part in zip(*records, strict=True))
-    coefs = coefs[: len(records)]
     return LassoPath(
         family=FAMILIES[problem.rows.family],
         lambdas=grid[: len(records)],
-        intercepts=intercepts - coefs @ shift,
-        coefs=coefs,
+        intercepts=intercepts,
+        coefs=coefs[: len(records)],
         kkt=kkt,
         converged=kkt <= tol,
         n_iter=steps,
@@ -140,3 +140,16 @@ def _collect(
         n_passes=1 + solver.working_set.passes,
         stop_reason=stop_reason,
     )
+
+
+@kernel
+def _unstandardise(
+    features: Indices, coefs: Floats, shift: Floats, deviation: Floats, target: Floats
+) -> float:
+    """Write the coefficients in X's own units, and return the intercept that goes with them."""
+    intercept: float = coefs[0]
+    for k, j in enumerate(features):
+        if coefs[k + 1] != 0:
+            target[j] = coefs[k + 1] / deviation[j]
+            intercept -= target[j] * shift[j]
+    return intercept

@@ -24,7 +24,8 @@ class Descent(NamedTuple):
     ridge: Floats
     unit: Floats  # λ η
     moved: Floats  # the violation that the latest update removed, over λ η
-    change: Floats  # a v X (b − b_model) for each row; then, last, its sum
+    pairs: Floats  # for each row, side by side in the cache: a v X (b − b_model), and a v
+    total: Floats  # the sum of the first of those
 
 
 class Columns(Protocol):
@@ -46,8 +47,11 @@ class Columns(Protocol):
     def row_line(self, line: int) -> Floats:
         """A line of the row table, as of the latest evaluation."""
 
-    def gram(self, members: Indices, centre: Floats) -> Floats:
-        """Σ a v (x_j − c_j) (x_k − c_k) over `members`, as of the latest evaluation."""
+    def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
+        """Σ a v (x_j − c_j) (x_k − c_k) over `members`, at the latest point evaluated.
+
+        `rough` allows float32.
+        """
 
     def gram_cost(self, size: int) -> float: ...
 

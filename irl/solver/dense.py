@@ -1,6 +1,7 @@
 """Dense columns, copied into tiles of rows so that an evaluation reads them from memory once."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -18,15 +19,16 @@ from irl.solver.families import (
     Rows,
     evaluate_rows,
 )
-from irl.solver.jit import helper, kernel
-from irl.solver.point import CENTRE, COEF, column_moments, store_intercept, store_moments
+from irl.solver.jit import allocating_kernel, helper, kernel
+from irl.solver.point import CENTRE, COEF, SPREAD, column_moments, store_moments
 from irl.solver.threads import Team
-from irl.solver.vectormath import add_multiple, dot
+from irl.solver.vectormath import add_multiple
 
 _VECTOR = 32  # tiles are padded to this many rows, so that no loop has a scalar tail
 _TILE_ROWS = 512
 _TILE_ENTRIES = 110_000  # fewer columns get taller tiles, up to about a level-2 cache
 _GRAM_BLOCK_ENTRIES = 200_000
+_ROUGH_FROM = 100_000  # the cost of a Gram matrix from which float32 is worth its rounding
 
 
 class DenseColumns:
@@ -55,51 +57,55 @@ class DenseColumns:
             4 * self.entries,
         )
         self._pivots = np.zeros(width + 1)
+        self._is_shared = team.size > 1 and count > 1
 
     def evaluate(self, point: Floats) -> float:
-        def share(start: int, stop: int) -> Floats:
-            sums = np.zeros((3, len(self._pivots)))
-            _evaluate(
-                self._tiles, self._tables, self._family, point, self._pivots, sums, start, stop
-            )
-            return sums
-
         # Moments are taken about the previous centres. If those were too far off, go again.
         for _ in range(4):
-            sums, *others = self._team.split(share, len(self._tiles), self.entries)
-            for other in others:
-                sums += other
-            if _store(sums, self._pivots, point):
+            if self._is_shared:
+                parts = self._team.split(partial(self._sums, point), len(self._tiles), self.entries)
+                sums = np.sum(parts, axis=0)
+            else:
+                sums = self._sums(point, 0, len(self._tiles))
+            is_accurate = store_moments(sums, self._pivots, point)
+            if math.isfinite(sums[2, 0]):
+                self._pivots = point[CENTRE].copy()
+            if is_accurate:
                 break
         return float(sums[2, 0])
 
-    def row_line(self, line: int) -> Floats:
-        return self._tables[:, line].reshape(-1)[: self._n]
+    def _sums(self, point: Floats, start: int, stop: int) -> Floats:
+        sums = np.zeros((3, len(self._pivots)))
+        _evaluate(self._tiles, self._tables, self._family, point, self._pivots, sums, start, stop)
+        return sums
 
-    def gram(self, members: Indices, centre: Floats) -> Floats:
-        size = len(members)
+    def row_line(self, line: int) -> Floats:
+        return self._tables[:, line].ravel()[: self._n]
+
+    def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
+        size, cost = len(members), self.gram_cost(len(members))
+        dtype = np.float32 if rough and cost > _ROUGH_FROM else np.float64
         height = min(self.padded_rows, max(_GRAM_BLOCK_ENTRIES // size, 512)) // _VECTOR
 
         def share(start: int, stop: int) -> Floats:
-            total, scratch = None, np.empty(size * height * _VECTOR)
+            total, scratch = np.zeros((size, size)), aligned(size * height * _VECTOR, dtype=dtype)
             for first in range(start, stop, height):
                 block = scratch[: size * min(height, stop - first) * _VECTOR].reshape(size, -1)
-                _weighted_block(self._tiles, self._tables, members, centre, first * _VECTOR, block)
-                product = block @ block.T
-                total = product if total is None else np.add(total, product, out=total)
-            assert total is not None
+                _weighted_block(self._tiles, self._tables, members, point, first * _VECTOR, block)
+                total += block @ block.T
             return total
 
-        gram, *others = self._team.split(share, self.padded_rows // _VECTOR, self.gram_cost(size))
+        gram, *others = self._team.split(share, self.padded_rows // _VECTOR, 2 * cost)
         for other in others:
             gram += other
+        gram *= point[SPREAD, 0] ** 2
         return gram
 
     def gram_cost(self, size: int) -> float:
-        return self.padded_rows * size * (0.025 * size + 1)
+        return self.padded_rows * size * (0.016 * size + 0.8)
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
-        _sweep(self._tiles, self._tables, descent, visit)
+        _sweep(self._tiles, descent, visit)
         return len(visit) * self._n
 
     def sweep_cost(self, size: int) -> float:
@@ -122,16 +128,16 @@ def standardise(X: Floats, weight: Floats, team: Team) -> Standardisation:
 def _sums_about(
     X: Floats, pivot: Floats, weight: Floats, first: Floats, second: Floats, start: int, stop: int
 ) -> None:
-    if X.flags.c_contiguous:
-        for left in range(start, stop, 1024):
-            right = min(left + 1024, stop)
-            pivots, firsts, seconds = pivot[left:right], first[left:right], second[left:right]
-            for i in range(len(X)):
-                row, a = X[i][left:right], weight[i]
-                for j in range(len(row)):
-                    d = row[j] - pivots[j]
-                    firsts[j] += a * d
-                    seconds[j] += a * d * d
+    if X.strides[1] == X.itemsize:
+        pivots, firsts, seconds = pivot[start:stop], first[start:stop], second[start:stop]
+        for i in range(0, len(X), 2):  # two rows share one load and store of the sums
+            other = min(i + 1, len(X) - 1)
+            x0, x1 = X[i][start:stop], X[other][start:stop]
+            a0, a1 = weight[i], weight[other] if other > i else 0.0
+            for j in range(len(pivots)):
+                d0, d1 = x0[j] - pivots[j], x1[j] - pivots[j]
+                firsts[j] += a0 * d0 + a1 * d1
+                seconds[j] += a0 * d0 * d0 + a1 * d1 * d1
     else:
         for j in range(start, stop):
             _, first[j], second[j] = column_moments(X[:, j], pivot[j], weight, weight)
@@ -210,47 +216,39 @@ def _predict(tile: Floats, coefs: Floats, offset: Floats, h: Floats) -> None:
         j1, j2 = j2, j3
 
 
-@kernel
-def _store(sums: Floats, pivots: Floats, point: Floats) -> bool:
-    total, accurate = sums[1, 0], True
-    store_intercept(point, sums[0, 0], total)
-    for j in range(1, len(pivots)):
-        accurate &= store_moments(point, j, pivots[j], sums[0, j], sums[1, j], sums[2, j], total)
-        pivots[j] = point[CENTRE, j] if abs(point[CENTRE, j]) < np.inf else 0.0
-    return accurate
-
-
-@kernel
+@allocating_kernel
 def _weighted_block(
-    tiles: Floats, tables: Floats, members: Indices, centre: Floats, first_row: int, block: Floats
+    tiles: Floats, tables: Floats, members: Indices, point: Floats, first_row: int, block: Floats
 ) -> None:
-    """√(a v) (x_j − c_j) for each member, over the rows from `first_row` on."""
+    """√(a v / Σ a v) (x_j − c_j) for each member, over the rows from `first_row` on."""
     root, done = np.empty(tiles.shape[2]), 0
     while done < block.shape[1]:
         t, top = divmod(first_row + done, tiles.shape[2])
         curvature = tables[t, CURVATURE][top : top + block.shape[1] - done]
         for i in range(len(curvature)):
-            root[i] = math.sqrt(curvature[i])
+            root[i] = math.sqrt(curvature[i]) / point[SPREAD, 0]
         for k in range(len(members)):
-            x, target, c = tiles[t, members[k] - 1][top:], block[k][done:], centre[members[k]]
+            x, target = tiles[t, members[k] - 1][top:], block[k][done:]
+            c = point[CENTRE, members[k]]
             for i in range(len(curvature)):
                 target[i] = root[i] * (x[i] - c)
         done += len(curvature)
 
 
 @kernel
-def _sweep(tiles: Floats, tables: Floats, descent: Descent, visit: Indices) -> None:
-    height = tiles.shape[2]
+def _sweep(tiles: Floats, descent: Descent, visit: Indices) -> None:
+    count, height = len(tiles), tiles.shape[2]
     for k in visit:
-        column, product = descent.members[k] - 1, 0.0
-        for t in range(len(tiles)):
-            product += dot(tiles[t, column], descent.change[t * height :])
-        step = update_coordinate(descent, k, product)
+        column, product, total = descent.members[k] - 1, 0.0, 0.0
+        for t in range(count):
+            x, pair = tiles[t, column], descent.pairs[2 * height * t :]
+            for i in range(height):
+                product += x[i] * pair[2 * i]
+                total += x[i] * pair[2 * i + 1]
+        step = update_coordinate(descent, k, product, total)
         if step != 0:
-            total = 0.0
-            for t in range(len(tiles)):
-                x, w, change = tiles[t, column], tables[t, CURVATURE], descent.change[t * height :]
+            for t in range(count):
+                x, pair = tiles[t, column], descent.pairs[2 * height * t :]
                 for i in range(height):
-                    change[i] += step * w[i] * x[i]
-                    total += w[i] * x[i]
-            descent.change[-1] += step * total
+                    change, curvature = pair[2 * i], pair[2 * i + 1]
+                    pair[2 * i], pair[2 * i + 1] = change + step * curvature * x[i], curvature

@@ -4,14 +4,18 @@ import math
 
 import numpy as np
 
-from irl.solver.arrays import Floats
+from irl.solver.arrays import Floats, Indices
 from irl.solver.columns import Columns, Descent
 from irl.solver.families import CURVATURE
-from irl.solver.jit import helper, kernel
+from irl.solver.jit import allocating_kernel, helper, kernel
 from irl.solver.mixing import shortest_mix
 from irl.solver.point import CENTRE, COEF, GRADIENT, LASSO, RIDGE, SPREAD, finish_step
 
 _MOST_SWEEPS = 200
+_MOST_REVISITS = 30
+_REST = 0.5
+_SURE = 4
+_PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5
 
 
@@ -23,36 +27,55 @@ def descend(
     lam: float,
     tol: float,
     coefs: Floats,
+    share: float,
 ) -> tuple[float, float]:
-    """Put the quadratic model's minimum in `coefs`. Return the sweeps made and the entries read."""
+    """Put the quadratic model's minimum in `coefs`. Return the sweeps made and the entries read.
+
+    It stops at `tol`, or at `share` of the violation that the first sweep found.
+    """
     members, table = _choose_members(model, scale, penalty, lam)
-    descent = Descent(members, *table, np.zeros(columns.padded_rows + 1))
+    curvature, pairs = columns.row_line(CURVATURE), np.zeros(2 * columns.padded_rows)
+    change = pairs[: 2 * len(curvature) : 2]
+    pairs[1 : 2 * len(curvature) : 2] = curvature
+    descent = Descent(members, *table, pairs, np.zeros(1))
     everyone = np.arange(len(members))
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
-    for _ in range(_MOST_SWEEPS):
+    for sweeps in range(_MOST_SWEEPS):
         entries += columns.sweep(descent, everyone)
         visits += len(everyone)
         largest = descent.moved.max(initial=0)
-        if largest <= tol:
+        if sweeps == 0:
+            tol = max(tol, share * largest)
+        if not largest > tol:
             break
         # Most features settle at once. Revisit the few that have not, for about a sweep's cost.
-        restless, budget = everyone, len(everyone)
-        for _ in range(30):
-            restless = restless[descent.moved[restless] > tol / 2]
+        restless, budget = everyone.copy(), len(everyone)
+        for _ in range(_MOST_REVISITS):
+            restless = restless[: _keep_restless(restless, descent.moved, tol * _REST)]
             budget -= len(restless)
             if budget < 0 or not len(restless):
                 break
             entries += columns.sweep(descent, restless)
             visits += len(restless)
-        if not len(restless) and largest <= 4 * tol:
+        if not len(restless) and largest <= _SURE * tol:
             break
-        trail.append((descent.coefs.copy(), descent.change.copy()))
+        if sweeps >= _PLAIN_SWEEPS:
+            trail.append((descent.coefs.copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
-            _accelerate(descent, trail, model, columns.row_line(CURVATURE))
+            _accelerate(descent, trail, model, curvature)
             trail.clear()
     _finish(descent, model, coefs)
     return visits / max(len(members), 1), entries
+
+
+@kernel
+def _keep_restless(visit: Indices, moved: Floats, least: float) -> int:
+    size = 0
+    for k in visit:
+        visit[size] = k
+        size += moved[k] > least
+    return size
 
 
 def _accelerate(
@@ -61,28 +84,23 @@ def _accelerate(
     """Jump to the Anderson extrapolation of the latest sweeps, if that lowers the model."""
 
     def objective(coefs: Floats, change: Floats) -> float:
-        rows = change[: len(curvature)]
-        quadratic = rows @ (rows / curvature) - change[-1] ** 2 / curvature.sum()
+        quadratic = change @ (change / curvature) - change.sum() ** 2 / curvature.sum()
         linear = descent.gradient @ (coefs - model[COEF, descent.members])
         penalty = descent.threshold @ np.abs(coefs) + descent.ridge @ coefs**2 / 2
         return float(linear + quadratic / 2 + penalty)
 
     coefs, changes = (np.array(part) for part in zip(*trail, strict=True))
-    weights = _mix_weights(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal))
+    weights = shortest_mix(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal))
     mixed = weights @ coefs[1:], weights @ changes[1:]
     if objective(*mixed) < objective(*trail[-1]):
-        descent.coefs[:], descent.change[:] = mixed
+        descent.coefs[:], descent.pairs[: 2 * len(curvature) : 2] = mixed
+        descent.total[0] = mixed[1].sum()
 
 
-@kernel
-def _mix_weights(steps: Floats) -> Floats:
-    return shortest_mix(steps)
-
-
-@kernel
+@allocating_kernel
 def _choose_members(
     model: Floats, scale: Floats, penalty: Floats, lam: float
-) -> tuple[np.ndarray, Floats]:
+) -> tuple[Indices, Floats]:
     members, size = np.empty(len(scale), dtype=np.int64), 0
     for j in range(1, len(scale)):
         near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
@@ -103,15 +121,16 @@ def _choose_members(
 
 
 @helper
-def update_coordinate(descent: Descent, k: int, product: float) -> float:
-    """Minimise over member k, given Σ x_k change over the rows. Return how far it moved."""
+def update_coordinate(descent: Descent, k: int, product: float, weighted_sum: float) -> float:
+    """Minimise over member k, given its column's products with `pairs`, and return its step."""
     coef, diagonal = descent.coefs[k], descent.diagonal[k]
-    gradient = descent.gradient[k] + product - descent.centre[k] * descent.change[-1]
+    gradient = descent.gradient[k] + product - descent.centre[k] * descent.total[0]
     free = diagonal * coef - gradient
     excess = abs(free) - descent.threshold[k]
     curvature = diagonal + descent.ridge[k]
-    descent.coefs[k] = math.copysign(excess if excess > 0 else 0.0, free) / curvature
+    descent.coefs[k] = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
     step: float = descent.coefs[k] - coef
+    descent.total[0] += step * weighted_sum
     descent.moved[k] = abs(step) * curvature / descent.unit[k]
     return step
 

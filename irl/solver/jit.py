@@ -13,7 +13,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. NaN and inf keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
+_IN_ORDER = {"contract"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
 
 
 def _cache_folder() -> str:
@@ -30,28 +32,37 @@ _CACHE_FOLDER = _cache_folder()
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on first use, and cache it on disk."""
-    compiled = numba.njit(fastmath=_REORDER, **_OPTIONS)(function)
+    return _cached(function, fastmath=_REORDER, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A `kernel` that may make arrays. It pays for that with a reference count on every view."""
+    return _cached(function, fastmath=_REORDER, _nrt=True)
+
+
+def scalar_kernel(function: Function) -> Function:
+    """A `kernel` whose sums stay scalar: over short sparse columns, vector gathers are slower."""
+    return _cached(function, fastmath=_IN_ORDER, _nrt=False)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(fastmath=_REORDER, **_HELPER_OPTIONS)(function))
+
+
+def ordered_helper(function: Function) -> Function:
+    """A `helper` whose accuracy depends on the order of its arithmetic."""
+    return cast(Function, numba.njit(fastmath=_IN_ORDER, **_HELPER_OPTIONS)(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(**options, **_OPTIONS)(function)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
     # If our folder is read-only numba takes the user's cache; with neither, it raises.
     with suppress(RuntimeError):
         compiled.enable_caching()
     numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)
-
-
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return _inlined(function, _REORDER)
-
-
-def ordered_helper(function: Function) -> Function:
-    """A `helper` whose accuracy depends on the order of its arithmetic."""
-    return _inlined(function, {"contract"})
-
-
-def _inlined(function: Function, fastmath: set[str]) -> Function:
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(fastmath=fastmath, **options)(function))
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irl.solver.arrays import Floats
-from irl.solver.jit import helper, kernel
+from irl.solver.jit import allocating_kernel, helper
 from irl.solver.point import COEF, GRADIENT, LASSO, POINT_LINES, RIDGE, SPREAD
 from irl.solver.vectormath import add_multiple, dot
 
@@ -11,7 +11,7 @@ from irl.solver.vectormath import add_multiple, dot
 _MOST_LEVERAGE = 40.0
 
 
-@kernel
+@allocating_kernel
 def extrapolate(points: Floats, at: Floats, newest: int, target: float, guess: Floats) -> None:
     """Continue the polynomial through `points`, which lie at the log λ values `at`, to `target`."""
     weights = np.empty(len(at))
@@ -23,27 +23,28 @@ def extrapolate(points: Floats, at: Floats, newest: int, target: float, guess: F
     _blend(points, weights, newest, guess)
 
 
-@kernel
+@allocating_kernel
 def anderson(
     points: Floats,
-    count: int,
     newest: int,
-    scales: Floats,
+    newest_scale: Floats,
+    is_irl: bool,
     penalty: Floats,
     lam: float,
     guess: Floats,
 ) -> None:
-    """Mix the first `count` points so that their violations cancel as far as they can.
+    """Mix the points so that their violations cancel as far as they can.
 
-    `scales` holds each point's η. The newest point says which features are in, and their signs.
+    The newest point says which features are in, and their signs.
     """
-    errors = np.empty((count, points.shape[2]))
+    errors = np.empty((len(points), points.shape[2]))
     now = points[newest]
-    for k in range(count):
+    for k in range(len(points)):
+        scales = points[k, SPREAD] if is_irl else newest_scale
         for j in range(points.shape[2]):
-            coef, scale = points[k, COEF, j], scales[k, j]
+            coef, scale = points[k, COEF, j], scales[j]
             side = now[COEF, j] if now[COEF, j] != 0 else -now[GRADIENT, j]
-            unit = lam * scales[newest, j]
+            unit = lam * newest_scale[j]
             is_in = (now[COEF, j] != 0) | (abs(now[GRADIENT, j]) >= unit * penalty[LASSO, j])
             pull = np.copysign(penalty[LASSO, j], side) + penalty[RIDGE, j] * scale * coef
             if_in = points[k, GRADIENT, j] + lam * scale * pull
@@ -52,7 +53,7 @@ def anderson(
     _blend(points, shortest_mix(errors), newest, guess)
 
 
-@helper
+@allocating_kernel
 def shortest_mix(vectors: Floats) -> Floats:
     """Weights, summing to 1, that minimise the length of the weighted sum of `vectors`."""
     count = len(vectors)

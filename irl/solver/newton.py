@@ -1,7 +1,11 @@
-"""The middle loop: solve one λ on the working set by a sequence of quadratic models."""
+"""The middle loop: solve one λ on the working set, by a sequence of quadratic models.
+
+Each step minimises a model plus the penalty (the inner loop, in `subproblem`) and evaluates the
+result. The first model is extrapolated along the path and later ones are Anderson mixtures, so one
+to three steps usually do. If they stall, `rescue` takes over.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,19 +13,14 @@ from irl.solver.arrays import Floats
 from irl.solver.columns import Columns
 from irl.solver.mixing import anderson, extrapolate
 from irl.solver.point import COEF, POINT_LINES, SPREAD, certify, penalty_change
+from irl.solver.rescue import rescue
 from irl.solver.subproblem import Subproblem
 
 PATH_MEMORY = 3  # solutions that the next one is extrapolated from
-_STEP_MEMORY = 5  # points that Anderson mixing combines
-_BOLD_STEPS = 15  # before the careful iteration takes over
-_PATIENCE = 100  # careful steps without a better certificate
-_RECYCLE = False
-_INNER = 0.3
-
-
-class Outcome(NamedTuple):
-    kkt: float
-    steps: int
+_STEP_MEMORY = 4  # points that Anderson mixing combines
+_STALL = 3  # steps in a row that fail to halve the certificate
+_BACKTRACKS = 40
+_INNER_TOL = 0.5  # of tol; the rest is left for the error of the model
 
 
 class Newton:
@@ -29,48 +28,77 @@ class Newton:
         self, columns: Columns, penalty: Floats, fixed_scale: Floats | None, coefs: Floats
     ) -> None:
         """`fixed_scale` is None for IRL."""
-        self.columns, self.penalty = columns, penalty
-        self.subproblem = Subproblem(columns, penalty)
-        self.evaluations = 0
+        self.columns, self.penalty, self._fixed_scale = columns, penalty, fixed_scale
+        self.is_irl = fixed_scale is None
+        self.subproblem = Subproblem(columns, penalty, self.is_irl)
+        self.lam = self.tol = self.kkt = math.inf
+        self.evaluations = self.steps = 0
         shape = POINT_LINES, len(coefs)
         self._recent = np.zeros((_STEP_MEMORY, *shape))
         self._solved, self._solved_at = np.zeros((PATH_MEMORY, *shape)), np.zeros(PATH_MEMORY)
         self._n_recent = self._n_solved = 0
         self._guess = np.zeros(shape)
-        self._fixed_scale = fixed_scale
-        self._recent_scales = np.tile(
-            1.0 if fixed_scale is None else fixed_scale, (_STEP_MEMORY, 1)
-        )
         self.move_to(coefs)
 
     def scale_at(self, point: Floats) -> Floats:
         """η. Taking it from the point itself, anew at every step, is all that makes this IRL."""
         return point[SPREAD] if self._fixed_scale is None else self._fixed_scale
 
-    def solve(self, lam: float, tol: float, max_steps: int) -> Outcome:
-        kkt, steps = self._certify(lam), 0
-        if kkt <= tol:
-            return Outcome(kkt, 0)
-        while kkt > tol and steps < min(_BOLD_STEPS, max_steps):
-            guess = self._mix(lam) if steps else self._predict(lam)
-            if steps:
-                self.subproblem.note_extra_step()
-            kkt = self._bold_step(guess, lam, tol, kkt, steps)
-            steps += 1
-        if kkt > tol:
-            kkt, steps = self._careful_steps(lam, tol, kkt, steps, max_steps)
-        if kkt > tol:
-            self._n_solved = 0
+    def solve(self, lam: float, tol: float, max_steps: int) -> None:
+        """Leave the solution in `point`, with its `kkt`, its `loss` and the `steps` taken."""
+        self.lam, self.tol, self._max_steps, self.steps = lam, tol, max_steps, 0
+        self.kkt = certify(self.point, self.scale_at(self.point), self.penalty, lam)
+        if self.kkt <= tol:
+            return
+        self.iterate(self._predict())
+        if self.unfinished():
+            rescue(self)
+            self._n_solved = 0  # the path may have jumped, so earlier solutions predict nothing
         self.remember(lam)
-        return Outcome(kkt, steps)
+
+    def iterate(self, model: Floats) -> None:
+        """Step until the certificate holds or stops falling."""
+        self._n_recent, target, stalled = 0, self.kkt / 2, 0
+        while True:
+            self.step(model, self.scale_at(model), trusted=self.kkt)
+            target, stalled = (self.kkt / 2, 0) if self.kkt < target else (target, stalled + 1)
+            if not self.unfinished() or stalled == _STALL:
+                return
+            self.subproblem.note_extra_step()
+            model = self._mix()
+
+    def step(self, model: Floats, scale: Floats, trusted: float = 0.0) -> None:
+        """Minimise `model` with η = `scale`, and backtrack until the objective falls.
+
+        A step that brings the certificate under `trusted` stands without that test.
+        """
+        self.steps += 1
+        # The next evaluation may overwrite the point that these belong to.
+        start, start_loss, scale = self.point[COEF].copy(), self.loss, scale.copy()
+        coefs = start.copy()
+        self.subproblem.solve(self.point, model, scale, self.lam, _INNER_TOL * self.tol, coefs)
+        for _ in range(_BACKTRACKS):
+            self.move_to(coefs)
+            if self.kkt < trusted:
+                return
+            rise = penalty_change(coefs, start, scale, self.penalty, self.lam)
+            if self.loss + rise <= start_loss + 1e-14 * abs(start_loss):
+                return
+            self._n_recent = 0
+            self.subproblem.renew()
+            if model is self._guess:
+                break  # a step from a guess need not point downhill
+            coefs = start + (coefs - start) / 3
+        self.move_to(start)
 
     def move_to(self, coefs: Floats) -> None:
         self._slot = self._n_recent % _STEP_MEMORY
         self._n_recent += 1
+        self.evaluations += 1
         self.point: Floats = self._recent[self._slot]
         self.point[COEF] = coefs
         self.loss = self.columns.evaluate(self.point)
-        self.evaluations += 1
+        self.kkt = certify(self.point, self.scale_at(self.point), self.penalty, self.lam)
 
     def remember(self, lam: float) -> None:
         """Note the current point as the solution at `lam`."""
@@ -78,74 +106,19 @@ class Newton:
         self._solved[slot], self._solved_at[slot] = self.point, math.log(lam)
         self._n_solved += 1
 
-    def _certify(self, lam: float) -> float:
-        return certify(self.point, self.scale_at(self.point), self.penalty, lam)
+    def unfinished(self) -> bool:
+        return self.kkt > self.tol and self.steps < self._max_steps
 
-    def _predict(self, lam: float) -> Floats:
+    def _predict(self) -> Floats:
         if self._n_solved < 2:
             return self.point
         newest, at = (self._n_solved - 1) % PATH_MEMORY, self._solved_at[: self._n_solved]
-        extrapolate(self._solved, at, newest, math.log(lam), self._guess)
+        extrapolate(self._solved, at, newest, math.log(self.lam), self._guess)
         return self._guess
 
-    def _mix(self, lam: float) -> Floats:
+    def _mix(self) -> Floats:
         if self._n_recent < 2:
             return self.point
-        scales = self._recent_scales
-        if self._fixed_scale is None:
-            scales = self._recent[:, SPREAD].copy()
-        count = min(self._n_recent, _STEP_MEMORY)
-        anderson(self._recent, count, self._slot, scales, self.penalty, lam, self._guess)
+        points, scale = self._recent[: self._n_recent], self.scale_at(self.point)
+        anderson(points, self._slot, scale, self.is_irl, self.penalty, self.lam, self._guess)
         return self._guess
-
-    def _bold_step(self, guess: Floats, lam: float, tol: float, kkt: float, steps: int) -> float:
-        scale = self.scale_at(guess).copy()
-        start, start_loss = self.point[COEF].copy(), self.loss
-        coefs = start.copy()
-        self.subproblem.solve(self.point, guess, scale, lam, _INNER * tol, coefs)
-        if steps == 0 and not _RECYCLE:
-            self._n_recent = 0
-        self.move_to(coefs)
-        new_kkt = self._certify(lam)
-        if new_kkt < kkt or self._fell(start, start_loss, scale, lam):
-            return new_kkt
-        self._n_recent = 0
-        self.move_to(start)
-        self._careful_step(self.scale_at(self.point).copy(), lam, tol)
-        return self._certify(lam)
-
-    def _fell(self, start: Floats, start_loss: float, scale: Floats, lam: float) -> bool:
-        rise = self.loss - start_loss
-        rise += penalty_change(self.point[COEF], start, scale, self.penalty, lam)
-        return rise <= 1e-14 * abs(start_loss)
-
-    def _careful_step(self, scale: Floats, lam: float, tol: float) -> None:
-        start, start_loss = self.point[COEF].copy(), self.loss
-        coefs = start.copy()
-        self.subproblem.renew()
-        self.subproblem.solve(self.point, self.point, scale, lam, _INNER * tol, coefs)
-        for _ in range(40):
-            self.move_to(coefs)
-            if self._fell(start, start_loss, scale, lam):
-                return
-            coefs = start + (coefs - start) / 3
-        self.move_to(start)
-
-    def _careful_steps(
-        self, lam: float, tol: float, kkt: float, steps: int, max_steps: int
-    ) -> Outcome:
-        log_scale = np.log(self.scale_at(self.point))
-        rate, last = np.ones_like(log_scale), np.zeros_like(log_scale)
-        best, best_step, best_coefs = kkt, steps, self.point[COEF].copy()
-        while kkt > tol and steps < min(max_steps, best_step + _PATIENCE):
-            update = np.log(self.scale_at(self.point)) - log_scale
-            rate = np.where(update * last < 0, rate / 2, np.minimum(1.2 * rate, 1))
-            log_scale += rate * update
-            last = update
-            self._careful_step(np.exp(log_scale), lam, tol)
-            kkt, steps = self._certify(lam), steps + 1
-            if kkt < best:
-                best, best_step, best_coefs = kkt, steps, self.point[COEF].copy()
-        if best < kkt:
-            self.move_to(best_coefs)
-        return Outcome(self._certify(lam), steps)

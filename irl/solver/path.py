@@ -46,10 +46,8 @@ class PathSolver:
         while done < len(plan):
             batch = []
             for lam, wanted in plan[done : done + working_set.batch_size]:
-                outcome = working_set.newton.solve(
-                    lam, tol if wanted else max(tol, _STONE_TOL), max_steps
-                )
-                batch.append(working_set.solution(lam, *outcome))
+                working_set.newton.solve(lam, tol if wanted else max(tol, _STONE_TOL), max_steps)
+                batch.append(working_set.solution(lam))
             for solution in working_set.confirm(batch, done + len(batch) == len(plan)):
                 steps += solution.steps
                 if plan[done][1]:

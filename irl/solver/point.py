@@ -8,8 +8,10 @@ weighted sum of nearby points predicts another point without reading X.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irl.solver.arrays import Floats
+from irl.solver.intrinsics import float_from_bits, float_to_bits
 from irl.solver.jit import helper, kernel
 
 COEF = 0  # b_j, for the standardised column
@@ -41,48 +43,46 @@ def column_moments(
     return slope, first, second
 
 
-@helper
-def store_intercept(point: Floats, residual_sum: float, curvature_sum: float) -> None:
-    point[GRADIENT, 0] = residual_sum
-    point[CENTRE, 0] = 0.0
-    point[SPREAD, 0] = math.sqrt(curvature_sum)
+@kernel
+def store_moments(sums: Floats, pivots: Floats, point: Floats) -> bool:
+    """Fill in `point` from each column's moments about its pivot, and Σ r and Σ w in column 0.
+
+    False if a pivot was so far from its centre that too many digits were lost.
+    """
+    slope, first, second = sums[0], sums[1], sums[2]
+    gradient, centre, spread = point[GRADIENT], point[CENTRE], point[SPREAD]
+    residual_sum, total, cancelled = slope[0], first[0], 0
+    for j in range(1, len(pivots)):
+        shift = first[j] / total
+        variance = second[j] - shift * first[j]
+        gradient[j] = slope[j] - shift * residual_sum
+        centre[j] = pivots[j] + shift
+        spread[j] = math.sqrt(variance if variance > _LEAST_VARIANCE else _LEAST_VARIANCE)
+        cancelled += variance < _LEAST_SHARE * second[j]
+    gradient[0], centre[0], spread[0] = residual_sum, 0.0, math.sqrt(total)
+    return cancelled == 0
 
 
-@helper
-def store_moments(
-    point: Floats, j: int, pivot: float, slope: float, first: float, second: float, total: float
-) -> bool:
-    """Move a column's moments from the pivot to its centre. False if too many digits were lost."""
-    shift = first / total
-    variance = second - shift * first
-    point[GRADIENT, j] = slope - shift * point[GRADIENT, 0]
-    point[CENTRE, j] = pivot + shift
-    point[SPREAD, j] = math.sqrt(variance if variance > _LEAST_VARIANCE else _LEAST_VARIANCE)
-    return not variance < _LEAST_SHARE * second
-
-
-@helper
-def violation(coef: float, gradient: float, threshold: float) -> float:
-    """The element of gradient + threshold ∂|coef| that is nearest to zero."""
-    if coef != 0:
-        return gradient + math.copysign(threshold, coef)
-    excess = abs(gradient) - threshold
-    return math.copysign(excess, gradient) if excess > 0 else 0.0
+def has_cancelled(sums: Floats) -> NDArray[np.bool_]:
+    """The columns that made `store_moments` return False."""
+    lost: NDArray[np.bool_] = sums[1] ** 2 / sums[1, 0] > (1 - _LEAST_SHARE) * sums[2]
+    lost[0] = False
+    return lost
 
 
 @kernel
 def certify(point: Floats, scale: Floats, penalty: Floats, lam: float) -> float:
     """The certificate over the working set; inf if the point is not finite."""
-    worst = 0.0
+    coefs, gradients, lasso, ridge = point[COEF], point[GRADIENT], penalty[LASSO], penalty[RIDGE]
+    worst = 0
     for j in range(len(scale)):
-        unit, coef = lam * scale[j], point[COEF, j]
-        gradient = point[GRADIENT, j] + unit * penalty[RIDGE, j] * scale[j] * coef
-        excess = abs(violation(coef, gradient, unit * penalty[LASSO, j]))
-        if not excess <= worst * unit:
-            if not excess < np.inf:
-                return np.inf
-            worst = excess / unit
-    return worst
+        pull = gradients[j] / (lam * scale[j]) + ridge[j] * scale[j] * coefs[j]
+        if_in, if_out = abs(pull + math.copysign(lasso[j], coefs[j])), abs(pull) - lasso[j]
+        excess = if_in if coefs[j] != 0 else if_out
+        # Floats order as their bits do, and a maximum of integers vectorises.
+        worst = max(worst, float_to_bits(excess if excess < np.inf else np.inf))
+    kkt: float = float_from_bits(worst)
+    return kkt
 
 
 @kernel

@@ -19,14 +19,23 @@ from irl.solver.families import (
     Rows,
     evaluate_rows,
 )
-from irl.solver.jit import helper, kernel
-from irl.solver.point import CENTRE, COEF, column_moments, store_intercept, store_moments
+from irl.solver.intrinsics import prefetch
+from irl.solver.jit import helper, kernel, scalar_kernel
+from irl.solver.point import (
+    CENTRE,
+    COEF,
+    column_moments,
+    has_cancelled,
+    store_moments,
+)
 from irl.solver.threads import Team
 
 # Unsigned indices spare numba its check for negative ones.
 Starts = NDArray[np.uint64]
 RowNumbers = NDArray[np.uint32]
 Matrix = tuple[Starts, RowNumbers, Floats]  # compressed by column
+
+_AHEAD = 4  # columns
 
 
 class SparseColumns:
@@ -50,35 +59,47 @@ class SparseColumns:
         self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
         self._family, self._team = rows.family, team
         self._table = aligned(ROW_LINES, self.padded_rows)
+        self._pairs = aligned(2 * self.padded_rows)  # residual and curvature, in one cache line
+        self._active = np.empty(len(features) + 1, dtype=np.int64)
+        self._sums = np.zeros((3, len(features) + 1))
         self._table[[RESPONSE, WEIGHT, OFFSET]] = rows.response, rows.weight, rows.offset
 
     def evaluate(self, point: Floats) -> float:
-        loss, total = _evaluate_rows(self._matrix, self._table, self._family, point)
-        starts = self._matrix[0]
+        matrix, sums, starts = self._matrix, self._sums, self._matrix[0]
+        _predict(matrix, self._table, point[COEF], self._active)
+        loss = _evaluate_rows(self._table, self._family, sums, self._pairs)
 
         def share(first_entry: int, last_entry: int) -> None:
             start, stop = starts.searchsorted(np.array([first_entry, last_entry], dtype=np.uint64))
-            _evaluate_columns(self._matrix, self._table, total, point, start, stop)
+            _column_sums(matrix, self._pairs, sums, start, stop)
 
         self._team.split(share, self.entries, 2 * self.entries)
+        pivots = np.zeros(sums.shape[1])
+        for _ in range(4):
+            if store_moments(sums, pivots, point):
+                break
+            # These hardly vary on the rows that carry the curvature: sum them about their centres.
+            for j in np.flatnonzero(has_cancelled(sums)):
+                pivots[j] = point[CENTRE, j]
+                sums[:, j] = _sums_about(matrix, self._table, j, pivots[j])
         return loss
 
     def row_line(self, line: int) -> Floats:
         values: Floats = self._table[line]
         return values
 
-    def gram(self, members: Indices, centre: Floats) -> Floats:
+    def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
         gram = np.empty((len(members), len(members)))
         for k in range(0, len(members), 32):  # in pieces, so that Ctrl-C is heard
             stop = min(k + 32, len(members))
-            _gram_rows(self._matrix, self._table[CURVATURE], members, centre, gram, k, stop)
+            _gram_rows(self._matrix, self._table, members, point[CENTRE], gram, k, stop)
         return gram
 
     def gram_cost(self, size: int) -> float:
         return size * (0.3 * self.padded_rows + 0.25 * self.sweep_cost(size))
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
-        return _sweep(self._matrix, self._table[CURVATURE], descent, visit)
+        return _sweep(self._matrix, descent, visit)
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
@@ -89,13 +110,13 @@ def standardise(X: Any, weight: Floats, team: Team) -> Standardisation:
     values = X.data.view()
     values.flags.writeable = False  # one compiled version, whatever the caller's flags
     matrix = X.indptr.astype(np.uint64), X.indices.astype(np.uint32), values
-    _column_variances(matrix, weight, int(weight.argmax()), shift, variance)
+    _column_variances(matrix, weight, int(weight.argmax()), shift, variance, np.empty_like(weight))
     return Standardisation(shift, np.sqrt(variance))
 
 
 @kernel
 def _column_variances(
-    matrix: Matrix, weight: Floats, heaviest: int, shift: Floats, variance: Floats
+    matrix: Matrix, weight: Floats, heaviest: int, shift: Floats, variance: Floats, x: Floats
 ) -> None:
     starts, rows, values = matrix
     for j in range(len(shift)):
@@ -104,7 +125,7 @@ def _column_variances(
             first += weight[rows[e]] * values[e]
             second += weight[rows[e]] * values[e] * values[e]
         if first * first > 0.5 * second:  # nearly full: take sums about one of its own values
-            x = _dense_column(matrix, j, len(weight))
+            _densify(matrix, j, x)
             _, first, second = column_moments(x, x[heaviest], weight, weight)
             if starts[j + 1] - starts[j] == len(weight):
                 shift[j] = x[heaviest] + first  # no zeros to lose, so it is centred outright
@@ -112,70 +133,81 @@ def _column_variances(
 
 
 @helper
-def _dense_column(matrix: Matrix, j: int, n: int) -> Floats:
+def _densify(matrix: Matrix, j: int, x: Floats) -> None:
     starts, rows, values = matrix
-    x = np.zeros(n)
+    for i in range(len(x)):
+        x[i] = 0.0
     for e in range(starts[j], starts[j + 1]):
         x[rows[e]] = values[e]
-    return x
-
-
-@kernel
-def _evaluate_rows(
-    matrix: Matrix, table: Floats, family: int, point: Floats
-) -> tuple[float, float]:
-    starts, rows, values = matrix
-    h, offset, coefs = table[PREDICTOR], table[OFFSET], point[COEF]
-    for i in range(len(h)):
-        h[i] = coefs[0] + offset[i]
-    for j in range(len(coefs) - 1):
-        coef = coefs[j + 1]
-        if coef != 0:
-            for e in range(starts[j], starts[j + 1]):
-                h[rows[e]] += coef * values[e]
-    loss = evaluate_rows(family, table)
-    residual_sum = curvature_sum = 0.0
-    for i in range(len(h)):
-        residual_sum += table[RESIDUAL, i]
-        curvature_sum += table[CURVATURE, i]
-    store_intercept(point, residual_sum, curvature_sum)
-    return loss, curvature_sum
-
-
-@kernel
-def _evaluate_columns(
-    matrix: Matrix, table: Floats, total: float, point: Floats, start: int, stop: int
-) -> None:
-    starts, rows, values = matrix
-    residual, curvature = table[RESIDUAL], table[CURVATURE]
-    for j in range(start, stop):
-        slope = first = second = 0.0
-        for e in range(starts[j], starts[j + 1]):
-            weighted = curvature[rows[e]] * values[e]
-            slope += residual[rows[e]] * values[e]
-            first += weighted
-            second += weighted * values[e]
-        if not store_moments(point, j + 1, 0.0, slope, first, second, total):
-            _evaluate_about_centre(matrix, table, total, point, j)
 
 
 @helper
-def _evaluate_about_centre(
-    matrix: Matrix, table: Floats, total: float, point: Floats, j: int
-) -> None:
-    """For a column that hardly varies on the rows that carry the curvature."""
-    x = _dense_column(matrix, j, table.shape[1])
-    for _ in range(3):
-        pivot = point[CENTRE, j + 1]
-        slope, first, second = column_moments(x, pivot, table[RESIDUAL], table[CURVATURE])
-        if store_moments(point, j + 1, pivot, slope, first, second, total):
-            break
+def _prefetch_column(matrix: Matrix, j: int) -> None:
+    """Visits skip columns, so the processor cannot foresee which come next."""
+    starts, rows, values = matrix
+    start = np.int64(starts[j - 1])
+    prefetch(rows, start)
+    prefetch(rows, start + 16)
+    prefetch(values, start)
+    prefetch(values, start + 8)
+    prefetch(values, start + 16)
+
+
+@scalar_kernel
+def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> None:
+    starts, rows, values = matrix
+    h, offset = table[PREDICTOR], table[OFFSET]
+    for i in range(len(h)):
+        h[i] = coefs[0] + offset[i]
+    size = 0
+    for j in range(1, len(coefs)):  # listed without a branch, which could not be predicted
+        active[size] = j
+        size += coefs[j] != 0
+    for position in range(size):
+        _prefetch_column(matrix, active[min(position + _AHEAD, size - 1)])
+        j = active[position]
+        coef = coefs[j]
+        for e in range(starts[j - 1], starts[j]):
+            h[rows[e]] += coef * values[e]
 
 
 @kernel
+def _evaluate_rows(table: Floats, family: int, sums: Floats, pairs: Floats) -> float:
+    loss = evaluate_rows(family, table)
+    residual, curvature = table[RESIDUAL], table[CURVATURE]
+    residual_sum = curvature_sum = 0.0
+    for i in range(len(residual)):
+        residual_sum += residual[i]
+        curvature_sum += curvature[i]
+        pairs[2 * i], pairs[2 * i + 1] = residual[i], curvature[i]
+    sums[0, 0], sums[1, 0] = residual_sum, curvature_sum
+    return loss
+
+
+@scalar_kernel
+def _column_sums(matrix: Matrix, pairs: Floats, sums: Floats, start: int, stop: int) -> None:
+    starts, rows, values = matrix
+    for j in range(start, stop):
+        slope = first = second = 0.0
+        for e in range(starts[j], starts[j + 1]):
+            weighted = pairs[2 * rows[e] + 1] * values[e]
+            slope += pairs[2 * rows[e]] * values[e]
+            first += weighted
+            second += weighted * values[e]
+        sums[0, j + 1], sums[1, j + 1], sums[2, j + 1] = slope, first, second
+
+
+@kernel
+def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> tuple[float, float, float]:
+    x = table[PREDICTOR]  # no longer needed
+    _densify(matrix, j - 1, x)
+    return column_moments(x, pivot, table[RESIDUAL], table[CURVATURE])
+
+
+@scalar_kernel
 def _gram_rows(
     matrix: Matrix,
-    curvature: Floats,
+    table: Floats,
     members: Indices,
     centre: Floats,
     gram: Floats,
@@ -183,9 +215,10 @@ def _gram_rows(
     stop: int,
 ) -> None:
     starts, rows, values = matrix
+    curvature, weighted = table[CURVATURE], table[PREDICTOR]  # the predictor is no longer needed
     for k in range(start, stop):
-        weighted, total = _dense_column(matrix, members[k] - 1, len(curvature)), 0.0
-        c = centre[members[k]]
+        _densify(matrix, members[k] - 1, weighted)
+        c, total = centre[members[k]], 0.0
         for i in range(len(weighted)):
             weighted[i] = curvature[i] * (weighted[i] - c)
             total += weighted[i]
@@ -196,22 +229,20 @@ def _gram_rows(
             gram[k, other] = gram[other, k] = product - centre[j] * total
 
 
-@kernel
-def _sweep(matrix: Matrix, curvature: Floats, descent: Descent, visit: Indices) -> float:
+@scalar_kernel
+def _sweep(matrix: Matrix, descent: Descent, visit: Indices) -> float:
     starts, rows, values = matrix
-    change, entries = descent.change, 0.0
-    for k in visit:
+    pairs, entries = descent.pairs, 0.0
+    for position, k in enumerate(visit):
+        _prefetch_column(matrix, descent.members[visit[min(position + _AHEAD, len(visit) - 1)]])
         start, stop = starts[descent.members[k] - 1], starts[descent.members[k]]
         entries += stop - start
-        product = 0.0
+        product = total = 0.0
         for e in range(start, stop):
-            product += values[e] * change[rows[e]]
-        step = update_coordinate(descent, k, product)
+            product += values[e] * pairs[2 * rows[e]]
+            total += values[e] * pairs[2 * rows[e] + 1]
+        step = update_coordinate(descent, k, product, total)
         if step != 0:
-            total = 0.0
             for e in range(start, stop):
-                weighted = curvature[rows[e]] * values[e]
-                change[rows[e]] += step * weighted
-                total += weighted
-            change[-1] += step * total
+                pairs[2 * rows[e]] += step * values[e] * pairs[2 * rows[e] + 1]
     return entries

@@ -6,30 +6,43 @@ from irl.solver.active_set import ActiveSet
 from irl.solver.arrays import Floats, Indices
 from irl.solver.columns import Columns
 from irl.solver.descent import descend
-from irl.solver.point import CENTRE, GRADIENT, LASSO, RIDGE
+from irl.solver.jit import kernel
+from irl.solver.point import GRADIENT, LASSO, RIDGE
 
 _STEP_OVERHEAD = 15_000  # in the rough nanoseconds of `Columns`
 _GRAM_OVERHEAD = 30_000
-_STEPS_PER_GRAM = 8
+_STEPS_PER_GRAM = 8.0  # until measured
 _LARGEST_GRAM = 2_500  # members, unless X itself is larger than their Gram matrix
-_GROWTH = 1.4  # members for each active feature, so that it need not be rebuilt at once
-_RENT = 1.0
+_GROWTH, _SPARE = 1.4, 24  # members for each feature in play, and more, to allow for newcomers
+# A Gram matrix is renewed when extra steps have cost this many times what it did. IRL takes extra
+# steps however fresh it is.
+_RENT, _IRL_RENT = 1.5, 3.0
+_IRL_SHARE = 0.1  # IRL's model is itself off by about this share of a step
 
 
 class Subproblem:
-    def __init__(self, columns: Columns, penalty: Floats) -> None:
+    def __init__(self, columns: Columns, penalty: Floats, is_irl: bool) -> None:
         self._columns, self._penalty = columns, penalty
+        self._rent = _IRL_RENT if is_irl else _RENT
         self._active_set: ActiveSet | None = None
         self._sweeps = columns.expected_sweeps
+        self._steps_per_gram, self._served = _STEPS_PER_GRAM, 0
         self._credit = 0.0
+        self._is_rough = True
+        self._share = _IRL_SHARE if is_irl else 0.0
         self.entries_read = 0.0
 
     def renew(self) -> None:
         """Use the latest curvature for the next step."""
         self._active_set = None
 
+    def use_double_precision(self) -> None:
+        """A Gram matrix only steers, so float32 will do until it is seen to steer badly."""
+        self._is_rough = False
+        self.renew()
+
     def note_extra_step(self) -> None:
-        """Renew once the steps that a stale Gram matrix may have caused cost as much as one."""
+        """Renew once the steps that a stale Gram matrix may have caused outweigh a new one."""
         if self._active_set is not None:
             size = len(self._active_set.members)
             self._credit -= self._columns.evaluation_cost + size * size + _STEP_OVERHEAD
@@ -42,17 +55,25 @@ class Subproblem:
         """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated."""
         problem = model, scale, self._penalty, lam, tol, coefs
         if self._active_set is not None and self._active_set.solve(*problem):
+            self._served += 1
             return
         self.renew()
-        nearness = np.abs(model[GRADIENT, 1:]) / (lam * scale[1:]) - self._penalty[LASSO, 1:]
-        nearness[coefs[1:] != 0] = np.inf
-        size = min(int(_GROWTH * np.count_nonzero(nearness > 0)) + 24, len(nearness))
+        if self._served:
+            self._steps_per_gram += (self._served - self._steps_per_gram) / 4
+            self._served = 0
+        nearness = np.empty(len(coefs) - 1)
+        in_play = _nearness(model, scale, self._penalty, lam, coefs, nearness)
+        size = min(int(_GROWTH * in_play) + _SPARE, len(nearness))
         if size and self._gram_pays(size):
             members = np.sort(np.argpartition(nearness, -size)[-size:]) + 1
             self._active_set = self._build(members, current, scale, lam, coefs)
-            if self._active_set.solve(*problem):
-                return
-        sweeps, entries = descend(self._columns, *problem)
+            self._active_set.solve(*problem)
+            self._served = 1
+            # One slow descent must not rule descent out for good.
+            self._sweeps += (self._columns.expected_sweeps - self._sweeps) / 16
+            return
+        self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
+        sweeps, entries = descend(self._columns, *problem, self._share)
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
 
@@ -62,16 +83,29 @@ class Subproblem:
     def _gram_pays(self, size: int) -> bool:
         if size > _LARGEST_GRAM and size * size > self._columns.entries:
             return False
-        per_step = self._gram_cost(size) / _STEPS_PER_GRAM + size * size
+        per_step = self._gram_cost(size) / self._steps_per_gram + size * size
         return per_step < self._sweeps * (self._columns.sweep_cost(size) + _STEP_OVERHEAD / 2)
 
     def _build(
         self, members: Indices, current: Floats, scale: Floats, lam: float, coefs: Floats
     ) -> ActiveSet:
         size, columns = len(members), self._columns
-        gram = columns.gram(members, current[CENTRE])
+        gram = columns.gram(members, current, self._is_rough)
         ridge = lam * self._penalty[RIDGE, members] * scale[members] ** 2
         gram.reshape(-1)[:: size + 1] = np.maximum(gram.diagonal(), 1e-290) + ridge
-        self._credit = _RENT * (self._gram_cost(size) + _GRAM_OVERHEAD)
+        self._credit = self._rent * (self._gram_cost(size) + _GRAM_OVERHEAD)
         self.entries_read += columns.entries * size / len(columns.features)
         return ActiveSet(gram, members, coefs)
+
+
+@kernel
+def _nearness(
+    model: Floats, scale: Floats, penalty: Floats, lam: float, coefs: Floats, nearness: Floats
+) -> int:
+    """How near each feature is to entering: positive if it is in play. Return how many are."""
+    in_play = 0
+    for j in range(1, len(coefs)):
+        excess = abs(model[GRADIENT, j]) / (lam * scale[j]) - penalty[LASSO, j]
+        nearness[j - 1] = np.inf if coefs[j] != 0 else excess
+        in_play += nearness[j - 1] > 0
+    return in_play

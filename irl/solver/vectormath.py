@@ -1,13 +1,11 @@
-"""Elementary functions that vectorise. A call to the C library's exp or log stops a loop doing so."""
+"""Elementary functions that vectorise, which a call to the C library's exp or log does not."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from irl.solver.arrays import Floats
+from irl.solver.intrinsics import float_from_bits
 from irl.solver.jit import helper, ordered_helper
 
 # exp saturates here, so that squares and sums of its results stay finite and normal.
@@ -20,14 +18,6 @@ _EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
 _ATANH_SERIES = np.array([2 / k for k in range(31, 0, -2)])
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _float_from_bits(context: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
-
-    return types.float64(types.int64), generate
-
-
 @ordered_helper
 def exp(x: float) -> float:
     # exp(x) = 2^k exp(r), with |r| ≤ ln(2)/2
@@ -38,7 +28,7 @@ def exp(x: float) -> float:
     series = 0.0
     for term in range(14):
         series = series * r + _EXP_SERIES[term]
-    power: float = _float_from_bits((np.int32(k) + 1023) << 52)
+    power: float = float_from_bits((np.int32(k) + 1023) << 52)
     return series * power
 
 

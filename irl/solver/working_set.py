@@ -1,19 +1,22 @@
 """Which features the solver looks at, and the proof that the others are zero."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irl.solver.arrays import Floats, Indices
-from irl.solver.families import CURVATURE, RESIDUAL
 from irl.solver.newton import PATH_MEMORY, Newton
 from irl.solver.point import COEF
 from irl.solver.problem import Problem
-from irl.solver.screening import BATCH, Screen
+from irl.solver.screening import BATCH, TREND_SPAN, Screen
 
-_SPARE = 150  # features beyond the active ones, at least
-_GROWTH = 2.5
-_AHEAD = 8
+_GROWTH = 1.5  # working features for each one that is needed now, beyond the spare ones
+_SPARE = 1.5  # times √p
+_LOOK_AHEAD = 8  # points of the path over which a rising gradient is projected
+_LARGEST_SHARE = 0.65  # of the features; beyond it, screening the rest saves nothing
+_FEWEST_SCREENED = 64, 250_000  # features, and entries of X
 
 
 class Solution(NamedTuple):
@@ -24,31 +27,27 @@ class Solution(NamedTuple):
     kkt: float
     steps: int
 
+    def support(self) -> Indices:
+        return self.features[self.coefs[1:] != 0]
+
 
 class WorkingSet:
     """Holds every usable feature, unless X is dense and most of them can be left out."""
 
     def __init__(self, problem: Problem, null: Newton) -> None:
-        self._problem = problem
+        self._problem, self.newton = problem, null
         self._screen: Screen | None = None
-        self._retired_entries = 0.0
-        self._rows: list[tuple[Floats, Floats]] = []
-        self.newton = null
-        start = self.solution(np.inf, 0.0, 0)
-        self._accepted = [start]
-        features = problem.usable
-        if problem.is_dense and len(features) > 2 * _SPARE and problem.l1_ratio > 0:
-            self._screen = Screen(problem.X, problem.standard, problem.rows.weight, problem.team)
-            self._retired_entries += problem.entries
-            # A feature may stay at zero while its gradient bound, times this, is at most λ.
-            scale = 1.0 if problem.fixed_scale is None else problem.fixed_scale[features]
-            self._reach = np.zeros(problem.X.shape[1])
-            with np.errstate(divide="ignore"):
-                self._reach[features] = 1 / (problem.factor[features] * problem.l1_ratio * scale)
-            self._reach[problem.factor == 0] = 0
-            self.solution(np.inf, 0.0, 0)
-            priority = self._bounds()[0] * self._reach
-            features = self._choose(priority, priority >= 0.9 * priority.max())
+        self._entries_read = 0.0
+        self._accepted = [self.solution(math.inf)._replace(steps=0)]
+        features, (fewest, smallest) = problem.usable, _FEWEST_SCREENED
+        is_large = len(features) >= fewest and problem.entries >= smallest
+        if problem.is_dense and is_large and problem.l1_ratio > 0:
+            self._screen = Screen(problem)
+            self._screen.record(null.columns, 1.0)
+            pressure = self._screen.check().latest
+            self._entries_read += 2 * problem.entries
+            # λ_max is found on the working set, so it must hold whichever feature sets it.
+            features = self._choose(pressure, pressure >= 0.95 * pressure.max())
         self._restart(features)
 
     @property
@@ -57,79 +56,65 @@ class WorkingSet:
 
     @property
     def passes(self) -> float:
-        return (self._retired_entries + self._live_entries()) / max(self._problem.entries, 1)
+        return (self._entries_read + self._read_by_newton()) / max(self._problem.entries, 1)
 
-    def solution(self, lam: float, kkt: float, steps: int) -> Solution:
+    def solution(self, lam: float) -> Solution:
         """Record the solver's current point, to be confirmed later."""
         newton, columns = self.newton, self.newton.columns
         if self._screen is not None:
-            self._rows.append(
-                (columns.row_line(RESIDUAL).copy(), columns.row_line(CURVATURE).copy())
-            )
-        return Solution(lam, columns.features, newton.point[COEF].copy(), newton.loss, kkt, steps)
+            self._screen.record(columns, lam)
+        coefs = newton.point[COEF].copy()
+        return Solution(lam, columns.features, coefs, newton.loss, newton.kkt, newton.steps)
 
     def confirm(self, batch: list[Solution], is_last: bool) -> list[Solution]:
         """Return the leading solutions that hold for all features, and prepare for what follows."""
         if self._screen is None:
             return batch
-        lambdas = np.array([solution.lam for solution in batch])
-        bounds = self._bounds()
-        reach = self._reach.copy()
-        reach[self.newton.columns.features] = 0
-        violated = bounds * reach > lambdas[:, None]
-        failed = violated.any(axis=1)
-        confirmed = batch[: failed.argmax()] if failed.any() else batch
-        if not is_last or failed.any():
-            self._accepted = (self._accepted + confirmed)[-PATH_MEMORY:]
-            back = max(len(batch) - 5, 0)
-            now, then = bounds[-1] / lambdas[-1], bounds[back] / lambdas[back]
-            ahead = max(_AHEAD - (len(batch) - len(confirmed)), 0) / 4
-            priority = (now + np.maximum(now - then, 0) * ahead) * self._reach
-            needed = violated.any(axis=0)
-            for solution in batch:
-                needed[solution.features[solution.coefs[1:] != 0]] = True
-            if not confirmed:  # so that failure cannot repeat for ever
-                needed[self.newton.columns.features] = True
-            self._restart(self._choose(priority, needed))
+        first_excess, latest, earlier = self._screen.check()
+        self._entries_read += self._problem.entries
+        features = self.newton.columns.features
+        first_excess[features] = BATCH
+        confirmed = batch[: int(first_excess.min())]
+        redone = len(batch) - len(confirmed)
+        if is_last and not redone:
+            return confirmed
+
+        self._accepted = (self._accepted + confirmed)[-PATH_MEMORY:]
+        needed = first_excess < BATCH
+        needed[batch[-1].support()] = True
+        if not confirmed:  # so that failure cannot repeat for ever
+            needed[features] = True
+        ahead = max(_LOOK_AHEAD - redone, 0) / TREND_SPAN
+        self._restart(self._choose(latest + np.maximum(latest - earlier, 0) * ahead, needed))
         return confirmed
 
-    def _bounds(self) -> Floats:
-        assert self._screen is not None
-        residuals, curvatures = (np.array(line) for line in zip(*self._rows, strict=True))
-        self._rows.clear()
-        self._retired_entries += self._problem.entries
-        return self._screen.gradient_bounds(
-            residuals, curvatures, self._problem.fixed_scale is None
-        )
-
-    def _choose(self, priority: Floats, needed: np.ndarray) -> Indices:
-        problem = self._problem
+    def _choose(self, priority: Floats, needed: NDArray[np.bool_]) -> Indices:
+        usable = self._problem.usable
         for solution in self._accepted:
-            needed[solution.features[solution.coefs[1:] != 0]] = True
-        needed |= problem.factor == 0
-        usable = problem.usable
-        size = int(_GROWTH * np.count_nonzero(needed[usable])) + _SPARE
-        if 2 * size > len(usable):
+            needed[solution.support()] = True
+        needed |= self._problem.factor == 0
+        size = int(_GROWTH * np.count_nonzero(needed) + _SPARE * math.sqrt(len(usable)))
+        if size > _LARGEST_SHARE * len(usable):
             self._screen = None
             return usable
         priority = np.where(needed, np.inf, priority)[usable]
-        return usable[np.sort(np.argpartition(priority, -size)[-size:])]
+        return usable[priority >= np.partition(priority, -size)[-size]]
 
-    def _live_entries(self) -> float:
+    def _read_by_newton(self) -> float:
         newton = self.newton
         return newton.evaluations * newton.columns.entries + newton.subproblem.entries_read
 
     def _restart(self, features: Indices) -> None:
         """Move to a new working set, and retrace the latest solutions on it."""
-        self._retired_entries += self._live_entries()
+        self._entries_read += self._read_by_newton()
         del self.newton  # free its copy of the columns before the next is made
         for count, solution in enumerate(self._accepted):
             coefs = np.zeros(self._problem.X.shape[1])
             coefs[solution.features] = solution.coefs[1:]
             if count == 0:
                 self.newton = self._problem.newton(features, solution.coefs[0], coefs)
-                self._retired_entries += self.newton.columns.entries
-            else:
+                self._entries_read += self.newton.columns.entries
+            elif solution.steps:
                 self.newton.move_to(np.append(solution.coefs[0], coefs[features]))
             if solution.steps:
                 self.newton.remember(solution.lam)

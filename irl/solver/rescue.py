@@ -1,0 +1,114 @@
+"""Slower, surer ways to IRL's fixed point, for a λ at which the usual steps stall.
+
+Replacing η outright can cycle, and the fixed point can vanish as λ falls, so that the path has to
+jump to another. Relaxing η gets through both. A few fixed points repel even that, and are reached
+by Newton's method on the whole system.
+"""
+
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irl.solver.arrays import Floats
+from irl.solver.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
+
+if TYPE_CHECKING:
+    from irl.solver.newton import Newton
+
+_FIRST_ROUND = 10  # relaxed steps; each later round is one longer
+_FASTEST_RATE = 4.0  # in the first rounds, to hurry past a fixed point that has just vanished
+_HURRIED_ROUNDS = 2
+_PATIENCE = 300  # steps without a better certificate
+_ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
+_LARGEST_JACOBIAN = 60  # features, each of which costs an evaluation
+_JACOBIAN_STEPS = 12
+_NUDGE = 1e-6
+
+
+def rescue(newton: "Newton") -> None:
+    """Leave `newton` at a certified point, or else at the best one that was found."""
+    newton.subproblem.use_double_precision()
+    relaxation = _Relaxation(newton.scale_at(newton.point))
+    best, best_step, best_coefs = newton.kkt, newton.steps, newton.point[COEF].copy()
+    for round_ in itertools.count():
+        for _ in range(_FIRST_ROUND + round_):
+            if newton.unfinished():
+                relaxation.step(newton, _FASTEST_RATE if round_ < _HURRIED_ROUNDS else 1.0)
+        resume = newton.point[COEF].copy()
+        if newton.unfinished() and not (round_ % 2 and newton.is_irl and _solve_system(newton)):
+            newton.iterate(newton.point)
+        if newton.kkt < best:
+            best_step = newton.steps if newton.kkt < 0.9 * best else best_step
+            best, best_coefs = newton.kkt, newton.point[COEF].copy()
+        patience = _PATIENCE if best > _ROUNDING else 0
+        if not newton.unfinished() or newton.steps - best_step > patience:
+            break
+        if newton.is_irl:
+            newton.move_to(resume)  # quick steps are drawn back to where a fixed point vanished
+    if not newton.kkt <= best:
+        newton.move_to(best_coefs)
+
+
+class _Relaxation:
+    """Moves each log η toward its value at the point, only as fast as it keeps its direction."""
+
+    def __init__(self, scale: Floats) -> None:
+        self._log_scale = np.log(scale)
+        self._rate, self._last = np.ones_like(scale), np.zeros_like(scale)
+
+    def step(self, newton: "Newton", fastest: float) -> None:
+        update = np.log(newton.scale_at(newton.point)) - self._log_scale
+        turned = update * self._last < 0
+        self._rate = np.where(turned, self._rate / 2, np.minimum(1.3 * self._rate, fastest))
+        self._log_scale += np.clip(self._rate * update, -1, 1)
+        self._last = update
+        newton.step(newton.point, np.exp(self._log_scale))
+        newton.subproblem.note_extra_step()
+
+
+def _solve_system(newton: "Newton") -> bool:
+    """Newton's method with η's own derivatives, taken by differences. False if too large."""
+    for attempt in range(_JACOBIAN_STEPS):
+        coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
+        terms = _gradient_and_threshold(newton)
+        near = np.flatnonzero((coefs != 0) | (np.abs(terms[0]) >= 0.7 * terms[1]))
+        if len(near) > _LARGEST_JACOBIAN or not newton.kkt < math.inf:
+            return attempt > 0
+        slopes = np.empty((2, len(near), len(near)))
+        for k, j in enumerate(near):
+            newton.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
+            slopes[:, :, k] = (_gradient_and_threshold(newton) - terms)[:, near] / _NUDGE
+        step = _linear_step(coefs[near], terms[:, near] / spread[near], slopes / spread[near, None])
+        coefs[near] += step / max(1.0, np.abs(step).max())
+        newton.move_to(coefs)
+        newton.steps += 1
+        if not newton.unfinished():
+            break
+    return True
+
+
+def _gradient_and_threshold(newton: "Newton") -> Floats:
+    point, penalty = newton.point, newton.lam * newton.penalty
+    ridge = penalty[RIDGE] * point[SPREAD] ** 2 * point[COEF]
+    return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])
+
+
+def _linear_step(coefs: Floats, terms: Floats, slopes: Floats) -> Floats:
+    """Solve g + t ∂|b| ∋ 0 with g and t linear in b, correcting one feature's sign at a time."""
+    gradient, threshold = terms
+    signs = np.sign(np.where(coefs != 0, coefs, -gradient * (np.abs(gradient) >= threshold)))
+    for _ in range(50):
+        active = (signs != 0) | (threshold == 0)
+        jacobian, step = slopes[0] + signs[:, None] * slopes[1], -coefs
+        error = gradient + signs * threshold + jacobian[:, ~active] @ step[~active]
+        step[active] = np.linalg.lstsq(jacobian[active][:, active], -error[active], rcond=1e-9)[0]
+        new_gradient, new_threshold = terms + slopes @ step
+        crossed = (signs * (coefs + step) < 0) & (threshold > 0)
+        wrong = np.where(active, crossed, np.abs(new_gradient) > 1.0001 * new_threshold)
+        if not wrong.any():
+            break
+        first = wrong.argmax()
+        signs[first] = 0 if active[first] else -np.sign(new_gradient[first])
+    return step
