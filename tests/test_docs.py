@@ -1,7 +1,8 @@
 """Runs the examples of the README and the docs, each page top to bottom in a scratch folder.
 
 Every `python` block is run, and the `irl ...` lines of every `sh` block, unless the line
-`<!-- not run -->` stands before the block.
+`<!-- not run -->` stands before the block. `irl gate` needs a git checkout and minutes, so
+only its options are checked.
 """
 
 import re
@@ -28,6 +29,7 @@ def program(markdown):
             for line in body.replace("\\\n", " ").splitlines():
                 if line.split()[:1] == ["irl"]:
                     command = [sys.executable, "-m", *shlex.split(line, comments=True)]
+                    command += ["--help"] if "gate" in command[3:4] else []
                     steps.append(f"__import__('subprocess').run({command!r}, check=True)")
     return "\n".join(steps)
 
@@ -59,6 +61,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         ("```python\nx = 0\n```\nText.\n```python\n1 / x\n```", True),
         ("<!-- not run -->\n```python\n1 / 0\n```", False),
         ("```sh\npip install nothing\nirl fit \\\n  --help  # a remark\n```", False),
+        ("```sh\nirl gate --no-such-option\n```", True),
         ("```sh\nirl fit --no-such-option\n```", True),
     ],
 )
