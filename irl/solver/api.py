@@ -53,7 +53,7 @@ def fit_path(
     sample_weight, offset : one value for each row. Weights are rescaled to sum to 1.
     penalty_factor : f, rescaled to sum to p. 0 leaves a feature unpenalised; inf leaves it out.
     l1_ratio : α, from 0 (ridge) to 1 (lasso).
-    max_iter : the most Newton steps at one λ.
+    max_iter : the most Newton steps at one λ, and at each one that bridges a wide gap.
     n_threads : threads to use on a large problem, or -1 for one on every core.
 
     A point that misses `tol` is returned all the same, flagged in `converged`, with one
@@ -127,7 +127,7 @@ def _collect(
         if may_stop and explained >= _ENOUGH_DEVIANCE and k + 1 < len(grid):
             stop_reason = f"{_ENOUGH_DEVIANCE:.1%} of the deviance is explained"
             break
-    intercepts, kkt, steps, explained = (np.array(part) for part in zip(*records, strict=True))
+    intercepts, kkt, steps, ratios = (np.array(part) for part in zip(*records, strict=True))
     return LassoPath(
         family=FAMILIES[problem.rows.family],
         lambdas=grid[: len(records)],
@@ -136,7 +136,7 @@ def _collect(
         kkt=kkt,
         converged=kkt <= tol,
         n_iter=steps,
-        deviance_ratio=explained,
+        deviance_ratio=ratios,
         n_passes=1 + solver.working_set.passes,
         stop_reason=stop_reason,
     )

@@ -41,8 +41,8 @@ def append(
     solve_lower(factor, column)
     for k in range(size):
         factor[k, size] = column[k]
-    variance = gram[member, member]
-    remainder: float = variance - dot(column, column)
+    variance: float = gram[member, member]
+    remainder = variance - dot(column, column)
     factor[size, size] = math.sqrt(abs(remainder) + DAMPING * variance)
     order[size] = member
     return remainder / variance

@@ -13,9 +13,6 @@ from irl.solver.families import (
     OFFSET,
     PREDICTOR,
     RESIDUAL,
-    RESPONSE,
-    ROW_LINES,
-    WEIGHT,
     Rows,
     evaluate_rows,
 )
@@ -45,16 +42,12 @@ class DenseColumns:
         self.evaluation_cost = self.padded_rows * (0.3 * width + 3)
         self._n, self._family, self._team = n, rows.family, team
 
-        self._tables = aligned(count, ROW_LINES, height)
-        for line, values in (RESPONSE, rows.response), (WEIGHT, rows.weight), (OFFSET, rows.offset):
-            padded = np.zeros(self.padded_rows)
-            padded[:n] = values
-            self._tables[:, line] = padded.reshape(count, height)
+        self._table = rows.table(self.padded_rows)
         self._tiles = tiles = aligned(count, width, height)
         team.split(
             lambda start, stop: _fill_tiles(X, *standard, features, tiles, start, stop),
             self.padded_rows // _VECTOR,
-            4 * self.entries,
+            16 * self.entries,  # a scattered read costs a cache line
         )
         self._pivots = np.zeros(width + 1)
         self._is_shared = team.size > 1 and count > 1
@@ -76,11 +69,12 @@ class DenseColumns:
 
     def _sums(self, point: Floats, start: int, stop: int) -> Floats:
         sums = np.zeros((3, len(self._pivots)))
-        _evaluate(self._tiles, self._tables, self._family, point, self._pivots, sums, start, stop)
+        _evaluate(self._tiles, self._table, self._family, point, self._pivots, sums, start, stop)
         return sums
 
     def row_line(self, line: int) -> Floats:
-        return self._tables[:, line].ravel()[: self._n]
+        values: Floats = self._table[line, : self._n]
+        return values
 
     def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
         size, cost = len(members), self.gram_cost(len(members))
@@ -91,7 +85,7 @@ class DenseColumns:
             total, scratch = np.zeros((size, size)), aligned(size * height * _VECTOR, dtype=dtype)
             for first in range(start, stop, height):
                 block = scratch[: size * min(height, stop - first) * _VECTOR].reshape(size, -1)
-                _weighted_block(self._tiles, self._tables, members, point, first * _VECTOR, block)
+                _weighted_block(self._tiles, self._table, members, point, first * _VECTOR, block)
                 total += block @ block.T
             return total
 
@@ -169,7 +163,7 @@ def _fill_tiles(
 @kernel
 def _evaluate(
     tiles: Floats,
-    tables: Floats,
+    table: Floats,
     family: int,
     point: Floats,
     pivots: Floats,
@@ -179,10 +173,10 @@ def _evaluate(
 ) -> None:
     """Add each column's moments to `sums`. Column 0 gets Σ r, Σ w and the loss."""
     for t in range(start, stop):
-        tile, table = tiles[t], tables[t]
-        _predict(tile, point[COEF], table[OFFSET], table[PREDICTOR])
-        sums[2, 0] += evaluate_rows(family, table)
-        residual, curvature = table[RESIDUAL], table[CURVATURE]
+        tile, top, end = tiles[t], t * tiles.shape[2], (t + 1) * tiles.shape[2]
+        _predict(tile, point[COEF], table[OFFSET][top:end], table[PREDICTOR][top:end])
+        sums[2, 0] += evaluate_rows(family, table, top, end)
+        residual, curvature = table[RESIDUAL][top:end], table[CURVATURE][top:end]
         residual_sum = curvature_sum = 0.0
         for i in range(len(residual)):
             residual_sum += residual[i]
@@ -218,13 +212,15 @@ def _predict(tile: Floats, coefs: Floats, offset: Floats, h: Floats) -> None:
 
 @allocating_kernel
 def _weighted_block(
-    tiles: Floats, tables: Floats, members: Indices, point: Floats, first_row: int, block: Floats
+    tiles: Floats, table: Floats, members: Indices, point: Floats, first_row: int, block: Floats
 ) -> None:
     """√(a v / Σ a v) (x_j − c_j) for each member, over the rows from `first_row` on."""
     root, done = np.empty(tiles.shape[2]), 0
     while done < block.shape[1]:
         t, top = divmod(first_row + done, tiles.shape[2])
-        curvature = tables[t, CURVATURE][top : top + block.shape[1] - done]
+        curvature = table[CURVATURE][first_row + done :][
+            : min(len(root) - top, block.shape[1] - done)
+        ]
         for i in range(len(curvature)):
             root[i] = math.sqrt(curvature[i]) / point[SPREAD, 0]
         for k in range(len(members)):

@@ -13,8 +13,6 @@ from irl.solver.point import CENTRE, COEF, GRADIENT, LASSO, RIDGE, SPREAD, finis
 
 _MOST_SWEEPS = 200
 _MOST_REVISITS = 30
-_REST = 0.5
-_SURE = 4
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5
 
@@ -37,7 +35,7 @@ def descend(
     curvature, pairs = columns.row_line(CURVATURE), np.zeros(2 * columns.padded_rows)
     change = pairs[: 2 * len(curvature) : 2]
     pairs[1 : 2 * len(curvature) : 2] = curvature
-    descent = Descent(members, *table, pairs, np.zeros(1))
+    descent = Descent._make([members, *table, pairs, np.zeros(1)])
     everyone = np.arange(len(members))
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
@@ -52,14 +50,14 @@ def descend(
         # Most features settle at once. Revisit the few that have not, for about a sweep's cost.
         restless, budget = everyone.copy(), len(everyone)
         for _ in range(_MOST_REVISITS):
-            restless = restless[: _keep_restless(restless, descent.moved, tol * _REST)]
+            restless = restless[: _keep_restless(restless, descent.moved, tol / 2)]
             budget -= len(restless)
             if budget < 0 or not len(restless):
                 break
             entries += columns.sweep(descent, restless)
             visits += len(restless)
-        if not len(restless) and largest <= _SURE * tol:
-            break
+        if not len(restless) and largest <= 4 * tol:
+            break  # the revisits are unlikely to have disturbed the rest
         if sweeps >= _PLAIN_SWEEPS:
             trail.append((descent.coefs.copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:

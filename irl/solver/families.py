@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irl.solver.arrays import Floats
+from irl.solver.arrays import Floats, aligned
 from irl.solver.jit import helper
 from irl.solver.vectormath import exp, log1p
 
@@ -21,6 +21,13 @@ class Rows(NamedTuple):
     response: Floats
     weight: Floats  # a: positive, summing to 1
     offset: Floats
+
+    def table(self, length: int) -> Floats:
+        """A row table, padded to `length` with rows of weight 0."""
+        table, n = aligned(ROW_LINES, length), len(self.weight)
+        table[RESPONSE, :n], table[WEIGHT, :n] = self.response, self.weight
+        table[OFFSET, :n], table[:, n:] = self.offset, 0.0
+        return table
 
     def null_intercept(self) -> float:
         """The intercept-only fit, or a start for it when there is an offset."""
@@ -43,20 +50,20 @@ class Rows(NamedTuple):
 
 
 def _x_log_x(x: Floats) -> Floats:
-    return x * np.log(np.where(x > 0, x, 1.0))
+    return np.asarray(x * np.log(np.where(x > 0, x, 1.0)))
 
 
 def inverse_link(family: str, h: Floats) -> Floats:
     if family == "logistic":
-        return np.exp(-np.logaddexp(0, -h))
+        return np.asarray(np.exp(-np.logaddexp(0, -h)))
     return np.exp(h) if family == "poisson" else h
 
 
 @helper
-def evaluate_rows(family: int, table: Floats) -> float:
-    """Write a (μ − y) and a v for the table's predictor, and return the loss."""
-    y, a, h = table[RESPONSE], table[WEIGHT], table[PREDICTOR]
-    residual, curvature = table[RESIDUAL], table[CURVATURE]
+def evaluate_rows(family: int, table: Floats, start: int, stop: int) -> float:
+    """Write a (μ − y) and a v for these rows' predictor, and return their loss."""
+    y, a, h = table[RESPONSE][start:stop], table[WEIGHT][start:stop], table[PREDICTOR][start:stop]
+    residual, curvature = table[RESIDUAL][start:stop], table[CURVATURE][start:stop]
     loss = 0.0
     if family == LOGISTIC:
         for i in range(len(h)):

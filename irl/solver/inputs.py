@@ -218,7 +218,7 @@ def _check_penalty_factor(penalty_factor: Any, p: int) -> Floats:
 
 
 def _as_floats(name: str, values: Any) -> Floats:
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         raise ValueError(f"{name} has masked (missing) values")
     try:
         array = np.asarray(values)

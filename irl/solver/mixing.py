@@ -27,19 +27,21 @@ def extrapolate(points: Floats, at: Floats, newest: int, target: float, guess: F
 def anderson(
     points: Floats,
     newest: int,
+    count: int,
     newest_scale: Floats,
     is_irl: bool,
     penalty: Floats,
     lam: float,
     guess: Floats,
 ) -> None:
-    """Mix the points so that their violations cancel as far as they can.
+    """Mix the `count` latest points of a ring so that their violations most nearly cancel.
 
     The newest point says which features are in, and their signs.
     """
-    errors = np.empty((len(points), points.shape[2]))
+    errors = np.empty((count, points.shape[2]))
     now = points[newest]
-    for k in range(len(points)):
+    for age in range(count):
+        k = (newest - age) % len(points)
         scales = points[k, SPREAD] if is_irl else newest_scale
         for j in range(points.shape[2]):
             coef, scale = points[k, COEF, j], scales[j]
@@ -49,8 +51,11 @@ def anderson(
             pull = np.copysign(penalty[LASSO, j], side) + penalty[RIDGE, j] * scale * coef
             if_in = points[k, GRADIENT, j] + lam * scale * pull
             if_out = coef * now[SPREAD, j] * now[SPREAD, j]
-            errors[k, j] = (if_in if is_in else if_out) / unit
-    _blend(points, shortest_mix(errors), newest, guess)
+            errors[age, j] = (if_in if is_in else if_out) / unit
+    by_age, weights = shortest_mix(errors), np.empty(len(points))
+    for age in range(len(points)):
+        weights[(newest - age) % len(points)] = by_age[age] if age < count else 0.0
+    _blend(points, weights, newest, guess)
 
 
 @allocating_kernel
@@ -88,7 +93,7 @@ def _blend(points: Floats, weights: Floats, newest: int, guess: Floats) -> None:
         for j in range(len(base)):
             mixed[j] = base[j]
         for k in range(len(weights)):
-            if k != newest and leverage <= _MOST_LEVERAGE:
+            if k != newest and weights[k] != 0 and leverage <= _MOST_LEVERAGE:
                 weight, other = weights[k], points[k, line]
                 for j in range(len(base)):
                     mixed[j] += weight * (other[j] - base[j])

@@ -18,6 +18,7 @@ from irl.solver.subproblem import Subproblem
 
 PATH_MEMORY = 3  # solutions that the next one is extrapolated from
 _STEP_MEMORY = 4  # points that Anderson mixing combines
+_CARRIED = 2  # of them from the previous λ
 _STALL = 3  # steps in a row that fail to halve the certificate
 _BACKTRACKS = 40
 _INNER_TOL = 0.5  # of tol; the rest is left for the error of the model
@@ -36,7 +37,7 @@ class Newton:
         shape = POINT_LINES, len(coefs)
         self._recent = np.zeros((_STEP_MEMORY, *shape))
         self._solved, self._solved_at = np.zeros((PATH_MEMORY, *shape)), np.zeros(PATH_MEMORY)
-        self._n_recent = self._n_solved = 0
+        self._slot = self._n_recent = self._n_solved = 0
         self._guess = np.zeros(shape)
         self.move_to(coefs)
 
@@ -58,7 +59,9 @@ class Newton:
 
     def iterate(self, model: Floats) -> None:
         """Step until the certificate holds or stops falling."""
-        self._n_recent, target, stalled = 0, self.kkt / 2, 0
+        # IRL's slowest error lies along the path, which the last λ's points help to cancel.
+        self._n_recent = min(self._n_recent, _CARRIED if self.is_irl else 0)
+        target, stalled = self.kkt / 2, 0
         while True:
             self.step(model, self.scale_at(model), trusted=self.kkt)
             target, stalled = (self.kkt / 2, 0) if self.kkt < target else (target, stalled + 1)
@@ -73,7 +76,7 @@ class Newton:
         A step that brings the certificate under `trusted` stands without that test.
         """
         self.steps += 1
-        # The next evaluation may overwrite the point that these belong to.
+        # Later evaluations may overwrite the point that these belong to.
         start, start_loss, scale = self.point[COEF].copy(), self.loss, scale.copy()
         coefs = start.copy()
         self.subproblem.solve(self.point, model, scale, self.lam, _INNER_TOL * self.tol, coefs)
@@ -92,8 +95,8 @@ class Newton:
         self.move_to(start)
 
     def move_to(self, coefs: Floats) -> None:
-        self._slot = self._n_recent % _STEP_MEMORY
-        self._n_recent += 1
+        self._slot = (self._slot + 1) % _STEP_MEMORY
+        self._n_recent = min(self._n_recent + 1, _STEP_MEMORY)
         self.evaluations += 1
         self.point: Floats = self._recent[self._slot]
         self.point[COEF] = coefs
@@ -119,6 +122,6 @@ class Newton:
     def _mix(self) -> Floats:
         if self._n_recent < 2:
             return self.point
-        points, scale = self._recent[: self._n_recent], self.scale_at(self.point)
-        anderson(points, self._slot, scale, self.is_irl, self.penalty, self.lam, self._guess)
+        ring, scale = (self._recent, self._slot, self._n_recent), self.scale_at(self.point)
+        anderson(*ring, scale, self.is_irl, self.penalty, self.lam, self._guess)
         return self._guess

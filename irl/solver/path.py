@@ -10,8 +10,8 @@ from irl.solver.point import GRADIENT, LASSO, RIDGE
 from irl.solver.problem import Problem
 from irl.solver.working_set import Solution, WorkingSet
 
-_NULL_TOL = 1e-11
-_NO_SIGNAL = 1e-9  # a gradient this small, against the size of its terms, is rounding
+_NULL_TOL, _NULL_STEPS = 1e-13, 60
+_NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
 _LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 _WIDEST_GAP = math.log(1.4)
 _MOST_STONES = 40
@@ -23,10 +23,10 @@ class PathSolver:
         rows = problem.rows
         unpenalised = problem.usable[problem.factor[problem.usable] == 0]
         null = problem.newton(unpenalised, rows.null_intercept(), np.zeros(problem.X.shape[1]))
-        # The size of the terms in a gradient over η, which stands in for λ until there is one.
-        size = math.sqrt(rows.weight @ rows.response**2 + rows.weight @ rows.offset**2) or 1.0
-        size /= null.scale_at(null.point)[0]
-        null.solve(size, _NULL_TOL, 60)
+        # The size of a gradient's terms stands in for λ until there is one.
+        size = math.sqrt(rows.weight @ rows.response**2) or 1.0
+        natural_lambda = size / null.scale_at(null.point)[0]
+        null.solve(natural_lambda, _NULL_TOL, _NULL_STEPS)
         self.null_loss = null.loss
         self.working_set = WorkingSet(problem, null)
 
@@ -36,8 +36,8 @@ class PathSolver:
         gradient = np.abs(newton.point[GRADIENT, penalised])
         pull = gradient / (newton.scale_at(newton.point) * factor)[penalised]
         self.lambda_max = float(pull.max(initial=0)) / max(problem.l1_ratio, _LEAST_L1_RATIO)
-        if gradient.max(initial=0) <= 1e-13 * size * null.scale_at(null.point)[0]:
-            self.lambda_max = size
+        if gradient.max(initial=0) <= _NO_SIGNAL * size:
+            self.lambda_max = natural_lambda  # every λ gives the null model, so any grid will do
 
     def solve(self, lambdas: Floats, tol: float, max_steps: int) -> Iterator[Solution]:
         """Yield the solution at each of `lambdas` in turn."""

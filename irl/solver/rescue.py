@@ -23,6 +23,7 @@ _HURRIED_ROUNDS = 2
 _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 _LARGEST_JACOBIAN = 60  # features, each of which costs an evaluation
+_NEWCOMERS = 10  # zero coefficients that a step may move
 _JACOBIAN_STEPS = 12
 _NUDGE = 1e-6
 
@@ -69,18 +70,22 @@ class _Relaxation:
 
 
 def _solve_system(newton: "Newton") -> bool:
-    """Newton's method with η's own derivatives, taken by differences. False if too large."""
+    """Newton's method with η's own derivatives, taken by differences. False if it cannot run."""
     for attempt in range(_JACOBIAN_STEPS):
         coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
         terms = _gradient_and_threshold(newton)
-        near = np.flatnonzero((coefs != 0) | (np.abs(terms[0]) >= 0.7 * terms[1]))
-        if len(near) > _LARGEST_JACOBIAN or not newton.kkt < math.inf:
+        if np.count_nonzero(coefs) > _LARGEST_JACOBIAN or not newton.kkt < math.inf:
             return attempt > 0
+        pressure = np.where(coefs != 0, np.inf, np.abs(terms[0]) / terms[1])
+        near = np.argsort(-pressure)[: np.count_nonzero(coefs) + _NEWCOMERS]
         slopes = np.empty((2, len(near), len(near)))
         for k, j in enumerate(near):
             newton.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
             slopes[:, :, k] = (_gradient_and_threshold(newton) - terms)[:, near] / _NUDGE
-        step = _linear_step(coefs[near], terms[:, near] / spread[near], slopes / spread[near, None])
+        slopes /= spread[near, None]
+        if not np.isfinite(slopes).all():
+            return False
+        step = _linear_step(coefs[near], terms[:, near] / spread[near], slopes)
         coefs[near] += step / max(1.0, np.abs(step).max())
         newton.move_to(coefs)
         newton.steps += 1

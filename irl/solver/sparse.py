@@ -13,9 +13,6 @@ from irl.solver.families import (
     OFFSET,
     PREDICTOR,
     RESIDUAL,
-    RESPONSE,
-    ROW_LINES,
-    WEIGHT,
     Rows,
     evaluate_rows,
 )
@@ -55,14 +52,13 @@ class SparseColumns:
         values /= np.repeat(standard.deviation[self.features], lengths)
         self._matrix = chosen.indptr.astype(np.uint64), chosen.indices.astype(np.uint32), values
 
-        self.entries, self.padded_rows = len(values), X.shape[0]
+        self.entries, self.padded_rows = len(values), len(rows.weight)
         self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
         self._family, self._team = rows.family, team
-        self._table = aligned(ROW_LINES, self.padded_rows)
+        self._table = rows.table(self.padded_rows)
         self._pairs = aligned(2 * self.padded_rows)  # residual and curvature, in one cache line
         self._active = np.empty(len(features) + 1, dtype=np.int64)
         self._sums = np.zeros((3, len(features) + 1))
-        self._table[[RESPONSE, WEIGHT, OFFSET]] = rows.response, rows.weight, rows.offset
 
     def evaluate(self, point: Floats) -> float:
         matrix, sums, starts = self._matrix, self._sums, self._matrix[0]
@@ -173,7 +169,7 @@ def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> N
 
 @kernel
 def _evaluate_rows(table: Floats, family: int, sums: Floats, pairs: Floats) -> float:
-    loss = evaluate_rows(family, table)
+    loss = evaluate_rows(family, table, 0, table.shape[1])
     residual, curvature = table[RESIDUAL], table[CURVATURE]
     residual_sum = curvature_sum = 0.0
     for i in range(len(residual)):

@@ -7,7 +7,7 @@ own thread pools, that is safe after a fork and from several threads at once.
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ Result = TypeVar("Result")
 
 # Handing work to a thread costs about as much as reading this many entries of X.
 _ENTRIES_PER_THREAD = 400_000
+_BLAS_LOCK = threading.Lock()
 
 
 class Team:
@@ -44,35 +45,13 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SerialBlas:
-    """Holds BLAS at one thread while any fit runs. The setting belongs to the whole process."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._fits = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._fits == 0:
-                self._limit = _blas().limit(limits=1)
-            self._fits += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._fits -= 1
-            if self._fits == 0:
-                self._limit.restore_original_limits()
-
-
-_SERIAL_BLAS = _SerialBlas()
-
-
 @contextmanager
 def team_of(size: int) -> Iterator[Team]:
-    """Use exactly `size` threads inside this block, BLAS included."""
-    team = Team(size)
-    try:
-        with _SERIAL_BLAS:
-            yield team
-    finally:
-        team.close()
+    """Use `size` threads inside this block, with BLAS held to the thread that calls it."""
+    # BLAS's setting belongs to the process. Only a fit that lowered it restores it, so that
+    # concurrent fits cannot leave it at 1.
+    with ExitStack() as stack:
+        with _BLAS_LOCK:
+            if any(library.num_threads > 1 for library in _blas().lib_controllers):
+                stack.enter_context(_blas().limit(limits=1))
+        yield stack.enter_context(closing(Team(size)))

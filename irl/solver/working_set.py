@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     steps: int
 
     def support(self) -> Indices:
-        return self.features[self.coefs[1:] != 0]
+        return np.compress(self.coefs[1:] != 0, self.features)
 
 
 class WorkingSet:
@@ -98,7 +98,7 @@ class WorkingSet:
             self._screen = None
             return usable
         priority = np.where(needed, np.inf, priority)[usable]
-        return usable[priority >= np.partition(priority, -size)[-size]]
+        return np.compress(priority >= np.partition(priority, -size)[-size], usable)
 
     def _read_by_newton(self) -> float:
         newton = self.newton
@@ -108,8 +108,8 @@ class WorkingSet:
         """Move to a new working set, and retrace the latest solutions on it."""
         self._entries_read += self._read_by_newton()
         del self.newton  # free its copy of the columns before the next is made
+        coefs = np.zeros(self._problem.X.shape[1])
         for count, solution in enumerate(self._accepted):
-            coefs = np.zeros(self._problem.X.shape[1])
             coefs[solution.features] = solution.coefs[1:]
             if count == 0:
                 self.newton = self._problem.newton(features, solution.coefs[0], coefs)
@@ -118,3 +118,4 @@ class WorkingSet:
                 self.newton.move_to(np.append(solution.coefs[0], coefs[features]))
             if solution.steps:
                 self.newton.remember(solution.lam)
+            coefs[solution.features] = 0
