@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 _BLOCK_ENTRIES = 4_000_000
 # Σ w x² − (Σ w x)²/Σ w is trusted while it keeps this share of Σ w x².
 _LEAST_SHARE = 1e-6
+_FARTHEST = 600.0  # beyond this |h|, the curvature underflows and η would be 0
 
 
 def certificate(
@@ -68,7 +69,10 @@ def certificate(
     with np.errstate(all="ignore"):
         for points in _blocks(len(lambdas), max(X.shape)):
             b, lam = coefs[points], lambdas[points, None]
-            h = intercepts[points, None] + (X @ b.T).T + shift
+            used = np.flatnonzero(b.any(axis=0))
+            h = np.add((X[:, used] @ b[:, used].T).T, intercepts[points, None] + shift, order="C")
+            if family != "gaussian":
+                h = np.clip(h, -_FARTHEST, _FARTHEST)
             curvature = weight * mean_and_curvature(family, h)[1]
             residual = weight * _mean_minus_response(family, h, y)
             gradient, spread = _centred_moments(X, residual, curvature)
@@ -112,7 +116,7 @@ def column_scales(X: Any, row_weights: Floats) -> tuple[Floats, Floats]:
 
 def _mean_minus_response(family: str, h: Floats, y: Floats) -> Floats:
     if family == "logistic":  # as (1 − y) μ − y (1 − μ), since μ − 1 loses its digits for large h
-        return (1 - y) / (1 + np.exp(-h)) - y / (1 + np.exp(h))
+        return np.asarray((1 - y) / (1 + np.exp(-h)) - y / (1 + np.exp(h)))
     return mean_and_curvature(family, h)[0] - y
 
 

@@ -1,0 +1,95 @@
+"""The hot kernels, one at a time: pytest benchmarks/kernels --benchmark-enable
+
+These reach inside the solver, so they follow the working tree rather than past commits.
+"""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import irl
+from irl.solver.active_set import ActiveSet
+from irl.solver.descent import descend
+from irl.solver.inputs import check_inputs
+from irl.solver.point import COEF, GRADIENT, SPREAD
+from irl.solver.problem import Problem
+from irl.solver.screening import BATCH, Screen
+from irl.solver.threads import team_of
+
+SHAPES = {"paper": (1_000, 100), "tall": (20_000, 100), "wide": (200, 10_000)}
+
+
+class Midway:
+    """The solver at a point halfway down a path."""
+
+    def __init__(self, shape, team):
+        rng = np.random.default_rng(0)
+        if shape == "sparse":
+            X = sparse.random(5_000, 5_000, 0.003, "csc", random_state=rng)
+        else:
+            X = rng.standard_normal(SHAPES[shape])
+        h = X[:, :50] @ rng.standard_normal(50)
+        y = h + rng.logistic(size=len(h)) > 0
+        path = irl.fit_path(X, y, n_lambdas=8, lambda_min_ratio=0.2)
+        self.problem = Problem(check_inputs(X, y, "logistic", "irl", None, None, None, 1), team)
+        shift, deviation = self.problem.standard
+        self.lam, coefs = path.lambdas[-1], path.coefs[-1]
+        intercept = path.intercepts[-1] + coefs @ shift
+        self.newton = self.problem.newton(self.problem.usable, intercept, coefs * deviation)
+        self.columns, self.point = self.newton.columns, self.newton.point
+        self.everyone = np.arange(1, self.point.shape[1])
+
+    def next_model(self):
+        return self.point, self.point[SPREAD], self.newton.penalty, 0.93 * self.lam, 5e-4
+
+
+@pytest.fixture
+def midway(shape):
+    with team_of(1) as team:
+        yield Midway(shape, team)
+
+
+@pytest.mark.parametrize("shape", ["paper", "tall", "sparse"])
+def test_evaluate(benchmark, midway):
+    benchmark(midway.columns.evaluate, midway.point)
+    assert np.abs(midway.point[GRADIENT] / midway.point[SPREAD]).max() <= 1.002 * midway.lam
+
+
+@pytest.mark.parametrize("rough", [True, False], ids=["float32", "float64"])
+@pytest.mark.parametrize("shape", ["paper", "tall"])
+def test_gram(benchmark, midway, rough):
+    gram = benchmark(midway.columns.gram, midway.everyone, midway.point, rough)
+    np.testing.assert_allclose(gram.diagonal(), midway.point[SPREAD, 1:] ** 2, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", ["paper"])
+def test_active_set(benchmark, midway):
+    gram = midway.columns.gram(midway.everyone, midway.point, False)
+
+    def factor_and_solve():
+        coefs = midway.point[COEF].copy()
+        ActiveSet(gram, midway.everyone, coefs).solve(*midway.next_model(), coefs)
+        return coefs
+
+    assert np.abs(benchmark(factor_and_solve)[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
+
+
+@pytest.mark.parametrize("shape", ["sparse"])
+def test_descent(benchmark, midway):
+    coefs = midway.point[COEF].copy()
+    benchmark(descend, midway.columns, *midway.next_model(), coefs, 0.0)
+    assert np.abs(coefs[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
+
+
+@pytest.mark.parametrize("shape", ["wide"])
+def test_screening(benchmark, midway):
+    screen = Screen(midway.problem)
+
+    def one_batch():
+        for _ in range(BATCH):
+            screen.record(midway.columns, midway.lam)
+        return screen.check().latest
+
+    exact = np.abs(midway.point[GRADIENT] / midway.point[SPREAD])[1:] / midway.lam
+    bound = benchmark(one_batch)
+    assert (exact <= bound).all() and (bound < exact + 0.01).all()

@@ -1,0 +1,174 @@
+"""Ordinary hard data just fits, by every route through the solver."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from solver_cases import FAMILIES, SCALINGS, certified, example, respond
+
+import irl
+from irl.plugins import load_dataset
+from irl.solver import subproblem, working_set
+
+LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
+BOTH = pytest.mark.parametrize("scaling", SCALINGS)
+
+
+def awkward_columns(rng):
+    X, y = example()
+    one_row = np.eye(len(y))[:, :2]
+    return np.column_stack([X, np.full(len(y), 0.1), 0 * y, X[:, :2], -3 * X[:, 0], one_row]), y
+
+
+def separable(rng):
+    X = rng.standard_normal((100, 5))
+    return X, (X[:, 0] + X[:, 1] > 0).astype(float)
+
+
+def three_positives(rng):
+    return rng.standard_normal((200, 20)), (np.arange(200) < 3).astype(float)
+
+
+def extreme_units(rng):
+    X, y = example()
+    return X * np.logspace(-8, 8, 8), y
+
+
+def timestamps(rng):
+    X, y = example()
+    return np.column_stack([1.7e9 + 3600 * X[:, 0], X[:, 1:]]), y
+
+
+def huge_counts(rng):
+    X = rng.standard_normal((200, 6))
+    return X, respond(rng, "poisson", 15 + X[:, 0] - X[:, 1])
+
+
+def one_hot(rng):
+    X = np.hstack([np.eye(4)[rng.choice(4, 400, p=[0.6, 0.3, 0.08, 0.02])] for _ in range(6)])
+    return X, respond(rng, "logistic", 9 * X[:, 1] - 9 * X[:, 4] + 2)
+
+
+def heavy_tails(rng):
+    X = rng.standard_t(1.5, (300, 15))
+    return X, respond(rng, "logistic", X[:, 0] - X[:, 1])
+
+
+def nearly_collinear(rng):
+    X = rng.standard_normal((200, 1)) + 1e-3 * rng.standard_normal((200, 30))
+    return X, respond(rng, "logistic", 2 * X[:, 0])
+
+
+HARD = {
+    "constant, duplicate and one-row columns": ("logistic", awkward_columns),
+    "separable": ("logistic", separable),
+    "three positives": ("logistic", three_positives),
+    "extreme units": ("logistic", extreme_units),
+    "timestamps": ("logistic", timestamps),
+    "counts in the millions": ("poisson", huge_counts),
+    "one-hot": ("logistic", one_hot),
+    "heavy tails": ("logistic", heavy_tails),
+    "nearly collinear": ("logistic", nearly_collinear),
+    "p ≫ n": ("logistic", lambda rng: example(n=20, p=2000)),
+    "a single column": ("poisson", lambda rng: example("poisson", p=1)),
+    "two rows": ("logistic", lambda rng: (rng.random((2, 3)), np.array([0.0, 1.0]))),
+    "no signal": ("logistic", lambda rng: example(signal=0)),
+    "proportions": ("logistic", lambda rng: (rng.random((50, 3)), rng.random(50))),
+}
+
+
+@LAYOUTS
+@BOTH
+@pytest.mark.parametrize("case", HARD)
+def test_hard_data_is_certified_on_the_whole_grid(case, scaling, layout):
+    family, make = HARD[case]
+    X, y = make(np.random.default_rng(0))
+    first = certified(layout(X), y, family=family, scaling=scaling).lambdas[0]
+    grid = first * np.logspace(0, -4, 60)
+    path = certified(layout(X), y, family=family, scaling=scaling, lambdas=grid)
+    assert len(path.lambdas) == 60
+    assert not path.coefs[:, np.ptp(X, axis=0) == 0].any()
+
+
+@LAYOUTS
+@BOTH
+@pytest.mark.parametrize(
+    ("family", "X", "y"),
+    [
+        ("gaussian", example()[0], np.full(150, 3.3)),
+        ("gaussian", example()[0], np.zeros(150)),
+        ("poisson", example()[0], np.full(150, 7.0)),
+        ("logistic", np.ones((150, 2)), example()[1]),
+        ("logistic", np.zeros((150, 2)), example()[1]),
+        ("logistic", np.array([[1.0], [1], [2], [2]]), np.array([0.0, 1, 0, 1])),
+    ],
+)
+def test_nothing_to_learn_gives_the_null_model(family, X, y, scaling, layout):
+    path = certified(layout(X), y, family=family, scaling=scaling)
+    assert not path.coefs.any()
+    np.testing.assert_allclose(path.predict(X), y.mean(), atol=1e-12)
+    np.testing.assert_allclose(path.deviance_ratio, 0, atol=1e-9)
+
+
+def test_a_fixed_point_that_repels_relaxation_is_reached():
+    rng = np.random.RandomState(42)
+    X, y, weight = rng.rand(15, 30), rng.randint(0, 3, 15) > 0, rng.randint(0, 5, 15)
+    certified(X, y, sample_weight=weight, lambda_min_ratio=1e-3)
+
+
+@LAYOUTS
+@BOTH
+@pytest.mark.parametrize("family", FAMILIES)
+def test_both_inner_solvers_give_one_answer(family, scaling, layout, monkeypatch):
+    X, y = example(family, n=1500, p=20, density=0.7)
+    X[:, 5] = X[:, 0] + 0.2 * X[:, 5]
+    options = {"family": family, "scaling": scaling, "tol": 1e-7, "n_lambdas": 10, "l1_ratio": 0.9}
+    paths = []
+    for use_gram in True, False:
+        monkeypatch.setattr(subproblem.Subproblem, "_gram_pays", lambda *_, g=use_gram: g)
+        paths.append(certified(layout(X), y, **options))
+    np.testing.assert_allclose(paths[0].coefs, paths[1].coefs, atol=1e-5)
+
+
+@BOTH
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize(("n", "p"), [(101, 3001), (3001, 101)])
+def test_screening_misses_no_feature(n, p, order, scaling, monkeypatch):
+    monkeypatch.setattr(working_set, "_SPARE", 0.2)  # so that the working set is often too small
+    X, y = example(n=n, p=p, signal=1.5)
+    rng = np.random.default_rng(0)
+    X = np.asarray((X + 1e4) * 10.0 ** rng.uniform(-6, 6, p), order=order)
+    X[:, 7], factor = 1, np.r_[rng.uniform(0.5, 2, p - 2), 0, np.inf]
+    options = {"penalty_factor": factor, "sample_weight": rng.random(n), "l1_ratio": 0.9}
+    path = certified(X, y, scaling=scaling, tol=1e-5, lambda_min_ratio=0.02, **options)
+    assert path.n_passes < 0.8 * path.n_iter.sum()  # it did screen
+    assert not path.coefs[0, :-2].any()
+
+
+@LAYOUTS
+@pytest.mark.parametrize(("n", "p"), [(300, 4000), (20_000, 60)])
+def test_threads_give_the_same_path(n, p, layout):
+    X, y = example(n=n, p=p)
+    options = {"scaling": "static", "tol": 1e-6, "n_lambdas": 10, "lambda_min_ratio": 0.3}
+    one, two = (certified(layout(X), y, n_threads=count, **options) for count in (1, 2))
+    np.testing.assert_allclose(two.coefs, one.coefs, atol=1e-5)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("name", "rows", "ratio"),
+    [
+        ("breast_cancer", None, 1e-4),
+        ("spambase", None, 1e-3),
+        ("leukemia", None, 1e-2),
+        ("rt_polarity", None, 5e-2),
+        ("agaricus", None, 1e-3),
+        ("agaricus", 2000, 1e-3),
+    ],
+)
+def test_real_data_is_certified_at_every_lambda(name, rows, ratio, scaling, request):
+    if name != "breast_cancer":
+        request.getfixturevalue("data_dir")
+    train = load_dataset(name).draw(np.random.default_rng(0), holdout=False).train
+    X, y = train.X[:rows], train.y[:rows]
+    first = irl.fit_path(X, y, scaling=scaling, n_lambdas=1).lambdas[0]
+    certified(X, y, scaling=scaling, lambdas=first * np.geomspace(1, ratio, 100))

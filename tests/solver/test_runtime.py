@@ -1,0 +1,149 @@
+"""Compilation, caching, interruption and threads."""
+
+import multiprocessing
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from solver_cases import example
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import irl
+from irl.solver import families, point, vectormath
+
+ONE_KERNEL = """
+import numpy as np
+from irl.solver.jit import on_compile
+from irl.solver.point import certify
+with on_compile(lambda: print("compiling")):
+    print(certify(np.ones((4, 1)), np.ones(1), np.zeros((2, 1)), 0.5))
+"""
+
+
+def run(code, folder=None, **environment):
+    kept = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(
+        command, cwd=folder, env=kept | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture
+def solver_copy(tmp_path):
+    package = Path(irl.__file__).parent
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(package / "solver", tmp_path / "irl/solver", ignore=ignore)
+    shutil.copy(package / "__init__.py", tmp_path / "irl")
+    return tmp_path / "irl/solver"
+
+
+def test_compiled_code_is_kept_until_any_source_changes(solver_copy, tmp_path):
+    assert run(ONE_KERNEL, tmp_path) == ["compiling", "2.0"]
+    assert run(ONE_KERNEL, tmp_path) == ["2.0"]
+    with (solver_copy / "intrinsics.py").open("a") as source:
+        source.write("# edited\n")
+    assert run(ONE_KERNEL, tmp_path) == ["compiling", "2.0"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder the XDG way")
+def test_a_read_only_package_uses_the_users_cache_or_none(solver_copy, tmp_path):
+    blocked = solver_copy / "__pycache__"
+    blocked.touch()  # a file in the folder's place stops root too
+    users = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    assert run(ONE_KERNEL, tmp_path, **users) == ["compiling", "2.0"]
+    assert run(ONE_KERNEL, tmp_path, **users) == ["2.0"]
+    assert run(ONE_KERNEL, tmp_path, XDG_CACHE_HOME=str(blocked)) == ["compiling", "2.0"]
+
+
+def test_fitting_loads_no_heavy_library():
+    code = "import irl, sys; irl.fit_path([[0], [1], [2]], [0, 1, 0]); print(*sys.modules)"
+    assert not {"pandas", "sklearn", "matplotlib"} & set(run(code))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_stops_a_fit_that_would_take_minutes():
+    code = """
+import signal, numpy as np, irl
+signal.signal(signal.SIGINT, signal.default_int_handler)
+X = np.random.default_rng(0).normal(size=(20_000, 50))
+y = X[:, 0] + X[::-1, 1] > 0
+irl.fit_path(X, y, n_lambdas=5)
+print(flush=True)
+irl.fit_path(X, y, n_lambdas=500_000, tol=1e-9, n_threads=2)
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        try:
+            process.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
+
+
+def threaded_fit(_=None):
+    X, y = example(n=20_000, p=50)
+    return irl.fit_path(X, y, n_lambdas=4, lambda_min_ratio=0.5, n_threads=2).coefs
+
+
+def test_concurrent_fits_agree_and_give_blas_its_threads_back():
+    expected = threaded_fit()
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        with ThreadPoolExecutor(3) as pool:
+            for coefs in pool.map(threaded_fit, range(6)):
+                np.testing.assert_allclose(coefs, expected, atol=1e-9)
+        assert threadpool_info() == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_threads_work_in_a_forked_worker():
+    expected = threaded_fit()
+
+    def child():
+        sys.exit(not np.array_equal(threaded_fit(), expected))
+
+    worker = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+    worker.start()
+    worker.join(120)
+    assert worker.exitcode == 0
+
+
+def test_exp_and_log1p_are_accurate_to_the_last_bits():
+    @numba.njit
+    def apply(x, fractions):
+        return [vectormath.exp(v) for v in x], [vectormath.log1p(v) for v in fractions]
+
+    x, fractions = np.linspace(-300, 300, 20_001), np.geomspace(1e-130, 1, 20_001)
+    exps, logs = apply(x, fractions)
+    np.testing.assert_allclose(exps, np.exp(x), rtol=1e-15)
+    np.testing.assert_allclose(logs, np.log1p(fractions), rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("loop", "arguments", "operation"),
+    [
+        (point.column_moments, (np.ones(4), 0.0, np.ones(4), np.ones(4)), "fmul"),
+        (point.certify, (np.ones((4, 1)), np.ones(1), np.ones((2, 1)), 1.0), "fdiv"),
+        (families.evaluate_rows, (0, np.ones((6, 4)), 0, 4), "fdiv"),  # the logistic loop
+        (vectormath.add_multiple, (np.ones(4), 1.0, np.ones(4)), "fmul"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_hot_loops_are_vectorised(loop, arguments, operation):
+    fresh = numba.jit(**loop.targetoptions)(loop.py_func)  # cached code cannot be inspected
+    fresh.compile(tuple(map(numba.typeof, arguments)))
+    assert re.search(rf"{operation}[a-z ]* <\d+ x double>", "".join(fresh.inspect_llvm().values()))
