@@ -77,7 +77,7 @@ class Column:
 
     def needs(self, mark: str) -> Mask:
         """The values that are numbers only under this decimal mark."""
-        return self.is_number & np.isnan(self.readings[:, 1 - ".,".index(mark)])
+        return np.asarray(self.is_number & np.isnan(self.readings[:, 1 - ".,".index(mark)]))
 
     def __str__(self) -> str:
         return f"column {quoted(self.name)}" if self.named else f"column {self.position}"

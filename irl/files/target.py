@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irl.files.cells import clean, key
 from irl.files.kinds import holds_numbers
@@ -94,7 +96,7 @@ def _two_classes(
     return Target(column.name, "logistic", y, (other, name))
 
 
-def _default_positive(table: Table, column: Column, keys: np.ndarray) -> str:
+def _default_positive(table: Table, column: Column, keys: NDArray[Any]) -> str:
     """The larger number, a word like "yes", the opposite of one like "no", or the later label."""
     if not column.is_word.any():
         return str(keys[column.cells.codes[np.argmax(table.numbers(column))]])
