@@ -6,13 +6,13 @@ by Newton's method on the whole system.
 """
 
 import itertools
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from irl.solver.arrays import Floats
-from irl.solver.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
+from irl.solver.jacobian import solve_system
+from irl.solver.point import COEF
 
 if TYPE_CHECKING:
     from irl.solver.newton import Newton
@@ -22,10 +22,6 @@ _FASTEST_RATE = 4.0  # in the first rounds, to hurry past a fixed point that has
 _HURRIED_ROUNDS = 2
 _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
-_LARGEST_JACOBIAN = 60  # features, each of which costs an evaluation
-_NEWCOMERS = 10  # zero coefficients that a step may move
-_JACOBIAN_STEPS = 12
-_NUDGE = 1e-6
 
 
 def rescue(newton: "Newton") -> None:
@@ -38,7 +34,7 @@ def rescue(newton: "Newton") -> None:
             if newton.unfinished():
                 relaxation.step(newton, _FASTEST_RATE if round_ < _HURRIED_ROUNDS else 1.0)
         resume = newton.point[COEF].copy()
-        if newton.unfinished() and not (round_ % 2 and newton.is_irl and _solve_system(newton)):
+        if newton.unfinished() and not (round_ % 2 and newton.is_irl and solve_system(newton)):
             newton.iterate(newton.point)
         if newton.kkt < best:
             best_step = newton.steps if newton.kkt < 0.9 * best else best_step
@@ -67,53 +63,3 @@ class _Relaxation:
         self._last = update
         newton.step(newton.point, np.exp(self._log_scale))
         newton.subproblem.note_extra_step()
-
-
-def _solve_system(newton: "Newton") -> bool:
-    """Newton's method with η's own derivatives, taken by differences. False if it cannot run."""
-    for attempt in range(_JACOBIAN_STEPS):
-        coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
-        terms = _gradient_and_threshold(newton)
-        if np.count_nonzero(coefs) > _LARGEST_JACOBIAN or not newton.kkt < math.inf:
-            return attempt > 0
-        pressure = np.where(coefs != 0, np.inf, np.abs(terms[0]) / terms[1])
-        near = np.argsort(-pressure)[: np.count_nonzero(coefs) + _NEWCOMERS]
-        slopes = np.empty((2, len(near), len(near)))
-        for k, j in enumerate(near):
-            newton.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
-            slopes[:, :, k] = (_gradient_and_threshold(newton) - terms)[:, near] / _NUDGE
-        slopes /= spread[near, None]
-        if not np.isfinite(slopes).all():
-            return False
-        step = _linear_step(coefs[near], terms[:, near] / spread[near], slopes)
-        coefs[near] += step / max(1.0, np.abs(step).max())
-        newton.move_to(coefs)
-        newton.steps += 1
-        if not newton.unfinished():
-            break
-    return True
-
-
-def _gradient_and_threshold(newton: "Newton") -> Floats:
-    point, penalty = newton.point, newton.lam * newton.penalty
-    ridge = penalty[RIDGE] * point[SPREAD] ** 2 * point[COEF]
-    return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])
-
-
-def _linear_step(coefs: Floats, terms: Floats, slopes: Floats) -> Floats:
-    """Solve g + t ∂|b| ∋ 0 with g and t linear in b, correcting one feature's sign at a time."""
-    gradient, threshold = terms
-    signs = np.sign(np.where(coefs != 0, coefs, -gradient * (np.abs(gradient) >= threshold)))
-    for _ in range(50):
-        active = (signs != 0) | (threshold == 0)
-        jacobian, step = slopes[0] + signs[:, None] * slopes[1], -coefs
-        error = gradient + signs * threshold + jacobian[:, ~active] @ step[~active]
-        step[active] = np.linalg.lstsq(jacobian[active][:, active], -error[active], rcond=1e-9)[0]
-        new_gradient, new_threshold = terms + slopes @ step
-        crossed = (signs * (coefs + step) < 0) & (threshold > 0)
-        wrong = np.where(active, crossed, np.abs(new_gradient) > 1.0001 * new_threshold)
-        if not wrong.any():
-            break
-        first = wrong.argmax()
-        signs[first] = 0 if active[first] else -np.sign(new_gradient[first])
-    return step

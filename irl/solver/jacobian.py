@@ -1,0 +1,87 @@
+"""Newton's method on IRL's whole system, with η's own derivatives. For small models only.
+
+The system is not the gradient of anything, so its linearisation may have several solutions or none
+nearby. Each step therefore follows a homotopy, which turns back wherever the solutions fold.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from irl.solver.arrays import Floats
+from irl.solver.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
+
+if TYPE_CHECKING:
+    from irl.solver.newton import Newton
+
+_LARGEST_MODEL = 100  # non-zero coefficients, each of which costs an evaluation a step
+_NEWCOMERS = 20  # zero coefficients that a step may move
+_STEPS = 12
+_NUDGE = 1e-6  # for derivatives by differences
+_RADIUS = 0.7  # the farthest that a standardised coefficient moves on one linearisation
+_MOST_PIVOTS = 200
+
+
+def solve_system(newton: "Newton") -> bool:
+    """Take a few steps toward the fixed point. False if none could be taken."""
+    for taken in range(_STEPS):
+        coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
+        size, terms = np.count_nonzero(coefs), _gradient_and_threshold(newton)
+        if size > _LARGEST_MODEL or not newton.kkt < math.inf:
+            return taken > 0
+        pressure = np.where(coefs != 0, np.inf, np.abs(terms[0]) / terms[1])
+        near = np.argsort(-pressure)[: size + _NEWCOMERS]
+        slopes = np.empty((2, len(near), len(near)))
+        for k, j in enumerate(near):
+            newton.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
+            slopes[:, :, k] = (_gradient_and_threshold(newton) - terms)[:, near] / _NUDGE
+        slopes /= spread[near, None]
+        if not np.isfinite(slopes).all():
+            return taken > 0
+        coefs[near] += _homotopy_step(coefs[near], terms[:, near] / spread[near], slopes)
+        newton.move_to(coefs)
+        newton.steps += 1
+        if not newton.unfinished():
+            break
+    return True
+
+
+def _gradient_and_threshold(newton: "Newton") -> Floats:
+    point, penalty = newton.point, newton.lam * newton.penalty
+    ridge = penalty[RIDGE] * point[SPREAD] ** 2 * point[COEF]
+    return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])
+
+
+def _homotopy_step(coefs: Floats, terms: Floats, slopes: Floats) -> Floats:
+    """Follow g + t ∂|b| ∋ left × error from left = 1 toward 0, with g and t linear in b."""
+    gradient, threshold = terms
+    signs, unpenalised = np.sign(coefs), threshold == 0
+    # A little more than its excess, so that a zero coefficient starts strictly inside its bounds.
+    excess = 1.01 * np.sign(gradient) * np.maximum(np.abs(gradient) - threshold, 0)
+    error = np.where((coefs != 0) | unpenalised, gradient + signs * threshold, excess)
+    step, left = np.zeros_like(coefs), 1.0
+    for _ in range(_MOST_PIVOTS):
+        active = (signs != 0) | unpenalised
+        jacobian = (slopes[0] + signs[:, None] * slopes[1])[active][:, active]
+        onward = np.linalg.slogdet(jacobian)[0] or 1.0  # −1 on the far side of a fold
+        direction = np.zeros_like(coefs)
+        direction[active] = -onward * np.linalg.lstsq(jacobian, error[active], rcond=1e-10)[0]
+
+        # How far each coefficient is from zero, or each gradient from its two bounds.
+        (g, t), (dg, dt) = terms + slopes @ step, slopes @ direction
+        g, dg = g - left * error, dg + onward * error
+        gaps = np.array([np.where(active, signs * (coefs + step), t - g), t + g])
+        rates = np.where(active, [-signs * direction, 0 * direction], [dg - dt, -dg - dt])
+        events = np.where((rates > 0) & ~unpenalised, np.maximum(gaps, 0) / rates, np.inf)
+        side, k = np.unravel_index(events.argmin(), events.shape)
+
+        to_radius = np.min((_RADIUS - np.sign(direction) * step) / np.abs(direction))
+        length = min(events[side, k], to_radius, left if onward > 0 else math.inf)
+        if not math.isfinite(length):
+            break
+        step, left = step + length * direction, left - onward * length
+        if length < events[side, k]:
+            break
+        signs[k], step[k] = 0 if active[k] else 2 * side - 1, -coefs[k]
+    return step
