@@ -5,7 +5,15 @@ Every other module is internal.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from irl.estimators import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
+    from irl.estimators.plots import plot_cv, plot_path
+    from irl.harness.api import run_study
+    from irl.harness.certificate import certificate
+    from irl.solver.api import fit_path
+    from irl.solver.result import ConvergenceWarning, LassoPath
 
 __version__ = "0.1.0"
 
@@ -23,7 +31,19 @@ _HOMES = {
     "plot_path": "irl.estimators.plots",
     "plot_cv": "irl.estimators.plots",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "ConvergenceWarning",
+    "IRLClassifier",
+    "IRLClassifierCV",
+    "IRLRegressor",
+    "IRLRegressorCV",
+    "LassoPath",
+    "certificate",
+    "fit_path",
+    "plot_cv",
+    "plot_path",
+    "run_study",
+]
 
 
 def __getattr__(name: str) -> Any:
