@@ -13,6 +13,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, PredefinedS
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
+    check_sample_weight_equivalence_on_dense_data,
     check_sample_weight_equivalence_on_sparse_data,
     parametrize_with_checks,
 )
@@ -44,16 +45,18 @@ def cross_validated(family, **options):
     return IRLRegressorCV(family=family, **options)
 
 
+WEIGHT_CHECKS = [
+    check_sample_weight_equivalence_on_dense_data,
+    check_sample_weight_equivalence_on_sparse_data,
+]
+
+
 def expected_failures(estimator):
     reason = (
-        "asks for agreement to 1e-7, but the solver picks its steps by the number of rows, so the "
-        "two fits agree only to `tol`; the next test runs it at a tolerance that fine"
+        "asks for agreement to 1e-7, but the two fits may take different steps, and then agree "
+        "only to `tol`; the next test runs it at a tolerance that fine"
     )
-    return (
-        {"check_sample_weight_equivalence_on_sparse_data": reason}
-        if hasattr(estimator, "cv")
-        else {}
-    )
+    return {check.__name__: reason for check in WEIGHT_CHECKS}
 
 
 ESTIMATORS = [
@@ -70,9 +73,10 @@ def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("kind", [IRLClassifierCV, IRLRegressorCV])
-def test_sparse_weights_equal_repeated_rows_at_a_fine_tolerance(kind):
-    check_sample_weight_equivalence_on_sparse_data(kind.__name__, kind(tol=1e-9))
+@pytest.mark.parametrize("check", WEIGHT_CHECKS)
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
+def test_weights_equal_repeated_rows_at_a_fine_tolerance(estimator, check):
+    check(type(estimator).__name__, clone(estimator).set_params(tol=1e-9))
 
 
 @pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weights and offset"])
