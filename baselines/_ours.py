@@ -14,7 +14,9 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
     """Fit every given λ. X goes in as it was drawn, so all preprocessing is timed."""
     from irl import ConvergenceWarning, fit_path
 
-    options = _model(problem) | ({} if problem.tol is None else {"tol": problem.tol})
+    options = _model(problem)
+    if problem.tol is not None:
+        options["tol"] = problem.tol
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
         path = fit_path(scaling=scaling, lambdas=lambdas, n_threads=problem.n_threads, **options)

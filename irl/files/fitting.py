@@ -76,7 +76,7 @@ def fit_data(data: Data, tuning: Tuning, missing: list[str]) -> tuple[Model, Fit
 
 
 def _estimator(data: Data, tuning: Tuning) -> Any:
-    settings = {
+    settings: dict[str, Any] = {
         "scaling": tuning.scaling,
         "rule": tuning.rule,
         "cv": tuning.folds,

@@ -75,7 +75,7 @@ class SparseColumns:
             if store_moments(sums, pivots, point):
                 break
             # These hardly vary on the rows that carry the curvature: sum them about their centres.
-            for j in np.flatnonzero(has_cancelled(sums)):
+            for j in np.flatnonzero(has_cancelled(sums)).tolist():
                 pivots[j] = point[CENTRE, j]
                 sums[:, j] = _sums_about(matrix, self._table, j, pivots[j])
         return loss
