@@ -42,6 +42,8 @@ def study(desk):
 @pytest.fixture
 def start():
     started = []
+    # A shell's background job ignores Ctrl-C, and children would inherit that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments):
         command = [sys.executable, "-m", *map(str, arguments)]
@@ -49,6 +51,7 @@ def start():
         return started[-1]
 
     yield start
+    signal.signal(signal.SIGINT, inherited)
     for process in started:
         with process:
             process.kill()
