@@ -77,7 +77,7 @@ def test_active_set(benchmark, midway):
 @pytest.mark.parametrize("shape", ["sparse"])
 def test_descent(benchmark, midway):
     coefs = midway.point[COEF].copy()
-    benchmark(descend, midway.columns, *midway.next_model(), coefs, 0.0)
+    benchmark(descend, midway.columns, *midway.next_model(), coefs, 0.0, False)
     assert np.abs(coefs[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
 
 

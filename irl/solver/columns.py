@@ -23,9 +23,12 @@ class Descent(NamedTuple):
     threshold: Floats
     ridge: Floats
     unit: Floats  # λ η
+    following: Floats  # 1 / (2 η²) if sweeps may follow this η, else 0
+    growth: Floats  # η over the model's η
     moved: Floats  # the violation that the latest update removed, over λ η
     pairs: Floats  # for each row, side by side in the cache: a v X (b − b_model), and a v
     total: Floats  # the sum of the first of those
+    tilt: Floats  # for each row, v′/v; empty while η is held
 
 
 class Columns(Protocol):
@@ -57,5 +60,8 @@ class Columns(Protocol):
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
         """Update each member in `visit` once, and return the number of entries read."""
+
+    def tilt(self) -> Floats:
+        """Each row's v′/v at the latest evaluation; empty if sweeps cannot follow η."""
 
     def sweep_cost(self, size: int) -> float: ...

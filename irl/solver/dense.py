@@ -102,6 +102,9 @@ class DenseColumns:
         _sweep(self._tiles, descent, visit)
         return len(visit) * self._n
 
+    def tilt(self) -> Floats:
+        return np.empty(0)  # a full column's η moves slowly
+
     def sweep_cost(self, size: int) -> float:
         return 0.5 * self.padded_rows * size
 
@@ -241,7 +244,7 @@ def _sweep(tiles: Floats, descent: Descent, visit: Indices) -> None:
             for i in range(height):
                 product += x[i] * pair[2 * i]
                 total += x[i] * pair[2 * i + 1]
-        step = update_coordinate(descent, k, product, total)
+        step = update_coordinate(descent, k, product, total, 1.0, 0.0)
         if step != 0:
             for t in range(count):
                 x, pair = tiles[t, column], descent.pairs[2 * height * t :]

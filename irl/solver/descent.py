@@ -15,6 +15,9 @@ _MOST_SWEEPS = 200
 _MOST_REVISITS = 30
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5
+_FOLLOWING_SWEEPS = 4
+_MOST_SWEEPS_IF_FOLLOWED = 32  # the next step will move η again
+_LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
 def descend(
@@ -26,20 +29,25 @@ def descend(
     tol: float,
     coefs: Floats,
     share: float,
+    follow: bool,
 ) -> tuple[float, float]:
     """Put the quadratic model's minimum in `coefs`. Return the sweeps made and the entries read.
 
-    It stops at `tol`, or at `share` of the violation that the first sweep found.
+    It stops at `tol`, or at `share` of the violation that the first sweep found. With `follow`,
+    η may move with the coefficients, and `scale` is left at the η that they solve for.
     """
     members, table = _choose_members(model, scale, penalty, lam)
     curvature, pairs = columns.row_line(CURVATURE), np.zeros(2 * columns.padded_rows)
     change = pairs[: 2 * len(curvature) : 2]
     pairs[1 : 2 * len(curvature) : 2] = curvature
-    descent = Descent._make([members, *table, pairs, np.zeros(1)])
+    tilt = columns.tilt() if follow else np.empty(0)
+    descent = Descent._make([members, *table, pairs, np.zeros(1), tilt])
     everyone = np.arange(len(members))
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
-    for sweeps in range(_MOST_SWEEPS):
+    for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if tilt.size else _MOST_SWEEPS):
+        if sweeps == _FOLLOWING_SWEEPS and tilt.size:
+            descent = _hold_scale(descent)
         entries += columns.sweep(descent, everyone)
         visits += len(everyone)
         largest = descent.moved.max(initial=0)
@@ -63,8 +71,16 @@ def descend(
         if len(trail) > _ANDERSON_DEPTH:
             _accelerate(descent, trail, model, curvature)
             trail.clear()
+    if tilt.size:
+        scale[members] *= descent.growth
     _finish(descent, model, coefs)
     return visits / max(len(members), 1), entries
+
+
+def _hold_scale(descent: Descent) -> Descent:
+    """Keep η where it has got to: sweeps that follow it need not converge."""
+    threshold, ridge = descent.threshold * descent.growth, descent.ridge * descent.growth**2
+    return descent._replace(threshold=threshold, ridge=ridge, tilt=np.empty(0))
 
 
 @kernel
@@ -104,7 +120,7 @@ def _choose_members(
         near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
         members[size] = j
         size += near | (model[COEF, j] != 0)
-    table = np.empty((8, size))
+    table = np.empty((10, size))
     for k in range(size):
         j = members[k]
         unit = lam * scale[j]
@@ -115,17 +131,25 @@ def _choose_members(
         table[4, k] = unit * penalty[LASSO, j]
         table[5, k] = unit * penalty[RIDGE, j] * scale[j]
         table[6, k] = unit
+        is_short = (model[CENTRE, j] * model[SPREAD, 0]) ** 2 < _LARGEST_CENTRE * table[3, k]
+        table[7, k] = 0.5 / table[3, k] if is_short else 0.0
+        table[8, k] = 1.0
     return members[:size], table
 
 
 @helper
-def update_coordinate(descent: Descent, k: int, product: float, weighted_sum: float) -> float:
-    """Minimise over member k, given its column's products with `pairs`, and return its step."""
-    coef, diagonal = descent.coefs[k], descent.diagonal[k]
+def update_coordinate(
+    descent: Descent, k: int, product: float, weighted_sum: float, growth: float, stiffness: float
+) -> float:
+    """Minimise over member k, given its column's products with `pairs`, and return its step.
+
+    Its η is `growth` times the model's, and `stiffness` is how fast its own step moves its penalty.
+    """
+    coef, diagonal = descent.coefs[k], descent.diagonal[k] + stiffness
     gradient = descent.gradient[k] + product - descent.centre[k] * descent.total[0]
     free = diagonal * coef - gradient
-    excess = abs(free) - descent.threshold[k]
-    curvature = diagonal + descent.ridge[k]
+    excess = abs(free) - descent.threshold[k] * growth
+    curvature = diagonal + descent.ridge[k] * growth * growth
     descent.coefs[k] = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
     step: float = descent.coefs[k] - coef
     descent.total[0] += step * weighted_sum

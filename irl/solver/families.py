@@ -59,6 +59,13 @@ def inverse_link(family: str, h: Floats) -> Floats:
     return np.exp(h) if family == "poisson" else h
 
 
+def row_tilts(family: int, table: Floats) -> Floats:
+    """v′/v for each row of an evaluated table; empty if v is constant."""
+    if family == LOGISTIC:
+        return np.asarray(1 - 2 * (table[RESPONSE] + table[RESIDUAL] / table[WEIGHT]))
+    return np.ones(table.shape[1] if family == POISSON else 0)
+
+
 @helper
 def evaluate_rows(family: int, table: Floats, start: int, stop: int) -> float:
     """Write a (μ − y) and a v for these rows' predictor, and return their loss."""

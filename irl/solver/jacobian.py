@@ -15,20 +15,21 @@ from irl.solver.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
 if TYPE_CHECKING:
     from irl.solver.newton import Newton
 
-_LARGEST_MODEL = 100  # non-zero coefficients, each of which costs an evaluation a step
+_LARGEST_MODEL = 400  # non-zero coefficients, each of which costs an evaluation a step
 _NEWCOMERS = 20  # zero coefficients that a step may move
 _STEPS = 12
 _NUDGE = 1e-6  # for derivatives by differences
 _RADIUS = 0.7  # the farthest that a standardised coefficient moves on one linearisation
-_MOST_PIVOTS = 200
+_MOST_PIVOTS = 30
+_ILL_POSED = 1e5  # a solution this much longer than the matrix suggests
 
 
-def solve_system(newton: "Newton") -> bool:
-    """Take a few steps toward the fixed point. False if none could be taken."""
+def solve_system(newton: "Newton", largest: int) -> bool:
+    """Take a few steps toward the fixed point. False if the model is too large or not finite."""
     for taken in range(_STEPS):
         coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
         size, terms = np.count_nonzero(coefs), _gradient_and_threshold(newton)
-        if size > _LARGEST_MODEL or not newton.kkt < math.inf:
+        if size > min(largest, _LARGEST_MODEL) or not newton.kkt < math.inf:
             return taken > 0
         pressure = np.where(coefs != 0, np.inf, np.abs(terms[0]) / terms[1])
         near = np.argsort(-pressure)[: size + _NEWCOMERS]
@@ -53,6 +54,18 @@ def _gradient_and_threshold(newton: "Newton") -> Floats:
     return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])
 
 
+def _sign_and_solution(matrix: Floats, right: Floats) -> tuple[float, Floats]:
+    """The sign of the determinant, and the solution: by least squares if columns are duplicates."""
+    from scipy.linalg import lapack  # slow to import, and most fits never get here
+
+    factors, swaps, solution, is_singular = lapack.dgesv(matrix, right)
+    flips = np.sum(swaps != np.arange(len(swaps))) + np.sum(factors.diagonal() < 0)
+    is_long = not np.abs(solution).max() * np.abs(matrix).max() < _ILL_POSED * np.abs(right).max()
+    if is_singular or is_long:
+        solution = np.linalg.lstsq(matrix, right, rcond=1e-10)[0]
+    return -1.0 if flips % 2 and not is_singular else 1.0, solution
+
+
 def _homotopy_step(coefs: Floats, terms: Floats, slopes: Floats) -> Floats:
     """Follow g + t ∂|b| ∋ left × error from left = 1 toward 0, with g and t linear in b."""
     gradient, threshold = terms
@@ -64,9 +77,9 @@ def _homotopy_step(coefs: Floats, terms: Floats, slopes: Floats) -> Floats:
     for _ in range(_MOST_PIVOTS):
         active = (signs != 0) | unpenalised
         jacobian = (slopes[0] + signs[:, None] * slopes[1])[active][:, active]
-        onward = np.linalg.slogdet(jacobian)[0] or 1.0  # −1 on the far side of a fold
+        onward, solution = _sign_and_solution(jacobian, error[active])  # −1 beyond a fold
         direction = np.zeros_like(coefs)
-        direction[active] = -onward * np.linalg.lstsq(jacobian, error[active], rcond=1e-10)[0]
+        direction[active] = -onward * solution
 
         # How far each coefficient is from zero, or each gradient from its two bounds.
         (g, t), (dg, dt) = terms + slopes @ step, slopes @ direction

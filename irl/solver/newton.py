@@ -63,23 +63,27 @@ class Newton:
         self._n_recent = min(self._n_recent, _CARRIED if self.is_irl else 0)
         target, stalled = self.kkt / 2, 0
         while True:
-            self.step(model, self.scale_at(model), trusted=self.kkt)
+            self.step(model, self.scale_at(model), trusted=self.kkt, follow=self.is_irl)
             target, stalled = (self.kkt / 2, 0) if self.kkt < target else (target, stalled + 1)
             if not self.unfinished() or stalled == _STALL:
                 return
             self.subproblem.note_extra_step()
             model = self._mix()
 
-    def step(self, model: Floats, scale: Floats, trusted: float = 0.0) -> None:
+    def step(
+        self, model: Floats, scale: Floats, trusted: float = 0.0, follow: bool = False
+    ) -> None:
         """Minimise `model` with η = `scale`, and backtrack until the objective falls.
 
-        A step that brings the certificate under `trusted` stands without that test.
+        A step that brings the certificate under `trusted` stands without that test. With
+        `follow`, η only starts at `scale`.
         """
         self.steps += 1
         # Later evaluations may overwrite the point that these belong to.
         start, start_loss, scale = self.point[COEF].copy(), self.loss, scale.copy()
         coefs = start.copy()
-        self.subproblem.solve(self.point, model, scale, self.lam, _INNER_TOL * self.tol, coefs)
+        tol = _INNER_TOL * self.tol
+        self.subproblem.solve(self.point, model, scale, self.lam, tol, coefs, follow)
         for _ in range(_BACKTRACKS):
             self.move_to(coefs)
             if self.kkt < trusted:

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _FIRST_ROUND = 10  # relaxed steps; each later round is one longer
 _FASTEST_RATE = 4.0  # in the first rounds, to hurry past a fixed point that has just vanished
 _HURRIED_ROUNDS = 2
+_FIRST_SYSTEM_ROUND = 3  # relaxing is cheaper, and has usually got through by then
+_SYSTEM_SIZE = 30  # non-zero coefficients for each round spent, as the system is dearer with size
 _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
@@ -34,7 +36,8 @@ def rescue(newton: "Newton") -> None:
             if newton.unfinished():
                 relaxation.step(newton, _FASTEST_RATE if round_ < _HURRIED_ROUNDS else 1.0)
         resume = newton.point[COEF].copy()
-        if newton.unfinished() and not (round_ % 2 and newton.is_irl and solve_system(newton)):
+        is_due = newton.is_irl and round_ >= _FIRST_SYSTEM_ROUND and round_ % 2
+        if newton.unfinished() and not (is_due and solve_system(newton, _SYSTEM_SIZE * round_)):
             newton.iterate(newton.point)
         if newton.kkt < best:
             best_step = newton.steps if newton.kkt < 0.9 * best else best_step

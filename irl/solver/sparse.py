@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from irl.solver import sparse_sweeps
 from irl.solver.arrays import Floats, Indices, aligned
 from irl.solver.columns import Descent, Standardisation
-from irl.solver.descent import update_coordinate
+from irl.solver.compressed import AHEAD, Matrix, densify, prefetch_column
 from irl.solver.families import (
     CURVATURE,
     OFFSET,
@@ -15,9 +15,9 @@ from irl.solver.families import (
     RESIDUAL,
     Rows,
     evaluate_rows,
+    row_tilts,
 )
-from irl.solver.intrinsics import prefetch
-from irl.solver.jit import helper, kernel, scalar_kernel
+from irl.solver.jit import kernel, scalar_kernel
 from irl.solver.point import (
     CENTRE,
     COEF,
@@ -26,13 +26,6 @@ from irl.solver.point import (
     store_moments,
 )
 from irl.solver.threads import Team
-
-# Unsigned indices spare numba its check for negative ones.
-Starts = NDArray[np.uint64]
-RowNumbers = NDArray[np.uint32]
-Matrix = tuple[Starts, RowNumbers, Floats]  # compressed by column
-
-_AHEAD = 4  # columns
 
 
 class SparseColumns:
@@ -95,7 +88,11 @@ class SparseColumns:
         return size * (0.3 * self.padded_rows + 0.25 * self.sweep_cost(size))
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
-        return _sweep(self._matrix, descent, visit)
+        sweep = sparse_sweeps.following_sweep if descent.tilt.size else sparse_sweeps.sweep
+        return sweep(self._matrix, descent, visit)
+
+    def tilt(self) -> Floats:
+        return row_tilts(self._family, self._table)
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
@@ -121,32 +118,11 @@ def _column_variances(
             first += weight[rows[e]] * values[e]
             second += weight[rows[e]] * values[e] * values[e]
         if first * first > 0.5 * second:  # nearly full: take sums about one of its own values
-            _densify(matrix, j, x)
+            densify(matrix, j, x)
             _, first, second = column_moments(x, x[heaviest], weight, weight)
             if starts[j + 1] - starts[j] == len(weight):
                 shift[j] = x[heaviest] + first  # no zeros to lose, so it is centred outright
         variance[j] = second - first * first
-
-
-@helper
-def _densify(matrix: Matrix, j: int, x: Floats) -> None:
-    starts, rows, values = matrix
-    for i in range(len(x)):
-        x[i] = 0.0
-    for e in range(starts[j], starts[j + 1]):
-        x[rows[e]] = values[e]
-
-
-@helper
-def _prefetch_column(matrix: Matrix, j: int) -> None:
-    """Visits skip columns, so the processor cannot foresee which come next."""
-    starts, rows, values = matrix
-    start = np.int64(starts[j - 1])
-    prefetch(rows, start)
-    prefetch(rows, start + 16)
-    prefetch(values, start)
-    prefetch(values, start + 8)
-    prefetch(values, start + 16)
 
 
 @scalar_kernel
@@ -160,7 +136,7 @@ def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> N
         active[size] = j
         size += coefs[j] != 0
     for position in range(size):
-        _prefetch_column(matrix, active[min(position + _AHEAD, size - 1)])
+        prefetch_column(matrix, active[min(position + AHEAD, size - 1)])
         j = active[position]
         coef = coefs[j]
         for e in range(starts[j - 1], starts[j]):
@@ -196,7 +172,7 @@ def _column_sums(matrix: Matrix, pairs: Floats, sums: Floats, start: int, stop: 
 @kernel
 def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> tuple[float, float, float]:
     x = table[PREDICTOR]  # no longer needed
-    _densify(matrix, j - 1, x)
+    densify(matrix, j - 1, x)
     return column_moments(x, pivot, table[RESIDUAL], table[CURVATURE])
 
 
@@ -213,7 +189,7 @@ def _gram_rows(
     starts, rows, values = matrix
     curvature, weighted = table[CURVATURE], table[PREDICTOR]  # the predictor is no longer needed
     for k in range(start, stop):
-        _densify(matrix, members[k] - 1, weighted)
+        densify(matrix, members[k] - 1, weighted)
         c, total = centre[members[k]], 0.0
         for i in range(len(weighted)):
             weighted[i] = curvature[i] * (weighted[i] - c)
@@ -223,22 +199,3 @@ def _gram_rows(
             for e in range(starts[j - 1], starts[j]):
                 product += values[e] * weighted[rows[e]]
             gram[k, other] = gram[other, k] = product - centre[j] * total
-
-
-@scalar_kernel
-def _sweep(matrix: Matrix, descent: Descent, visit: Indices) -> float:
-    starts, rows, values = matrix
-    pairs, entries = descent.pairs, 0.0
-    for position, k in enumerate(visit):
-        _prefetch_column(matrix, descent.members[visit[min(position + _AHEAD, len(visit) - 1)]])
-        start, stop = starts[descent.members[k] - 1], starts[descent.members[k]]
-        entries += stop - start
-        product = total = 0.0
-        for e in range(start, stop):
-            product += values[e] * pairs[2 * rows[e]]
-            total += values[e] * pairs[2 * rows[e] + 1]
-        step = update_coordinate(descent, k, product, total)
-        if step != 0:
-            for e in range(start, stop):
-                pairs[2 * rows[e]] += step * values[e] * pairs[2 * rows[e] + 1]
-    return entries

@@ -17,7 +17,7 @@ _GROWTH, _SPARE = 1.4, 24  # members for each feature in play, and more, to allo
 # A Gram matrix is renewed when extra steps have cost this many times what it did. IRL takes extra
 # steps however fresh it is.
 _RENT, _IRL_RENT = 1.5, 3.0
-_IRL_SHARE = 0.1  # IRL's model is itself off by about this share of a step
+_IRL_SHARE = 0.05  # IRL's model is itself off by about this share of a step
 
 
 class Subproblem:
@@ -50,9 +50,19 @@ class Subproblem:
                 self.renew()
 
     def solve(
-        self, current: Floats, model: Floats, scale: Floats, lam: float, tol: float, coefs: Floats
+        self,
+        current: Floats,
+        model: Floats,
+        scale: Floats,
+        lam: float,
+        tol: float,
+        coefs: Floats,
+        follow: bool,
     ) -> None:
-        """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated."""
+        """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated.
+
+        `follow` lets coordinate descent move η with the coefficients, and write it to `scale`.
+        """
         problem = model, scale, self._penalty, lam, tol, coefs
         if self._active_set is not None and self._active_set.solve(*problem):
             self._served += 1
@@ -73,7 +83,7 @@ class Subproblem:
             self._sweeps += (self._columns.expected_sweeps - self._sweeps) / 16
             return
         self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
-        sweeps, entries = descend(self._columns, *problem, self._share)
+        sweeps, entries = descend(self._columns, *problem, self._share, follow)
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
 

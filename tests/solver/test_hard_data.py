@@ -8,6 +8,7 @@ from solver_cases import FAMILIES, SCALINGS, certified, example, respond
 import irl
 from irl.plugins import load_dataset
 from irl.solver import subproblem, working_set
+from irl.solver.sparse import SparseColumns
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
 BOTH = pytest.mark.parametrize("scaling", SCALINGS)
@@ -113,6 +114,32 @@ def test_a_fixed_point_that_repels_relaxation_is_reached():
     rng = np.random.RandomState(42)
     X, y, weight = rng.rand(15, 30), rng.randint(0, 3, 15) > 0, rng.randint(0, 5, 15)
     certified(X, y, sample_weight=weight, lambda_min_ratio=1e-3)
+
+
+def short_columns(rng, family, n, p, density, signal):
+    X = sparse.random(n, p, density, "csc", random_state=rng, data_rvs=rng.standard_normal)
+    return X, respond(rng, family, X @ (rng.standard_normal(p) * (rng.random(p) < 0.1)) * signal)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_short_columns_are_certified_up_to_separation(seed):
+    path = certified(*short_columns(np.random.default_rng(seed), "logistic", 300, 2000, 0.02, 2))
+    assert path.deviance_ratio[-1] > 0.998
+
+
+@pytest.mark.parametrize("l1_ratio", [1, 0.5])
+@pytest.mark.parametrize("family", ["logistic", "poisson"])
+def test_following_the_scale_saves_steps_and_moves_nothing(family, l1_ratio, monkeypatch):
+    rng = np.random.default_rng(0)
+    X, y = short_columns(rng, family, 3000, 600, 0.005, 0.5)
+    options = {"family": family, "l1_ratio": l1_ratio, "tol": 1e-7, "lambda_min_ratio": 0.3}
+    options |= {"sample_weight": rng.uniform(0.5, 2, 3000), "offset": rng.normal(0, 0.2, 3000)}
+    monkeypatch.setattr(subproblem.Subproblem, "_gram_pays", lambda *_: False)
+    followed = certified(X, y, n_lambdas=20, **options)
+    monkeypatch.setattr(SparseColumns, "tilt", lambda _: np.empty(0))
+    held = certified(X, y, n_lambdas=20, **options)
+    np.testing.assert_allclose(followed.coefs, held.coefs, atol=1e-4)
+    assert followed.n_iter.sum() < 0.8 * held.n_iter.sum()
 
 
 @LAYOUTS
