@@ -65,6 +65,8 @@ class Setting:
         measured = self.options.model_dump(include={"n_threads", "n_lambdas", "lambda_min_ratio"})
         extent = self.options.replications if self.protocol == "speed" else self.options.memory
         setting = [self.seed, self.contents, self.protocol, measured, extent]
+        if method.name in self.options.tolerances:
+            setting.append(self.options.tolerances[method.name])
         return {
             "the setting": fingerprint.digest(setting),
             "the data set's code or libraries": self.dataset.digest,
@@ -165,6 +167,7 @@ def _expand(
 ) -> Iterator[Setting]:
     block = study.settings[number]
     methods = parts.methods(study.options_of(block).methods, parts.folder)
+    _check_tolerances(study, block, [*methods, *(chosen or ())], parts)
     if chosen is not None:
         # A block's own list says which methods suit it, so the choice can only narrow it.
         suitable = {part.name for part in methods}
@@ -178,6 +181,18 @@ def _expand(
             yield replace(setting, methods=methods)
     except StudyError as error:
         raise StudyError(f"[[settings]] block {number + 1}: {error}") from error
+
+
+def _check_tolerances(study: Study, block: Block, methods: list[Part], parts: _Parts) -> None:
+    tolerances = study.options_of(block).tolerances
+    if tolerances and study.protocol == "speed":
+        raise StudyError("the speed protocol finds its own tolerances. Remove 'tolerances'.")
+    if "tolerances" not in block.model_fields_set:  # the study's, perhaps for other blocks
+        names = [name for other in study.settings for name in study.options_of(other).methods]
+        methods = [*methods, *parts.methods(names, parts.folder)]
+    known = [part.name for part in methods]
+    if strangers := [name for name in tolerances if name not in known]:
+        raise StudyError("tolerances: " + unknown("method", strangers[0], dict.fromkeys(known)))
 
 
 def _setting(study: Study, block: Block, varied: dict[str, Any], parts: _Parts) -> Setting:

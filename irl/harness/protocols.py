@@ -96,7 +96,8 @@ def _record(task: Task, method: Part, rows: list[Row], first: Answer) -> Record:
 
 def _accuracy(trial: _Trial) -> Iterator[Record]:
     for method in trial.task.methods:
-        answer = trial.fit(method, memory=trial.options.memory)
+        tol = trial.options.tolerances.get(method.name)
+        answer = trial.fit(method, tol, memory=trial.options.memory)
         yield _record(trial.task, method, [answer.cells | {"mode": "default"}], answer)
 
 

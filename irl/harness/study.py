@@ -29,6 +29,7 @@ class Options(BaseModel):
     n_threads: Count = 1
     n_lambdas: Annotated[int, Field(ge=2)] = 100
     lambda_min_ratio: Annotated[float, Field(gt=0, lt=1)] | None = None
+    tolerances: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}  # by method; else its default
     curves: bool = False  # keep the metrics at every λ
     memory: bool = False  # measure peak memory; the speed protocol always does
 

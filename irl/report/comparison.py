@@ -26,7 +26,8 @@ MOST_SETTINGS_DRAWN = 12
 CERTIFICATE_NOTE = (
     "The certificate is the worst violation of the optimality conditions along the path, relative "
     "to the penalty. The harness computes it from the coefficients; 0.001 or less is certified. "
-    "Each library ran at its own default tolerance, so these times are not at equal accuracy."
+    "Each library ran at its own default tolerance, unless the study set one, so these times are "
+    "not at equal accuracy."
 )
 
 
@@ -51,7 +52,7 @@ def build(results: Results) -> Document:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
         blocks += [contest.paired_table(rows, JUDGED, subject, rival) for rival in rivals]
     if methods:
-        panel = charts.time_panel(rows, "Time of a path, each library at its default tolerance")
+        panel = charts.time_panel(rows, "Time of a path, each library at its own tolerance")
         blocks += [Heading("Time"), Figure(charts.TIME_NOTE, [panel])]
     blocks += _paths(results.curves)
     return Document(f"Study: {results.name}", results.description, findings, blocks)
@@ -119,7 +120,7 @@ def time_findings(rows: pd.DataFrame, subject: str) -> list[str]:
     if parts:
         findings.append(
             f"Median time of a path as a multiple of {subject}'s, from the least to the most over "
-            f"the settings, each library at its default tolerance: {'; '.join(parts)}."
+            f"the settings, each library at its own tolerance: {'; '.join(parts)}."
         )
     if rows["contended"].eq(True).any():
         findings.append("Times taken while other fits ran are marked †, and no finding uses them.")

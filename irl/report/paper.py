@@ -27,6 +27,11 @@ DISTANCE_NOTE = (
     "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
     "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
 )
+TIGHT_NOTE = (
+    "glmnet stops when its steps are below a share of the null deviance, 1e-7 by default. Table 4 "
+    "has large counts, so that can be far from the lasso's solution. These are the same draws, "
+    "fitted more tightly. Everywhere else in this report glmnet is at its default."
+)
 ERRATA = [
     "Sparsity. The paper's text sets entries of X below ξ to zero, but its tables come from "
     "setting those above ξ to zero, as is done here. That is why ξ = ∞ is dense. At ξ = 0.1 about "
@@ -52,7 +57,9 @@ def build(results: Results) -> Document:
     ran = names(scored(tables), "method")
     lassos = [method for method in published.STAND_INS["glmnet"] if method in ran]
 
-    findings = [_agreement(checks, lasso, lassos) for lasso in lassos or ["glmnet"]]
+    findings = [_agreement(checks, m, _opening(m, lassos)) for m in lassos or ["glmnet"]]
+    tight_findings, tight_blocks = _tightened(rows, tables) if "glmnet" in lassos else ([], [])
+    findings[1:1] = tight_findings
     findings += _variance_finding(tables)
     if lassos and "irl" in ran:
         findings += _claim(tables, lassos[0])
@@ -65,6 +72,7 @@ def build(results: Results) -> Document:
     blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
     for number, group in groupby(checks, key=lambda check: check.table):
         blocks += _table(number, list(group), published.table_rows(tables, number))
+    blocks += tight_blocks
     if lassos and "irl" in ran:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
         blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
@@ -72,15 +80,32 @@ def build(results: Results) -> Document:
     return Document("Does the paper reproduce?", results.description, findings, blocks)
 
 
-def _agreement(checks: list[Check], lasso: str, lassos: list[str]) -> str:
+def _tightened(rows: pd.DataFrame, tables: pd.DataFrame) -> tuple[list[str], list[Block]]:
+    """The count and the table with glmnet's rows of Table 4 taken from its tighter fits."""
+    tight = having(rows, group="Tight Table 4", method="glmnet").assign(group="Table 4")
+    if scored(tight).empty:
+        return [], []
+    kept = tables[(tables["group"] != "Table 4") | (tables["method"] != "glmnet")]
+    threshold = f"glmnet's threshold at {tight['tol'].max():g}"
+    opening = f"With {threshold} in Table 4, a change made after seeing the first count"
+    finding = _agreement(published.checks(pd.concat([kept, tight])), "glmnet", opening)
+    _, table = _table(4, [check for check in published.checks(tight) if check.table == 4], tight)
+    return [finding], [Heading(f"Table 4 with {threshold}"), Paragraph(TIGHT_NOTE), table]
+
+
+def _opening(lasso: str, lassos: list[str]) -> str:
+    if not lassos:
+        return "With neither glmnet nor static"
+    if lasso == "glmnet":
+        return "With real glmnet at its default threshold"
+    alone = " (no results of real glmnet here)" if lassos == ["static"] else ""
+    return f"With static standing in for glmnet{alone}"
+
+
+def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
     judged = [c for c in checks if c.method in ("irl", lasso) and not math.isnan(c.distance)]
     if not judged:
         return "No table figure can be judged: that takes two or more replications of a setting."
-    opening = "With real glmnet" if lasso == "glmnet" else "With static standing in for glmnet"
-    if not lassos:
-        opening = "With neither glmnet nor static"
-    elif lassos == ["static"]:
-        opening += " (no results of real glmnet here)"
     within = sum(abs(check.distance) <= 3 for check in judged)
     beyond = sum(abs(check.distance) > 5 for check in judged)
     worst = max(judged, key=lambda check: abs(check.distance))

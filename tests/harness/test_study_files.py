@@ -47,6 +47,9 @@ def test_a_code_page_is_not_guessed(tmp_path):
     [
         ("replicatons = 3\n" + BLOCK, "Did you mean 'replications'?"),
         ('methods = ["glmnett"]\n' + BLOCK, "Did you mean 'glmnet'?"),
+        ("tolerances = { statik = 1e-5 }\n" + BLOCK, "Did you mean 'static'?"),
+        (BLOCK + "tolerances = { irl = 0.0 }", "greater than 0"),
+        ('protocol = "speed"\ntolerances = { irl = 0.1 }\n' + BLOCK, "finds its own tolerances"),
         ('methods = ["IRL"]\n' + BLOCK, "Did you mean 'irl'?"),
         ('report = "sped"\n' + BLOCK, "Did you mean 'speed'?"),
         ('[[setings]]\ndataset = "simulation"', "Did you mean 'settings'?"),

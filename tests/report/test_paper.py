@@ -44,7 +44,7 @@ def test_glmnet_and_static_get_a_count_each(exact):
     # A shift of 0.6 is 4.2 combined standard errors.
     rows = shifted(shifted(exact, "glmnet", 10, 0.6), "static", 9, 0.6)
     real, stand_in = findings(rows, "paper").splitlines()[:2]
-    assert real.startswith("With real glmnet, 182 of 192")
+    assert real.startswith("With real glmnet at its default threshold, 182 of 192")
     assert "are not reproduced" in real
     assert stand_in.startswith("With static standing in for glmnet, 183 of 192")
     assert "are reproduced" in stand_in
@@ -56,6 +56,16 @@ def test_one_figure_beyond_five_fails_and_static_says_that_it_stands_in(exact):
     assert "and 1 beyond 5. The tables are not reproduced." in text
     assert "at 5.6, is irl's bias in Table 1 at ρ = 0.1, γ = 0.1" in text
     assert "6 of 6 average variances" in text
+
+
+def test_tighter_fits_get_their_own_count_and_leave_the_first_alone(exact):
+    in_table = (exact["group"] == "Table 4") & (exact["method"] == "glmnet")
+    tight = exact[in_table].assign(group="Tight Table 4", tol=1e-10)
+    loose = exact.assign(fp=exact["fp"] + 9 * in_table)
+    first, second, *_ = findings(pd.concat([loose, tight]), "paper").splitlines()
+    assert "188 of 192" in first
+    assert "4 beyond 5. The tables are not reproduced." in first
+    assert "at 1e-10 in Table 4, a change made after seeing the first count, 192 of 192" in second
 
 
 def test_an_average_variance_that_differs_is_a_finding(exact):

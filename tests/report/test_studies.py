@@ -20,6 +20,17 @@ def test_part_of_the_paper_study_gives_its_tables_and_figures(tmp_path):
     assert "seconds" not in (tmp_path / "summary.csv").read_text(encoding="utf-8")
 
 
+def test_a_tolerance_reaches_its_method_alone_on_the_same_draws(tmp_path):
+    block = {"dataset": "simulation", "parameters": {"n": 200, "p": 20}, "label": "usual"}
+    tight = block | {"label": "tight", "tolerances": {"static": 1e-7}}
+    study = {"replications": 1, "n_lambdas": 20, "settings": [block, tight]}
+    kkt = irl.run_study(study, out=tmp_path).set_index(["setting", "method"])["kkt"]
+    assert kkt["tight", "static"] <= 1e-7 < kkt["usual", "static"]
+    assert kkt["tight", "irl"] == kkt["usual", "irl"]
+    usual, tight = make_plan(study).settings
+    assert [usual.causes(m) == tight.causes(m) for m in usual.methods] == [True, False]
+
+
 def test_beyond_covers_what_its_page_promises():
     settings = make_plan("beyond").settings
     simulated = [setting.shown for setting in settings if setting.dataset.name == "simulation"]
