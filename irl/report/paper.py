@@ -61,8 +61,8 @@ def build(results: Results) -> Document:
     tight_findings, tight_blocks = _tightened(rows, tables) if "glmnet" in lassos else ([], [])
     findings[1:1] = tight_findings
     findings += _variance_finding(tables)
-    if lassos and "irl" in ran:
-        findings += _claim(tables, lassos[0])
+    if "irl" in ran:  # against both: glmnet may stop short of the solution, which would flatter irl
+        findings += [claim for lasso in lassos for claim in _claim(tables, lasso)]
     findings += paper_figures.findings(rows) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
