@@ -23,7 +23,9 @@ def _cache_folder() -> str:
     # so the folder is named after all the sources.
     here = Path(__file__).parent
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(here.glob("*.py"))))
-    root = Path(numba.config.CACHE_DIR or here / "__pycache__")
+    # Beside the package: pip leaves unknown files inside it, and the husk would shadow a later
+    # editable install.
+    root = Path(numba.config.CACHE_DIR or here.parents[1] / "__pycache__")
     return str(root / f"irl-{digest.hexdigest()[:12]}")
 
 

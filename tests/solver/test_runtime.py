@@ -55,10 +55,17 @@ def test_compiled_code_is_kept_until_any_source_changes(solver_copy, tmp_path):
     assert run(ONE_KERNEL, tmp_path) == ["compiling", "2.0"]
 
 
+def test_compiling_leaves_nothing_in_the_package_for_an_uninstall_to_miss(solver_copy, tmp_path):
+    installed = set(solver_copy.parent.rglob("*"))
+    assert run(ONE_KERNEL, tmp_path, PYTHONDONTWRITEBYTECODE="1") == ["compiling", "2.0"]
+    assert set(solver_copy.parent.rglob("*")) == installed
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder the XDG way")
 def test_a_read_only_package_uses_the_users_cache_or_none(solver_copy, tmp_path):
     blocked = solver_copy / "__pycache__"
     blocked.touch()  # a file in the folder's place stops root too
+    (tmp_path / "__pycache__").touch()
     users = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     assert run(ONE_KERNEL, tmp_path, **users) == ["compiling", "2.0"]
     assert run(ONE_KERNEL, tmp_path, **users) == ["2.0"]
