@@ -3,8 +3,6 @@
 import warnings
 from typing import Any
 
-import numpy as np
-
 from irl.plugins import Fit, Floats, Problem
 
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -22,14 +20,6 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
         path = fit_path(scaling=scaling, lambdas=lambdas, n_threads=problem.n_threads, **options)
     work = {"steps": float(path.n_iter.sum()), "passes": float(path.n_passes)}
     return Fit(path.lambdas, path.intercepts, path.coefs, scaling, work)
-
-
-def own_grid(problem: Problem, scaling: str | Floats) -> Floats:
-    """The problem's grid, moved to start at this scaling's λ_max."""
-    from irl.solver.api import lambda_grid
-
-    largest = lambda_grid(scaling=scaling, n_lambdas=2, **_model(problem))[0]
-    return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))
 
 
 def _model(problem: Problem) -> dict[str, Any]:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from irl.harness.grid import row_weights
-from irl.plugins import Fit, Floats, Problem
+from irl.plugins import Fit, Floats, Problem, row_weights
 
 from ._standardised import Standardised, refuse_if, standardise
 

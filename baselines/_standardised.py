@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from irl.harness.certificate import column_scales
-from irl.harness.grid import row_weights
-from irl.plugins import Fit, Floats, Problem, Unavailable
+from irl.plugins import Fit, Floats, Problem, Unavailable, column_scales, row_weights
 
 
 class Standardised(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from irl.plugins import Family, Fit, Floats, Problem, Sample, Unavailable
+from irl.plugins import Fit, Floats, Problem, Sample, Unavailable, family_of, scaled_grid
 
 from . import _ours
 
@@ -17,24 +17,17 @@ def tuned_pilot(problem: Problem) -> tuple[float, Floats]:
     path = _ours.solve(problem, "static", problem.lambdas)
     target = rows.y if rows.mean is None else rows.mean
     links = linear_predictor(rows, path.intercepts[:, None], path.coefs)
-    losses = np.average(row_losses(problem.family, links, target), 1, rows.sample_weight)
+    with np.errstate(over="ignore"):
+        losses = np.average(family_of(problem.family).loss(target, links), 1, rows.sample_weight)
     best = np.nanargmin(losses)
     return float(path.intercepts[best]), path.coefs[best]
 
 
 def fit_with_scales(problem: Problem, scales: Floats) -> Fit:
-    return _ours.solve(problem, scales, _ours.own_grid(problem, scales))
+    return _ours.solve(problem, scales, scaled_grid(problem, scales))
 
 
 def linear_predictor(rows: Sample, intercept: Any, coefs: Floats) -> Floats:
     return np.asarray(
         intercept + (rows.X @ coefs.T).T + (0 if rows.offset is None else rows.offset)
     )
-
-
-def row_losses(family: Family, link: Floats, y: Floats) -> Floats:
-    if family == "gaussian":
-        return (y - link) ** 2 / 2
-    with np.errstate(over="ignore"):
-        cumulant = np.logaddexp(0, link) if family == "logistic" else np.exp(link)
-    return np.asarray(cumulant - y * link)

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.harness.grid import row_weights
-from irl.plugins import Fit, Problem
+from irl.plugins import Fit, Problem, row_weights
 
 from ._standardised import Standardised, standardise
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from irl.plugins import Fit, Problem
+from irl.plugins import Fit, Problem, scaled_grid
 
 from . import _ours
 
@@ -11,7 +11,7 @@ TOLERANCES = _ours.TOLERANCES
 
 def prepare(problem: Problem) -> Problem:
     # The other methods are handed their grid too. Nothing else is carried into the timed part.
-    return replace(problem, lambdas=_ours.own_grid(problem, "irl"))
+    return replace(problem, lambdas=scaled_grid(problem, "irl"))
 
 
 def run(problem: Problem) -> Fit:

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from irl.harness.certificate import column_scales, mean_and_curvature
-from irl.harness.grid import row_weights
-from irl.plugins import Fit, Problem
+from irl.plugins import Fit, Problem, column_scales, family_of, row_weights
 
 from . import _ours
 from ._two_stage import fit_with_scales, linear_predictor, tuned_pilot
@@ -14,8 +12,6 @@ TOLERANCES = _ours.TOLERANCES
 
 def run(problem: Problem) -> Fit:
     train = problem.train
-    _, curvature = mean_and_curvature(
-        problem.family, linear_predictor(train, *tuned_pilot(problem))
-    )
+    curvature = family_of(problem.family).curvature(linear_predictor(train, *tuned_pilot(problem)))
     _, scales = column_scales(train.X, row_weights(train) * curvature)
     return fit_with_scales(problem, np.where(scales > 0, scales, np.inf))

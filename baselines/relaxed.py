@@ -5,12 +5,9 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse import issparse
 
-from irl.harness.certificate import mean_and_curvature
-from irl.harness.grid import row_weights
-from irl.plugins import Fit, Floats, Problem, Unavailable
+from irl.plugins import Fit, Floats, Problem, Unavailable, family_of, row_weights
 
 from . import _ours
-from ._two_stage import row_losses
 
 LASSO_SHARES = np.array([1, 0.75, 0.5, 0.25, 0])  # glmnet's γ
 LARGEST_REFIT_ENTRIES = 50_000_000
@@ -53,23 +50,23 @@ def _refit(problem: Problem, support: NDArray[np.intp], start: Floats) -> Floats
 
 def _newton(problem: Problem, design: Floats, coefs: Floats) -> Floats:
     """Stop once a step gains next to nothing, which keeps separable classes' fit finite."""
-    family, y, weights = problem.family, problem.train.y, row_weights(problem.train)
+    family, y, weights = family_of(problem.family), problem.train.y, row_weights(problem.train)
     link = design @ coefs + (0 if problem.train.offset is None else problem.train.offset)
-    loss = weights @ row_losses(family, link, y)
+    loss = weights @ family.loss(y, link)
     for _ in range(MOST_NEWTON_STEPS):
-        mean, curvature = mean_and_curvature(family, link)
-        gradient = (weights * (mean - y)) @ design
-        weighted = design * np.sqrt(weights * curvature)[:, None]
+        gradient = (weights * family.residual(y, link)) @ design
+        weighted = design * np.sqrt(weights * family.curvature(link))[:, None]
         step = _solve_damped(weighted.T @ weighted, gradient)
         change = design @ step
         for size in 0.5 ** np.arange(30):
-            trial = weights @ row_losses(family, link - size * change, y)
+            with np.errstate(over="ignore"):
+                trial = weights @ family.loss(y, link - size * change)
             if trial <= loss:
                 break
         else:
             break
         coefs, link, loss = coefs - size * step, link - size * change, trial
-        if family == "gaussian" or gradient @ step < LEAST_GAIN:
+        if family.name == "gaussian" or gradient @ step < LEAST_GAIN:
             break
     return coefs
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from irl.estimators import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
     from irl.estimators.plots import plot_cv, plot_path
-    from irl.harness.api import run_study
-    from irl.harness.certificate import certificate
+    from irl.problem.certificate import certificate
+    from irl.run import run_study
     from irl.solver.api import fit_path
     from irl.solver.result import ConvergenceWarning, LassoPath
 
@@ -22,8 +22,8 @@ _HOMES = {
     "fit_path": "irl.solver.api",
     "LassoPath": "irl.solver.result",
     "ConvergenceWarning": "irl.solver.result",
-    "certificate": "irl.harness.certificate",
-    "run_study": "irl.harness.api",
+    "certificate": "irl.problem.certificate",
+    "run_study": "irl.run",
     "IRLClassifier": "irl.estimators",
     "IRLClassifierCV": "irl.estimators",
     "IRLRegressor": "irl.estimators",

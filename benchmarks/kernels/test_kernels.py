@@ -8,13 +8,13 @@ import pytest
 from scipy import sparse
 
 import irl
-from irl.solver.active_set import ActiveSet
-from irl.solver.descent import descend
-from irl.solver.inputs import check_inputs
-from irl.solver.point import COEF, GRADIENT, SPREAD
-from irl.solver.problem import Problem
+from irl.problem.inputs import check_inputs
+from irl.solver.compiled.point import COEF, GRADIENT, SPREAD
+from irl.solver.compiled.threads import team_of
+from irl.solver.inner.active_set import ActiveSet
+from irl.solver.inner.descent import descend
 from irl.solver.screening import BATCH, Screen
-from irl.solver.threads import team_of
+from irl.solver.standardised import Problem
 
 SHAPES = {"paper": (1_000, 100), "tall": (20_000, 100), "wide": (200, 10_000)}
 

@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 import typer
 from typer import Argument, Option
 
-from irl.files.options import InputError, ReadOptions, Roles
+from irl.files.formats.options import InputError, ReadOptions, Roles
 
 if TYPE_CHECKING:
     from irl.files.data import Data
-    from irl.harness.results import Results
-    from irl.report.model import FitSummary
+    from irl.harness.results.tables import Results
+    from irl.report.kinds.model import FitSummary
 
 _Options = TypeVar("_Options", Roles, ReadOptions)
 _MOST_PRINTED = 30
@@ -149,8 +149,8 @@ def fit(
     with _about(file):
         data = _load(file, arguments)
         from irl.files.fitting import Tuning, fit_data, write_fit
-        from irl.report.model import findings
-        from irl.solver.jit import on_compile
+        from irl.report.kinds.model import findings
+        from irl.solver.compiled.jit import on_compile
 
         tuning = Tuning(scaling, rule, folds, seed, lambda_min_ratio, jobs)
         with on_compile(lambda: _say(["Compiling the solver, once only..."], err=True)):
@@ -254,7 +254,7 @@ def compare(
         data.require_rows(10, "A comparison", "With fewer, held-out rows can tell nothing.")
     from irl.cli.studies import run_plan
     from irl.files import splits
-    from irl.harness.plan import make_plan
+    from irl.harness.study.plan import make_plan
 
     study = {
         key: arguments[key] for key in ("replications", "time_limit", "seed", "lambda_min_ratio")
@@ -270,7 +270,7 @@ def compare(
 
 def _write_comparison(results: "Results", out: Path) -> Path:
     from irl.report import write_report
-    from irl.report.compare import findings
+    from irl.report.kinds.own_data import findings
 
     if not (results.rows["status"] == "ok").any():  # so that an earlier report is kept
         raise InputError("No fit succeeded; the causes are listed above.")

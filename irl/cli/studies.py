@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from irl.harness.plan import Plan
-    from irl.harness.results import Results
+    from irl.harness.results.tables import Results
+    from irl.harness.study.plan import Plan
 
 _INTERRUPTED_EXIT = 130
 
@@ -37,7 +37,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a study and write its report. The same command resumes a run that was stopped."""
-    from irl.harness.plan import make_plan
+    from irl.harness.study.plan import make_plan
 
     plan = make_plan(study, methods=methods, replications=replications, settings=settings or None)
     folder = out or Path("irl-" + re.sub(r"[^\w-]+", "-", plan.study.name)[:100])
@@ -53,9 +53,9 @@ def run_plan(
     write: "Callable[[Results, Path], Path] | None" = None,
 ) -> "Results":
     """Run with progress shown, write the report, and end with a table and the report's place."""
-    from irl.harness.runner import execute
-    from irl.harness.store import open_store
-    from irl.harness.terminal import Progress, show_results
+    from irl.cli.terminal import Progress, show_results
+    from irl.harness.results.store import open_store
+    from irl.harness.running.runner import execute
 
     try:
         with open_store(out, create=True) as store:
@@ -88,9 +88,9 @@ def report(
 ) -> None:
     """Write the report again from stored results, fitting nothing."""
     import irl.report
-    from irl.harness.store import open_store
-    from irl.harness.tables import read_results
-    from irl.harness.terminal import show_results
+    from irl.cli.terminal import show_results
+    from irl.harness.results.from_records import read_results
+    from irl.harness.results.store import open_store
 
     with open_store(folder, create=False) as store:
         results = read_results(store)
@@ -103,9 +103,9 @@ def report(
 
 def list_all() -> None:
     """List the studies, data sets and methods, and say what is not installed."""
-    from irl.harness import parameters
-    from irl.harness.loading import built_in_names
-    from irl.harness.study import built_in_studies, find_study, read_study
+    from irl.contract.loading import built_in_names
+    from irl.harness.study import parameters
+    from irl.harness.study.schema import built_in_studies, find_study, read_study
     from irl.plugins import Plugin, load_dataset, load_method
 
     def entry(name: str, *lines: str | None) -> None:

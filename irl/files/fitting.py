@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 import irl
+from irl.files.columns.encoding import design_matrix
 from irl.files.data import Data
-from irl.files.encoding import design_matrix
 from irl.files.model import Model
 from irl.files.output import csv_text, staged
-from irl.harness.certificate import column_scales
-from irl.report.model import FitSummary, build
-from irl.report.render import write_document
+from irl.problem.certificate import column_scales
+from irl.report.kinds.model import FitSummary, build
+from irl.report.page.render import write_document
 
 
 @dataclass(frozen=True)

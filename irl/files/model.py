@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from irl.files.encoding import SparseEncoding, Stored, TableEncoding
-from irl.files.options import InputError
+from irl.files.columns.encoding import SparseEncoding, Stored, TableEncoding
+from irl.files.formats.options import InputError
 from irl.plugins import Family
 
 FORMAT_VERSION = 1

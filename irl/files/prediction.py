@@ -5,15 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from irl.files import kinds
+from irl.files.columns import kinds
+from irl.files.columns.encoding import (
+    Inputs,
+    SparseEncoding,
+    SparseInputs,
+    TableEncoding,
+    TableInputs,
+)
 from irl.files.data import log_exposure
-from irl.files.encoding import Inputs, SparseEncoding, SparseInputs, TableEncoding, TableInputs
-from irl.files.libsvm import SparseFile
+from irl.files.formats.libsvm import SparseFile
+from irl.files.formats.options import InputError, ReadOptions, counted, listed, quoted, suggestion
+from irl.files.formats.reader import read_file
+from irl.files.formats.table import Column, Table
 from irl.files.model import Model
-from irl.files.options import InputError, ReadOptions, counted, listed, quoted, suggestion
 from irl.files.output import csv_text
-from irl.files.reader import read_file
-from irl.files.table import Column, Table
 from irl.plugins import Floats
 
 

@@ -11,10 +11,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from pydantic import TypeAdapter
 
+from irl.files.columns.encoding import design_matrix
 from irl.files.data import Data, load_data
-from irl.files.encoding import design_matrix
-from irl.files.options import ReadOptions, Roles
-from irl.files.table import Indices
+from irl.files.formats.options import ReadOptions, Roles
+from irl.files.formats.table import Indices
 from irl.plugins import Draw, Sample
 
 # The harness leaves files out of the seed. With the options in a file, the same rows are split in

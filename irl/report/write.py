@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from irl.harness.results import Results
-from irl.report import record
-from irl.report.document import Document
-from irl.report.render import FIGURE_FILE, remove_other_figures, write_document, write_text
-from irl.report.spreadsheet import write_csv
-from irl.report.summary import summary_frame, without_times
+from irl.harness.results.tables import Results
+from irl.report.page.document import Document
+from irl.report.page.render import FIGURE_FILE, remove_other_figures, write_document, write_text
+from irl.report.page.spreadsheet import write_csv
+from irl.report.sections import record
+from irl.report.sections.summary import summary_frame, without_times
 
 KINDS = ("comparison", "paper", "beyond", "speed", "scaling", "compare")
 
@@ -36,7 +36,8 @@ def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
 def build_document(results: Results) -> Document:
     if results.report not in KINDS:
         raise ValueError(f"report must be one of {', '.join(KINDS)}, not {results.report!r}")
-    document: Document = import_module(f"irl.report.{results.report}").build(results)
+    module = "own_data" if results.report == "compare" else results.report
+    document: Document = import_module(f"irl.report.kinds.{module}").build(results)
     rows = results.rows
     return replace(
         document,

@@ -1,1 +1,1 @@
-"""Internal: the path solver behind `irl.fit_path`."""
+"""The path solver. Its three loops are `path`, `newton` and `inner.subproblem`."""

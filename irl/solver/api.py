@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irl.solver import inputs
-from irl.solver.arrays import Floats, Indices
-from irl.solver.families import FAMILIES
-from irl.solver.jit import kernel
+from irl.problem import inputs
+from irl.problem.grid import grid_fractions
+from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.jit import kernel
+from irl.solver.compiled.threads import team_of
 from irl.solver.path import PathSolver
-from irl.solver.problem import Problem
 from irl.solver.result import ConvergenceWarning, LassoPath
-from irl.solver.threads import team_of
+from irl.solver.standardised import Problem
 
 _ENOUGH_DEVIANCE = 0.999
 
@@ -63,7 +63,7 @@ def fit_path(
         X, y, family, scaling, sample_weight, offset, penalty_factor, l1_ratio
     )
     given = None if lambdas is None else inputs.check_lambdas(lambdas)
-    fractions = _grid_fractions(checked, n_lambdas, lambda_min_ratio)
+    fractions = grid_fractions(checked.X.shape, n_lambdas, lambda_min_ratio)
     tol, max_iter = inputs.check_fraction("tol", tol), inputs.check_count("max_iter", max_iter)
     with team_of(inputs.check_threads(n_threads)) as team, np.errstate(all="ignore"):
         problem = Problem(checked, team)
@@ -98,24 +98,17 @@ def lambda_grid(
     checked = inputs.check_inputs(
         X, y, family, scaling, sample_weight, offset, penalty_factor, l1_ratio
     )
-    fractions = _grid_fractions(checked, n_lambdas, lambda_min_ratio)
+    fractions = grid_fractions(checked.X.shape, n_lambdas, lambda_min_ratio)
     with team_of(1) as team, np.errstate(all="ignore"):
         return PathSolver(Problem(checked, team)).lambda_max * fractions
-
-
-def _grid_fractions(checked: inputs.Inputs, n_lambdas: int, ratio: float | None) -> Floats:
-    n, p = checked.X.shape
-    if ratio is None:
-        ratio = 1e-2 if n < p else 1e-4
-    ratio = inputs.check_fraction("lambda_min_ratio", ratio)
-    return ratio ** np.linspace(0, 1, inputs.check_count("n_lambdas", n_lambdas))
 
 
 def _collect(
     problem: Problem, solver: PathSolver, grid: Floats, tol: float, max_iter: int, may_stop: bool
 ) -> LassoPath:
     shift, deviation = problem.standard
-    explainable = solver.null_loss - problem.rows.saturated_loss()
+    rows = problem.rows
+    explainable = solver.null_loss - float(rows.weight @ rows.family.saturated_loss(rows.response))
     if explainable <= 1e-12 * abs(solver.null_loss):
         explainable = np.inf
     coefs = np.zeros((len(grid), len(shift)))
@@ -129,7 +122,7 @@ def _collect(
             break
     intercepts, kkt, steps, ratios = (np.array(part) for part in zip(*records, strict=True))
     return LassoPath(
-        family=FAMILIES[problem.rows.family],
+        family=str(rows.family),
         lambdas=grid[: len(records)],
         intercepts=intercepts,
         coefs=coefs[: len(records)],

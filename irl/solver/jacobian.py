@@ -5,15 +5,12 @@ nearby. Each step therefore follows a homotopy, which turns back wherever the so
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irl.solver.arrays import Floats
-from irl.solver.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
-
-if TYPE_CHECKING:
-    from irl.solver.newton import Newton
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
+from irl.solver.newton import Newton
 
 _LARGEST_MODEL = 400  # non-zero coefficients, each of which costs an evaluation a step
 _NEWCOMERS = 20  # zero coefficients that a step may move
@@ -24,7 +21,7 @@ _MOST_PIVOTS = 30
 _ILL_POSED = 1e5  # a solution this much longer than the matrix suggests
 
 
-def solve_system(newton: "Newton", largest: int) -> bool:
+def solve_system(newton: Newton, largest: int) -> bool:
     """Take a few steps toward the fixed point. False if the model is too large or not finite."""
     for taken in range(_STEPS):
         coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
@@ -48,7 +45,7 @@ def solve_system(newton: "Newton", largest: int) -> bool:
     return True
 
 
-def _gradient_and_threshold(newton: "Newton") -> Floats:
+def _gradient_and_threshold(newton: Newton) -> Floats:
     point, penalty = newton.point, newton.lam * newton.penalty
     ridge = penalty[RIDGE] * point[SPREAD] ** 2 * point[COEF]
     return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])

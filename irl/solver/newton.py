@@ -6,15 +6,15 @@ to three steps usually do. If they stall, `rescue` takes over.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from irl.solver.arrays import Floats
-from irl.solver.columns import Columns
-from irl.solver.mixing import anderson, extrapolate
-from irl.solver.point import COEF, POINT_LINES, SPREAD, certify, penalty_change
-from irl.solver.rescue import rescue
-from irl.solver.subproblem import Subproblem
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.mixing import anderson, extrapolate
+from irl.solver.compiled.point import COEF, POINT_LINES, SPREAD, certify, penalty_change
+from irl.solver.designs.columns import Columns
+from irl.solver.inner.subproblem import Subproblem
 
 PATH_MEMORY = 3  # solutions that the next one is extrapolated from
 _STEP_MEMORY = 4  # points that Anderson mixing combines
@@ -45,7 +45,9 @@ class Newton:
         """η. Taking it from the point itself, anew at every step, is all that makes this IRL."""
         return point[SPREAD] if self._fixed_scale is None else self._fixed_scale
 
-    def solve(self, lam: float, tol: float, max_steps: int) -> None:
+    def solve(
+        self, lam: float, tol: float, max_steps: int, rescue: Callable[["Newton"], None]
+    ) -> None:
         """Leave the solution in `point`, with its `kkt`, its `loss` and the `steps` taken."""
         self.lam, self.tol, self._max_steps, self.steps = lam, tol, max_steps, 0
         self.kkt = certify(self.point, self.scale_at(self.point), self.penalty, lam)

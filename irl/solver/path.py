@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irl.solver.arrays import Floats
-from irl.solver.point import GRADIENT, LASSO, RIDGE
-from irl.solver.problem import Problem
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.point import GRADIENT, LASSO, RIDGE
+from irl.solver.rescue import rescue
+from irl.solver.standardised import Problem
 from irl.solver.working_set import Solution, WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
@@ -22,11 +23,12 @@ class PathSolver:
     def __init__(self, problem: Problem) -> None:
         rows = problem.rows
         unpenalised = problem.usable[problem.factor[problem.usable] == 0]
-        null = problem.newton(unpenalised, rows.null_intercept(), np.zeros(problem.X.shape[1]))
+        intercept = rows.family.null_intercept(*rows[1:])
+        null = problem.newton(unpenalised, intercept, np.zeros(problem.X.shape[1]))
         # The size of a gradient's terms stands in for λ until there is one.
         size = math.sqrt(rows.weight @ rows.response**2) or 1.0
         natural_lambda = size / null.scale_at(null.point)[0]
-        null.solve(natural_lambda, _NULL_TOL, _NULL_STEPS)
+        null.solve(natural_lambda, _NULL_TOL, _NULL_STEPS, rescue)
         self.null_loss = null.loss
         self.working_set = WorkingSet(problem, null)
 
@@ -46,7 +48,9 @@ class PathSolver:
         while done < len(plan):
             batch = []
             for lam, wanted in plan[done : done + working_set.batch_size]:
-                working_set.newton.solve(lam, tol if wanted else max(tol, _STONE_TOL), max_steps)
+                working_set.newton.solve(
+                    lam, tol if wanted else max(tol, _STONE_TOL), max_steps, rescue
+                )
                 batch.append(working_set.solution(lam))
             for solution in working_set.confirm(batch, done + len(batch) == len(plan)):
                 steps += solution.steps

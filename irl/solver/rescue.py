@@ -6,16 +6,13 @@ by Newton's method on the whole system.
 """
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from irl.solver.arrays import Floats
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.point import COEF
 from irl.solver.jacobian import solve_system
-from irl.solver.point import COEF
-
-if TYPE_CHECKING:
-    from irl.solver.newton import Newton
+from irl.solver.newton import Newton
 
 _FIRST_ROUND = 10  # relaxed steps; each later round is one longer
 _FASTEST_RATE = 4.0  # in the first rounds, to hurry past a fixed point that has just vanished
@@ -26,7 +23,7 @@ _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
 
-def rescue(newton: "Newton") -> None:
+def rescue(newton: Newton) -> None:
     """Leave `newton` at a certified point, or else at the best one that was found."""
     newton.subproblem.use_double_precision()
     relaxation = _Relaxation(newton.scale_at(newton.point))
@@ -58,7 +55,7 @@ class _Relaxation:
         self._log_scale = np.log(scale)
         self._rate, self._last = np.ones_like(scale), np.zeros_like(scale)
 
-    def step(self, newton: "Newton", fastest: float) -> None:
+    def step(self, newton: Newton, fastest: float) -> None:
         update = np.log(newton.scale_at(newton.point)) - self._log_scale
         turned = update * self._last < 0
         self._rate = np.where(turned, self._rate / 2, np.minimum(1.3 * self._rate, fastest))

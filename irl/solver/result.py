@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from irl.solver.arrays import Floats
-from irl.solver.families import inverse_link
-from irl.solver.inputs import check_finite_matrix, check_matrix, check_vector
+from irl.problem.families import family_of
+from irl.problem.inputs import check_finite_matrix, check_matrix, check_vector
+from irl.solver.compiled.arrays import Floats
 
 
 class ConvergenceWarning(UserWarning):
@@ -41,7 +41,7 @@ class LassoPath:
         h: Floats = X @ self.coefs.T + self.intercepts
         if offset is not None:
             h += check_vector("offset", offset, X.shape[0], "rows")[:, None]
-        return h if link else inverse_link(self.family, h)
+        return h if link else family_of(self.family).mean(h)
 
     def __repr__(self) -> str:
         return (

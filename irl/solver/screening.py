@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irl.solver.arrays import Floats, Indices, aligned
-from irl.solver.columns import Columns
-from irl.solver.families import CURVATURE, RESIDUAL
-from irl.solver.jit import allocating_kernel, helper, kernel
-from irl.solver.panels import PANEL_WIDTH, panel_product, standardise_row
-from irl.solver.problem import Problem
+from irl.solver.compiled.arrays import Floats, Indices, aligned
+from irl.solver.compiled.jit import allocating_kernel, helper, kernel
+from irl.solver.compiled.rows import CURVATURE, RESIDUAL
+from irl.solver.designs.columns import Columns
+from irl.solver.designs.panels import PANEL_WIDTH, panel_product, standardise_row
+from irl.solver.standardised import Problem
 
 Singles = NDArray[np.float32]
 

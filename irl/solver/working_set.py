@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from irl.solver.arrays import Floats, Indices
+from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.point import COEF
 from irl.solver.newton import PATH_MEMORY, Newton
-from irl.solver.point import COEF
-from irl.solver.problem import Problem
 from irl.solver.screening import BATCH, TREND_SPAN, Screen
+from irl.solver.standardised import Problem
 
 _GROWTH = 1.5  # working features for each one that is needed now, beyond the spare ones
 _SPARE = 1.5  # times √p

@@ -18,7 +18,7 @@ import irl
 from irl.cli import main
 from irl.files import splits
 from irl.files.data import load_data
-from irl.files.options import ReadOptions, Roles
+from irl.files.formats.options import ReadOptions, Roles
 
 HERE = Path(__file__).parent
 CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"

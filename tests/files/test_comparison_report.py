@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from irl.harness.results import COLUMNS, CURVE_COLUMNS, Results
-from irl.report.compare import build, findings, stability
+from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
+from irl.report.kinds.own_data import build, findings, stability
 
 NOISE = np.resize([0.01, -0.01], 20)
 

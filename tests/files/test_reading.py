@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 from scipy.sparse import issparse
 
+from irl.files.columns.encoding import design_matrix
 from irl.files.data import load_data
-from irl.files.encoding import design_matrix
-from irl.files.options import InputError, ReadOptions, Roles
+from irl.files.formats.options import InputError, ReadOptions, Roles
 
 RNG = np.random.default_rng(0)
 N = 40

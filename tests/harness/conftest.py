@@ -64,9 +64,9 @@ class Messages(list):
 @pytest.fixture
 def run(desk):
     """Run a study into the desk's folder without a report. Returns results and messages."""
-    from irl.harness.plan import make_plan
-    from irl.harness.runner import execute
-    from irl.harness.store import open_store
+    from irl.harness.results.store import open_store
+    from irl.harness.running.runner import execute
+    from irl.harness.study.plan import make_plan
 
     def run(study, *, jobs=1, **options):
         messages = Messages()

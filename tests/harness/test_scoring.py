@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, sparse, special, stats
 from sklearn.metrics import log_loss
 
-from irl.harness.validation import checked_draw
+from irl.contract.validation import checked_draw
 from irl.plugins import Draw, Fit, Sample, make_problem, score
 
 MEANS = {"logistic": special.expit, "poisson": np.exp, "gaussian": lambda h: h}

@@ -4,9 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from irl.harness.errors import StudyError
-from irl.harness.store import open_store
-from irl.harness.tables import read_results
+from irl.contract.errors import StudyError
+from irl.harness.results.from_records import read_results
+from irl.harness.results.store import open_store
 
 SAMPLE = Path(__file__).parent / "results-v1"
 

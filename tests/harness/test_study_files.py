@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from irl.harness import fingerprint
-from irl.harness.errors import StudyError
-from irl.harness.plan import make_plan
-from irl.harness.study import built_in_studies, read_study
+from irl.contract.errors import StudyError
+from irl.harness.study import fingerprint
+from irl.harness.study.plan import make_plan
+from irl.harness.study.schema import built_in_studies, read_study
 
 SAMPLE = Path(__file__).parent / "study-v1.toml"
 BLOCK = '[[settings]]\ndataset = "simulation"\n'

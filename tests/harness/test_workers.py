@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from irl.harness.errors import StudyError
+from irl.contract.errors import StudyError
 
 
 def test_every_failure_is_a_row_and_the_run_goes_on(desk, run):
@@ -56,7 +56,7 @@ def test_a_longer_limit_gives_a_method_another_chance(desk, run):
 
 def test_a_method_that_hangs_even_in_its_warm_up_times_out(desk, run):
     # The worker's own module is reachable from a plug-in, which spares the test the grace period.
-    top = "import time, irl.harness.measure as m\nm._UNTIMED_GRACE_SECONDS = 0\n"
+    top = "import time, irl.harness.running.measure as m\nm._UNTIMED_GRACE_SECONDS = 0\n"
     method = desk.write("stuck.py", top + "def run(problem): time.sleep(1000)")
     rows = run(desk.study(method, time_limit=0.1))[0].rows
     assert list(rows["status"]) == ["timeout", "skipped"]
@@ -109,7 +109,7 @@ def test_memory_that_c_allocates_is_counted_and_threads_are_fixed(desk, run):
 
 
 def test_a_worker_with_other_code_stops_the_run(desk, run, monkeypatch):
-    monkeypatch.setattr("irl.harness.fingerprint.installed_version", lambda name: "99")
+    monkeypatch.setattr("irl.harness.study.fingerprint.installed_version", lambda name: "99")
     with pytest.raises(StudyError, match="other code or library versions"):
         run(desk.study("descent.py"))
     assert desk.records() == []

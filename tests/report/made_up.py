@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from irl.harness.results import COLUMNS, CURVE_COLUMNS, Results
-from irl.report.document import Table
-from irl.report.published import printed_tables
+from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
+from irl.report.analysis.published import printed_tables
+from irl.report.page.document import Table
 from irl.report.write import build_document
 
 USUAL = {

@@ -6,8 +6,8 @@ import pytest
 from report.made_up import fits
 from scipy import stats
 
-from irl.report import words
-from irl.report.estimates import Estimate, estimate, paired
+from irl.report.analysis.estimates import Estimate, estimate, paired
+from irl.report.page import words
 
 
 def test_paired_interval_is_scipys_on_the_replications_that_both_finished():

@@ -12,10 +12,11 @@ import pytest
 from markdown_it import MarkdownIt
 from report.made_up import fit, fits, paper_rows, path, results
 
-from irl.report import markdown, publish, write_report
-from irl.report.plots import look
-from irl.report.selection import STATUS_WORDS
-from irl.report.spreadsheet import to_csv
+from irl.report import publish, write_report
+from irl.report.analysis.selection import STATUS_WORDS
+from irl.report.page import markdown
+from irl.report.page.plots import look
+from irl.report.page.spreadsheet import to_csv
 
 METHOD = "=$x^$<b>_名"
 SETTING = "<img src=x onerror=alert(1)> | *a*"

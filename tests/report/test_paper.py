@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from report.made_up import findings, paper_rows
 
-from irl.harness.plan import make_plan
-from irl.report.estimates import Estimate
-from irl.report.published import checks, distance, printed_tables
+from irl.harness.study.plan import make_plan
+from irl.report.analysis.estimates import Estimate
+from irl.report.analysis.published import checks, distance, printed_tables
 
 
 @pytest.fixture(scope="module")

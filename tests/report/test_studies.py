@@ -1,7 +1,7 @@
 """The built-in studies, from real fits to their reports."""
 
 import irl
-from irl.harness.plan import make_plan
+from irl.harness.study.plan import make_plan
 
 
 def test_part_of_the_paper_study_gives_its_tables_and_figures(tmp_path):

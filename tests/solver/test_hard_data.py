@@ -7,8 +7,9 @@ from solver_cases import FAMILIES, SCALINGS, certified, example, respond
 
 import irl
 from irl.plugins import load_dataset
-from irl.solver import subproblem, working_set
-from irl.solver.sparse import SparseColumns
+from irl.solver import working_set
+from irl.solver.designs.sparse import SparseColumns
+from irl.solver.inner import subproblem
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
 BOTH = pytest.mark.parametrize("scaling", SCALINGS)

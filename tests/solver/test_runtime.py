@@ -17,12 +17,13 @@ from solver_cases import example
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import irl
-from irl.solver import families, point, vectormath
+from irl.solver.compiled import point, vectormath
+from irl.solver.compiled import rows as families
 
 ONE_KERNEL = """
 import numpy as np
-from irl.solver.jit import on_compile
-from irl.solver.point import certify
+from irl.solver.compiled.jit import on_compile
+from irl.solver.compiled.point import certify
 with on_compile(lambda: print("compiling")):
     print(certify(np.ones((4, 1)), np.ones(1), np.zeros((2, 1)), 0.5))
 """

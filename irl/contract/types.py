@@ -1,0 +1,121 @@
+"""What passes between the harness and its plug-ins. `irl.plugins` is the public face."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Family = Literal["logistic", "poisson", "gaussian"]
+Floats = NDArray[np.float64]
+
+
+class Unavailable(Exception):
+    """This method does not support this problem, or this data set's file is absent."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some rows of a data set."""
+
+    X: Any  # a NumPy array or a SciPy sparse matrix
+    y: Floats
+    mean: Floats | None = None  # E[y | X], where the true model is known
+    sample_weight: Floats | None = None
+    offset: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One replication of a data set. Without held-out rows it can be timed but not scored."""
+
+    family: Family
+    train: Sample
+    validation: Sample | None = None
+    test: Sample | None = None
+    true_coefs: Floats | None = None  # β
+    tau: float = 1.0  # the fitted b estimates τβ, so bias is ‖β − b/τ‖₂
+    feature_names: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method is given. It never sees the test rows or the true coefficients."""
+
+    family: Family
+    train: Sample
+    # The static problem's grid, falling. A method with another penalty makes its own grid of the
+    # same length and the same ratio of last to first.
+    lambdas: Floats
+    validation: Sample | None = None  # for methods that tune a pilot
+    tol: float | None = None  # in the library's own meaning; None asks for its default
+    n_threads: int = 1
+    penalty_factor: Floats | None = None
+    l1_ratio: float = 1.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a method returns: one candidate model a row, in X's own units."""
+
+    lambdas: Floats
+    intercepts: Floats
+    coefs: Floats  # (len(lambdas), p)
+    # The problem that the harness certifies: "static", "irl" or fixed η (inf leaves a feature
+    # out). None if the rows solve no lasso problem.
+    scaling: str | Floats | None = "static"
+    work: dict[str, float] = field(default_factory=dict)  # "steps" and "passes", if counted
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """What methods and data sets have in common, once loaded."""
+
+    name: str
+    description: str
+    requires: dict[str, str]
+    extra: str | None
+
+    def missing(self) -> str | None:
+        """Say what must be installed first, and how; None if nothing."""
+        absent = [
+            distribution
+            for name, distribution in self.requires.items()
+            if find_spec(name.partition(".")[0]) is None
+        ]
+        if not absent:
+            return None
+        target = f'"irl-lasso[{self.extra}]"' if self.extra else " ".join(absent)
+        return f"needs {', '.join(absent)}: pip install {target}"
+
+
+@dataclass(frozen=True)
+class Method(Plugin):
+    """A loaded method, with the optional steps filled in."""
+
+    prepare: Callable[[Problem], Any]
+    run: Callable[[Any], Any]
+    read: Callable[[Any, Any], Fit]
+    tolerances: tuple[float, ...]
+
+    def fit(self, problem: Problem) -> Fit:
+        """Prepare, run and read."""
+        state = self.prepare(problem)
+        return self.read(state, self.run(state))
+
+
+@dataclass(frozen=True)
+class Dataset(Plugin):
+    """A loaded data set."""
+
+    draw: Callable[..., Draw]
+    files: tuple[str, ...]
+
+
+def row_weights(sample: Sample) -> Floats:
+    """The rows' weights, rescaled to sum to 1."""
+    given = np.ones(len(sample.y)) if sample.sample_weight is None else sample.sample_weight
+    weights = np.asarray(given, dtype=float)
+    return np.asarray(weights / weights.sum())

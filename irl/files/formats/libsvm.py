@@ -1,0 +1,77 @@
+"""Reads LIBSVM files, which stay sparse."""
+
+import io
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from irl.files.formats.cells import Row, as_text
+from irl.files.formats.options import InputError, ReadOptions, quoted
+from irl.files.formats.table import Indices, Table, build_table
+
+_LINE = re.compile(r"([-+.\w]+\s+)?(qid:\d+\s+)?\d+:[-+.\w]+(\s|$)")
+_LARGEST_INDEX = 2**31 - 2
+
+
+@dataclass(frozen=True)
+class SparseFile:
+    labels: Table  # one column
+    X: Any  # CSR, with a column for each index that occurs
+    indices: Indices  # those indices, as the file writes them
+
+    @property
+    def lines(self) -> Indices:
+        return self.labels.lines
+
+
+def is_libsvm(text: str) -> bool:
+    lines = [line.split("#")[0].strip() for line in text[:100_000].split("\n")[:50]]
+    several = [line for line in lines if len(line.split()) > 1 or ":" in line]
+    return 2 * sum(_LINE.match(line) is not None for line in several) > len(several)
+
+
+def read_libsvm(text: str) -> SparseFile:
+    numbered = enumerate((line.split("#")[0].strip() for line in text.split("\n")), start=1)
+    # New data often comes without labels, which the parser needs.
+    lines = [(n, f"nan {s}" if ":" in s.split(None, 1)[0] else s) for n, s in numbered if s]
+    parsed = _parse(lines)
+    if parsed is None:
+        raise _first_fault(lines)
+    X, y = parsed
+    indices, columns = np.unique(X.indices, return_inverse=True)
+    X = type(X)((X.data, columns, X.indptr), shape=(len(lines), len(indices)))
+    rows = [Row(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
+    labels = build_table(["label"], rows, ReadOptions(decimal="."), "line")
+    return SparseFile(labels, X, indices.astype(np.intp))
+
+
+def _parse(lines: list[tuple[int, str]]) -> tuple[Any, Any] | None:
+    from sklearn.datasets import load_svmlight_file
+
+    content = "\n".join(line for _, line in lines).encode()
+    try:
+        # Guessing where indices start could shift the columns between two files.
+        X, y = load_svmlight_file(io.BytesIO(content), zero_based=True)
+    except (ValueError, OverflowError):
+        return None
+    return (X, y) if np.isfinite(X.data).all() else None
+
+
+def _first_fault(lines: list[tuple[int, str]]) -> InputError:
+    """The parser does not say where it failed, so bisect."""
+    while len(lines) > 1:
+        half = len(lines) // 2
+        lines = lines[:half] if _parse(lines[:half]) is None else lines[half:]
+    number, line = lines[0]
+    for index in re.findall(r"\s(\d+):", line):
+        if len(index) > 20 or int(index) > _LARGEST_INDEX:
+            return InputError(
+                f"Line {number} has the index {index[:30]}. The limit, however far --max-features "
+                f"is raised, is {_LARGEST_INDEX:,}. Number the features again."
+            )
+    return InputError(
+        f"Line {number} ({quoted(line)}) is not valid LIBSVM. Write a numeric label, then "
+        "index:value pairs with rising indices and finite values."
+    )

@@ -1,0 +1,85 @@
+"""From stored records to the tables that reports and users read."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irl.harness.results.store import Record, Row, Store
+from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
+from irl.harness.study.fingerprint import digest
+from irl.harness.study.plan import Plan
+
+_NOT_RUN = {"mode": "default", "status": "not_run", "detail": "the run was interrupted"}
+_TEXT_COLUMNS = ("family", "detail", "selected", "selected_names")
+
+
+def describe_run(plan: Plan, command: str) -> dict[str, Any]:
+    """All that is needed to render the results again, without the study file or its plug-ins."""
+    settings = [
+        {
+            "cells": setting.cells(),
+            "draws": setting.draws,
+            "needs": setting.options.model_dump(include={"time_limit", "curves"}),
+            "fingerprints": {part.name: digest(setting.causes(part)) for part in setting.methods},
+        }
+        for setting in plan.settings
+    ]
+    return {"command": command, "study": plan.study.model_dump(), "settings": settings}
+
+
+def read_results(store: Store) -> Results:
+    """The results that the folder's latest command asked for, and no others."""
+    run = store.read_run()
+    study = run["study"]
+    rows: list[Row] = []
+    curves = []
+    environments = {}
+    for setting, names, record in _requested(run, store):
+        if record is None:
+            rows.append(setting["cells"] | names | _NOT_RUN)
+            continue
+        limit = {"time_limit": record["time_limit"]}
+        rows += [setting["cells"] | names | limit | row for row in record["rows"]]
+        if setting["needs"]["curves"] and "curve" in record:
+            points = {"point": range(len(record["curve"]["lambda"]))}
+            curves.append(pd.DataFrame(names | points | record["curve"]))
+        if environment := store.environments.get(record["environment"]):
+            environments[record["environment"]] = {"seed": str(study["seed"])} | environment
+    curve_table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+    return Results(
+        name=study["name"],
+        description=study["description"],
+        report=study["report"],
+        command=run["command"],
+        study=study,
+        rows=_row_table(rows),
+        curves=curve_table.reindex(columns=CURVE_COLUMNS),
+        environments=list(environments.values()),
+    )
+
+
+def _requested(
+    run: dict[str, Any], store: Store
+) -> Iterator[tuple[dict[str, Any], Row, Record | None]]:
+    for setting in run["settings"]:
+        label = setting["cells"]["setting"]
+        for method, fingerprint in setting["fingerprints"].items():
+            for replication in range(setting["draws"]):
+                names = {"setting": label, "method": method, "replication": replication}
+                yield setting, names, store.find(fingerprint, replication, **setting["needs"])
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return np.nan if value is None else value
+
+
+def _row_table(rows: list[Row]) -> pd.DataFrame:
+    table = pd.DataFrame([{name: _cell(value) for name, value in row.items()} for row in rows])
+    table = table.reindex(columns=[*COLUMNS, *(name for name in table if name not in COLUMNS)])
+    table["contended"] = table["contended"].eq(True)
+    return table.astype({name: object for name in _TEXT_COLUMNS if table[name].isna().all()})

@@ -1,0 +1,76 @@
+"""The worker's side of the time limit: it tells its parent how long to wait."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+from irl.harness.running.process import PATIENCE_SECONDS
+
+
+def _listen_to_numba(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            start()
+
+        def on_end(self, _: Any) -> None:
+            end()
+
+    event.register(kind, Listener())
+
+
+class Clock:
+    """Stands still while numba compiles, or loads what it compiled earlier."""
+
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self._send = send
+        self._depth = 0
+        self._paused_at = 0.0
+        self._announced = False
+        self._stage: tuple[float, str] | None = None  # when it must end, and what to say if not
+        self.paused_seconds = 0.0
+        self._listening = False
+
+    def now(self) -> float:
+        return perf_counter() - self.paused_seconds
+
+    @contextmanager
+    def limit(self, seconds: float, activity: str) -> Iterator[None]:
+        if "numba" in sys.modules and not self._listening:
+            self._listening = True
+            _listen_to_numba("numba:compiler_lock", self._pause, self._resume)
+            _listen_to_numba("numba:compile", self._announce, lambda: None)
+        self._stage = (self.now() + seconds, f"{activity} did not finish in {seconds:g} s")
+        self._announced = False
+        self._send_deadline()
+        try:
+            yield
+        finally:
+            self._stage = None
+            self._send_deadline()
+
+    def _send_deadline(self) -> None:
+        if self._stage is None or self._depth:
+            self._send("deadline", (PATIENCE_SECONDS, "untimed work did not finish"))
+        else:
+            self._send("deadline", (self._stage[0] - self.now(), self._stage[1]))
+
+    def _pause(self) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self._paused_at = perf_counter()
+            self._send_deadline()
+
+    def _resume(self) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.paused_seconds += perf_counter() - self._paused_at
+            self._send_deadline()
+
+    def _announce(self) -> None:
+        if self._stage is not None and not self._announced:
+            self._announced = True
+            self._send("compiling", None)

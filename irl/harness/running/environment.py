@@ -1,0 +1,75 @@
+"""The machine and the software that computed a result. Nothing here names a path or a host."""
+
+import json
+import os
+import platform
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import scipy.linalg  # noqa: F401 (loads the BLAS that is to be described)
+from threadpoolctl import threadpool_info
+
+import irl
+from irl.harness.study.fingerprint import installed_version
+from irl.harness.study.plan import Plan
+
+_ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
+
+
+def libraries_of(plan: Plan) -> tuple[str, ...]:
+    parts = [part for setting in plan.settings for part in (setting.dataset, *setting.methods)]
+    required = sorted({name for part in parts for name in part.requires.values()})
+    return tuple(dict.fromkeys([*_ALWAYS, *required]))
+
+
+@cache
+def describe_environment(libraries: tuple[str, ...], n_threads: str) -> dict[str, str]:
+    versions = {name: installed_version(name) for name in libraries}
+    return {
+        "CPU": _processor(),
+        "cores": str(os.cpu_count()),
+        "system": f"{platform.system()} {platform.machine()}",
+        "BLAS": _blas(),
+        "threads": n_threads,
+        "Python": platform.python_version(),
+        "irl-lasso": irl.__version__,
+        "commit": _commit(),
+    } | {name: version for name, version in versions.items() if version}
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _blas() -> str:
+    found = {
+        f"{library['internal_api']} {library['version']} {library.get('architecture') or ''}"
+        for library in threadpool_info()
+        if library["user_api"] == "blas"
+    }
+    return ", ".join(sorted(name.strip() for name in found)) or "unknown"
+
+
+def _commit() -> str:
+    """From the checkout that is being run, or from what pip noted of a git URL."""
+    checkout = Path(irl.__file__).parent.parent
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(checkout), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    if (checkout / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            changed = git("status", "--porcelain", "--", "irl", "baselines", "datasets")
+            return git("rev-parse", "--short=12", "HEAD") + (" with changes" if changed else "")
+    with suppress(metadata.PackageNotFoundError, KeyError):
+        origin = json.loads(metadata.distribution("irl-lasso").read_text("direct_url.json") or "{}")
+        return str(origin["vcs_info"]["commit_id"][:12])
+    return "unknown"

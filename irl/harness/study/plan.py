@@ -1,0 +1,289 @@
+"""From a study and the command's options to the list of settings to run."""
+
+import os
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from irl.contract import loading
+from irl.contract.errors import StudyError, unknown
+from irl.contract.loading import Kind, Source
+from irl.harness.results.tables import COLUMNS
+from irl.harness.study import fingerprint, parameters
+from irl.harness.study.schema import (
+    BUILT_IN_FOLDER,
+    Block,
+    Options,
+    Study,
+    find_study,
+    read_study,
+    validate_study,
+)
+
+Names = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A method or a data set, as the plan found it."""
+
+    source: Source
+    digest: str
+    requires: dict[str, str]
+    missing: str | None
+    tolerances: tuple[float, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.source.name
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One data set with one value for each parameter, and the methods to fit to it."""
+
+    label: str
+    group: str
+    dataset: Part
+    methods: tuple[Part, ...]
+    options: Options
+    protocol: str
+    arguments: dict[str, Any]  # for `draw`
+    shown: dict[str, Any]  # for the tables: with the defaults, and files by their base names
+    contents: dict[str, str]  # a hash for each parameter that names a file
+    seed: int  # from the study's seed, the data set's name and its parameters alone
+
+    @property
+    def draws(self) -> int:
+        """The speed protocol's replications are timings on one draw."""
+        return 1 if self.protocol == "speed" else self.options.replications
+
+    def causes(self, method: Part) -> dict[str, str]:
+        """Hashes of all that a result depends on, each under the words for it in a message."""
+        measured = self.options.model_dump(include={"n_threads", "n_lambdas", "lambda_min_ratio"})
+        extent = self.options.replications if self.protocol == "speed" else self.options.memory
+        setting = [self.seed, self.contents, self.protocol, measured, extent]
+        if method.name in self.options.tolerances:
+            setting.append(self.options.tolerances[method.name])
+        return {
+            "the setting": fingerprint.digest(setting),
+            "the data set's code or libraries": self.dataset.digest,
+            "the method's code, solver or libraries": fingerprint.digest(
+                [method.name, method.digest]
+            ),
+            "the harness's way of measuring": str(fingerprint.MEASUREMENT_VERSION),
+        }
+
+    def cells(self) -> dict[str, Any]:
+        """The part of a results row that is known before anything is drawn."""
+        own = ("family", "n", "p", "density", "tau", "xi", "rho", "gamma")
+        shown = {
+            f"parameter_{name}" if name in COLUMNS and name not in own else name: value
+            for name, value in self.shown.items()
+        }
+        named = {"setting": self.label, "group": self.group, "dataset": self.dataset.name}
+        return shown | named | {"n_threads": self.options.n_threads}
+
+
+@dataclass(frozen=True)
+class Plan:
+    study: Study  # as it is run, and free of absolute paths
+    settings: list[Setting]
+    command: str
+
+
+def make_plan(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    methods: Names | None = None,
+    replications: int | None = None,
+    settings: Names | None = None,
+    command: str | None = None,
+) -> Plan:
+    """Read and check a study. Its files are looked for beside it, or here if it is a mapping."""
+    if isinstance(study, Mapping):
+        model, folder, named = validate_study(study), Path(), None
+    else:
+        path = find_study(os.fspath(study))
+        model, folder = read_study(path), path.parent
+        named = path.stem if folder == BUILT_IN_FOLDER else path.name
+    parts = _Parts(folder)
+    chosen = None if methods is None else parts.methods(_listed(methods), Path())
+    if replications is not None:
+        validate_study(model.model_dump(exclude_unset=True) | {"replications": replications})
+        blocks = [b.model_copy(update={"replications": replications}) for b in model.settings]
+        model = model.model_copy(update={"replications": replications, "settings": blocks})
+    expanded = [
+        list(_expand(model, number, parts, chosen)) for number in range(len(model.settings))
+    ]
+    everything = [setting for block in expanded for setting in block]
+    _check_labels(everything)
+    wanted = None if settings is None else _wanted_names(settings, everything)
+    kept = [s for s in everything if s.methods and (not wanted or wanted & {s.label, s.group})]
+    if not kept:
+        raise StudyError("none of the chosen settings runs any of the chosen methods.")
+    top_methods = parts.methods(model.methods, folder) if chosen is None else chosen
+    command = command or _command(named, chosen, replications, wanted)
+    return Plan(_as_run(model, top_methods, expanded), kept, command)
+
+
+class _Parts:
+    """Loads each plug-in once, and keeps two from sharing a name."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._found: dict[tuple[Kind, str], Part] = {}
+
+    def find(self, kind: Kind, name_or_path: str, folder: Path) -> Part:
+        source = loading.locate(kind, name_or_path, folder)
+        key = (kind, source.name)
+        taken = source.code is not None and source.name in loading.built_in_names(kind)
+        if taken or (key in self._found and self._found[key].source.code != source.code):
+            raise StudyError(f"another {kind} is named {source.name!r}. Rename {name_or_path}.")
+        if key not in self._found:
+            plugin = loading.plugin_from(source)
+            digest = fingerprint.plugin_digest(source, plugin.requires)
+            tolerances = getattr(plugin, "tolerances", ())
+            self._found[key] = Part(source, digest, plugin.requires, plugin.missing(), tolerances)
+        return self._found[key]
+
+    def methods(self, names: list[str], folder: Path) -> tuple[Part, ...]:
+        if not names:
+            raise StudyError("no method is named.")
+        found = [self.find("method", name, folder) for name in names]
+        return tuple({part.name: part for part in found}.values())
+
+
+def _listed(names: Names) -> list[str]:
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return [os.fspath(name) for name in ([names] if isinstance(names, os.PathLike) else names)]
+
+
+def _expand(
+    study: Study, number: int, parts: _Parts, chosen: tuple[Part, ...] | None
+) -> Iterator[Setting]:
+    block = study.settings[number]
+    methods = parts.methods(study.options_of(block).methods, parts.folder)
+    _check_tolerances(study, block, [*methods, *(chosen or ())], parts)
+    if chosen is not None:
+        # A block's own list says which methods suit it, so the choice can only narrow it.
+        suitable = {part.name for part in methods}
+        narrow = "methods" in block.model_fields_set
+        methods = tuple(part for part in chosen if part.name in suitable or not narrow)
+    try:
+        if both := block.parameters.keys() & block.vary.keys():
+            raise StudyError(f"{min(both)!r} is in both 'parameters' and 'vary'.")
+        for values in product(*block.vary.values()):
+            setting = _setting(study, block, dict(zip(block.vary, values, strict=True)), parts)
+            yield replace(setting, methods=methods)
+    except StudyError as error:
+        raise StudyError(f"[[settings]] block {number + 1}: {error}") from error
+
+
+def _check_tolerances(study: Study, block: Block, methods: list[Part], parts: _Parts) -> None:
+    tolerances = study.options_of(block).tolerances
+    if tolerances and study.protocol == "speed":
+        raise StudyError("the speed protocol finds its own tolerances. Remove 'tolerances'.")
+    if "tolerances" not in block.model_fields_set:  # the study's, perhaps for other blocks
+        names = [name for other in study.settings for name in study.options_of(other).methods]
+        methods = [*methods, *parts.methods(names, parts.folder)]
+    known = [part.name for part in methods]
+    if strangers := [name for name in tolerances if name not in known]:
+        raise StudyError("tolerances: " + unknown("method", strangers[0], dict.fromkeys(known)))
+
+
+def _setting(study: Study, block: Block, varied: dict[str, Any], parts: _Parts) -> Setting:
+    part = parts.find("data set", block.dataset, parts.folder)
+    dataset = loading.dataset_from(part.source)
+    defaults = parameters.defaults_of(dataset)
+    given = parameters.checked(dataset, block.parameters | varied)
+    files = {
+        name: (parts.folder / Path(value).expanduser()).absolute()
+        for name, value in (defaults | given).items()
+        if name in dataset.files and value is not None
+    }
+    for path in files.values():
+        if not path.is_file():
+            raise StudyError(f"there is no file {path}.")
+    shown = defaults | given | {name: path.name for name, path in files.items()}
+    identity = {
+        name: parameters.canonical(value)
+        for name, value in given.items()
+        if name not in files and (name not in defaults or value != defaults[name])
+    }
+    group = block.group or part.name
+    label = parameters.default_label(group, {name: shown[name] for name in varied})
+    return Setting(
+        label=parameters.filled_label(block.label, shown) if block.label else label,
+        group=group,
+        dataset=part,
+        methods=(),
+        options=study.options_of(block),
+        protocol=study.protocol,
+        arguments=given | {name: str(path) for name, path in files.items()},
+        shown=shown,
+        contents={name: fingerprint.file_digest(path) for name, path in files.items()},
+        seed=int(fingerprint.digest([study.seed, part.name, identity]), 16),
+    )
+
+
+def _check_labels(settings: list[Setting]) -> None:
+    seen = set()
+    for setting in settings:
+        if setting.label in seen:
+            raise StudyError(
+                f"two settings are labelled {setting.label!r}. Give each block its own 'label' or "
+                "'group', and name every varied parameter in a label, as in \"rho={rho}\"."
+            )
+        seen.add(setting.label)
+
+
+def _wanted_names(asked: Names, settings: list[Setting]) -> set[str]:
+    valid = dict.fromkeys(name for setting in settings for name in (setting.group, setting.label))
+    wanted = set()
+    for text in [asked] if isinstance(asked, str | os.PathLike) else asked:
+        # A label may itself hold commas, so a whole match comes before splitting.
+        for name in [str(text)] if text in valid else _listed(text) or [""]:
+            if name not in valid:
+                raise StudyError(unknown("setting or group", name, valid))
+            wanted.add(name)
+    return wanted
+
+
+def _as_run(study: Study, methods: tuple[Part, ...], expanded: list[list[Setting]]) -> Study:
+    blocks = []
+    for block, settings in zip(study.settings, expanded, strict=True):
+        first = settings[0]
+        update = study.options_of(block).model_dump() | {
+            "dataset": first.dataset.name,
+            "methods": [part.name for part in first.methods],
+            "parameters": {name: first.shown[name] for name in block.parameters},
+            "vary": {name: _distinct([s.shown[name] for s in settings]) for name in block.vary},
+        }
+        blocks.append(block.model_copy(update=update))
+    return study.model_copy(update={"methods": [m.name for m in methods], "settings": blocks})
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return [value for position, value in enumerate(values) if value not in values[:position]]
+
+
+def _command(
+    study: str | None,
+    methods: tuple[Part, ...] | None,
+    replications: int | None,
+    settings: set[str] | None,
+) -> str:
+    words = ["irl", "run", study or "STUDY.toml"]
+    if methods is not None:
+        names = [part.name + ("" if part.source.code is None else ".py") for part in methods]
+        words += ["--methods", ",".join(names)]
+    if replications is not None:
+        words += ["--replications", str(replications)]
+    for name in sorted(settings or ()):
+        words += ["--settings", name]
+    return shlex.join(words)

@@ -1,0 +1,1 @@
+"""The problem, once and in plain NumPy: families, checked inputs, the λ grid, the certificate."""

@@ -1,0 +1,1 @@
+"""The statistics of the reports: numbers, with no wording and no drawing."""

@@ -1,0 +1,92 @@
+"""The paper's printed figures, and how far ours lie from them."""
+
+import math
+from importlib.resources import files
+from typing import NamedTuple
+
+import pandas as pd
+
+from irl.report.analysis.estimates import Estimate, estimate
+from irl.report.analysis.selection import having, mean, names, scored, split
+
+REPLICATIONS = 100
+TABLE_METRICS = ["bias", "tp", "fp", "test_loss"]
+# Which of our methods are set beside each of the paper's.
+STAND_INS = {"irl": ["irl"], "glmnet": ["glmnet", "static"]}
+# From the paper's text on its one split of the breast cancer data.
+BREAST_CANCER = {
+    "irl": {"l1_norm": 223.58, "n_selected": 13},
+    "glmnet": {"l1_norm": 346.44, "n_selected": 14},
+}
+
+
+class Check(NamedTuple):
+    """One printed figure beside one of ours."""
+
+    table: int
+    rho: float
+    gamma: float
+    method: str  # ours
+    metric: str
+    printed: float
+    printed_se: float  # NaN where the paper gives none
+    ours: Estimate
+    distance: float  # NaN where we have no standard error
+
+
+def printed_tables() -> pd.DataFrame:
+    with files("irl.report").joinpath("paper_tables.csv").open("rb") as file:
+        return pd.read_csv(file)
+
+
+def distance(
+    ours: Estimate, printed: float, printed_se: float, *, last_digit: float = 0.01
+) -> float:
+    """Ours minus the paper's, less its rounding, in combined standard errors."""
+    if math.isnan(ours.se):
+        return math.nan
+    if math.isnan(printed_se):  # our spread, at the paper's number of replications
+        printed_se = ours.se * math.sqrt(ours.size / REPLICATIONS)
+    gap = max(abs(ours.mean - printed) - last_digit / 2, 0.0)
+    combined = math.hypot(ours.se, printed_se)
+    if gap == 0:
+        return 0.0
+    return math.copysign(gap / combined if combined else math.inf, ours.mean - printed)
+
+
+def table_rows(rows: pd.DataFrame, table: int) -> pd.DataFrame:
+    """Our rows for one of the paper's tables: a copy of the study with other sizes has none."""
+    first = having(printed_tables(), table=table).iloc[0]
+    design = {key: first[key] for key in ("family", "xi", "tau")}
+    return having(rows, group=f"Table {table}", n=1000, p=100, **design)
+
+
+def checks(rows: pd.DataFrame) -> list[Check]:
+    """Every printed figure, for each of our methods that the study holds."""
+    methods = names(rows, "method")
+    found = []
+    for table, printed_rows in printed_tables().groupby("table"):
+        ours_in_table = table_rows(rows, table)
+        for _, printed in printed_rows.iterrows():
+            place = (int(table), printed["rho"], printed["gamma"])
+            setting = having(ours_in_table, rho=printed["rho"], gamma=printed["gamma"])
+            for method in filter(methods.__contains__, STAND_INS[printed["method"]]):
+                for metric in TABLE_METRICS:
+                    ours = mean(setting, metric, method)
+                    theirs = printed[metric], printed.get(f"{metric}_se", math.nan)
+                    found.append(
+                        Check(*place, method, metric, *theirs, ours, distance(ours, *theirs))
+                    )
+    return found
+
+
+def average_variance(table: pd.DataFrame) -> Estimate:
+    """The mean over a table's four settings. Each draw counts once, whatever ran on it."""
+    parts = [
+        estimate(setting.groupby("replication")["average_variance"].first())
+        for _, setting in split(scored(table), "setting")
+    ]
+    if len(parts) != 4:
+        return estimate([])
+    se = math.hypot(*(part.se for part in parts)) / 4
+    return Estimate(sum(part.mean for part in parts) / 4, se, min(part.size for part in parts))

@@ -1,0 +1,240 @@
+"""The report of the study `paper`: each published figure beside ours."""
+
+import math
+from itertools import groupby
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure as Panel
+
+from irl.harness.results.tables import Results
+from irl.report.analysis import published
+from irl.report.analysis.estimates import Estimate
+from irl.report.analysis.published import Check
+from irl.report.analysis.selection import METRICS, at_defaults, having, names, scored, split
+from irl.report.kinds.comparison import JUDGED, certificate_findings
+from irl.report.page import words
+from irl.report.page.document import (
+    Block,
+    Bullets,
+    Cell,
+    Document,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+)
+from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.sections import contest, paper_figures
+from irl.report.sections.summary import ACCURACY_NOTE, fits_cell
+
+FIGURES, NEEDED_WITHIN_3 = 192, 183
+
+DISTANCE_NOTE = (
+    "A distance z is our mean minus the paper's, less half a unit of its last decimal place, over "
+    "the root of the two squared standard errors. The paper gives standard errors for TP and FP "
+    "only; for bias, test loss and average variance, ours at 100 replications stands for both. "
+    f"The tables count as reproduced when at least {NEEDED_WITHIN_3} of the {FIGURES} figures lie "
+    "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
+    "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
+)
+TIGHT_NOTE = (
+    "glmnet stops when its steps are below a share of the null deviance, 1e-7 by default. Table 4 "
+    "has large counts, so that can be far from the lasso's solution. These are the same draws, "
+    "fitted more tightly. Everywhere else in this report glmnet is at its default."
+)
+ERRATA = [
+    "Sparsity. The paper's text sets entries of X below ξ to zero, but its tables come from "
+    "setting those above ξ to zero, as is done here. That is why ξ = ∞ is dense. At ξ = 0.1 about "
+    "54% of X stays non-zero, most of it negative. The text's rule remains an option, "
+    'sparsity_rule = "as_written"; with it, the Poisson means of Table 3 overflow.',
+    "Bias. The fitted b estimates τβ, so the tabled bias is ‖β − b/τ‖₂. Without the division, "
+    "every method would score close to ‖β‖₂ = 137 at τ = 0.01.",
+    "Soft threshold. The appendix's threshold λ/η_k is right for IRL alone; in general it is "
+    "nλη_k/‖v_k‖². The weighted least-squares objectives also omit their factor 1/(2n).",
+    "Breast cancer. The caption's p = 170 is the number of test rows; p is 30. The seed of the "
+    "split is not given, so that figure cannot be drawn again exactly.",
+    "Table 4. Its average variance is 8.808 in the table and 8.08 in the text. Its test loss at "
+    "ρ = 0.9, γ = 0.1 has a heavy tail, so two sets of 100 replications can differ by tens.",
+    "Convergence. Replacing the scales outright at every step, as the paper's algorithm does, can "
+    "cycle for ever on real data. Our solver seeks the same fixed point and certifies it.",
+]
+
+
+def build(results: Results) -> Document:
+    rows = at_defaults(results.rows)
+    tables = rows[rows["group"].astype(str).str.startswith("Table")]
+    checks = published.checks(tables)
+    ran = names(scored(tables), "method")
+    lassos = [method for method in published.STAND_INS["glmnet"] if method in ran]
+
+    findings = [_agreement(checks, m, _opening(m, lassos)) for m in lassos or ["glmnet"]]
+    tight_findings, tight_blocks = _tightened(rows, tables) if "glmnet" in lassos else ([], [])
+    findings[1:1] = tight_findings
+    findings += _variance_finding(tables)
+    if "irl" in ran:  # against both: glmnet may stop short of the solution, which would flatter irl
+        findings += [claim for lasso in lassos for claim in _claim(tables, lasso)]
+    findings += paper_figures.findings(rows) + certificate_findings(rows)
+
+    blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
+    if any(math.isfinite(check.distance) for check in checks):
+        panels = [_distance_panel(checks, metric) for metric in published.TABLE_METRICS]
+        blocks.append(Figure("Every distance. The dotted lines are at 3.", panels))
+    blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
+    for number, group in groupby(checks, key=lambda check: check.table):
+        blocks += _table(number, list(group), published.table_rows(tables, number))
+    blocks += tight_blocks
+    if lassos and "irl" in ran:
+        blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
+        blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
+    blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Bullets(ERRATA)]
+    return Document("Does the paper reproduce?", results.description, findings, blocks)
+
+
+def _tightened(rows: pd.DataFrame, tables: pd.DataFrame) -> tuple[list[str], list[Block]]:
+    """The count and the table with glmnet's rows of Table 4 taken from its tighter fits."""
+    tight = having(rows, group="Tight Table 4", method="glmnet").assign(group="Table 4")
+    if scored(tight).empty:
+        return [], []
+    kept = tables[(tables["group"] != "Table 4") | (tables["method"] != "glmnet")]
+    threshold = f"glmnet's threshold at {tight['tol'].max():g}"
+    opening = f"With {threshold} in Table 4, a change made after seeing the first count"
+    finding = _agreement(published.checks(pd.concat([kept, tight])), "glmnet", opening)
+    _, table = _table(4, [check for check in published.checks(tight) if check.table == 4], tight)
+    return [finding], [Heading(f"Table 4 with {threshold}"), Paragraph(TIGHT_NOTE), table]
+
+
+def _opening(lasso: str, lassos: list[str]) -> str:
+    if not lassos:
+        return "With neither glmnet nor static"
+    if lasso == "glmnet":
+        return "With real glmnet at its default threshold"
+    alone = " (no results of real glmnet here)" if lassos == ["static"] else ""
+    return f"With static standing in for glmnet{alone}"
+
+
+def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
+    judged = [c for c in checks if c.method in ("irl", lasso) and not math.isnan(c.distance)]
+    if not judged:
+        return "No table figure can be judged: that takes two or more replications of a setting."
+    within = sum(abs(check.distance) <= 3 for check in judged)
+    beyond = sum(abs(check.distance) > 5 for check in judged)
+    worst = max(judged, key=lambda check: abs(check.distance))
+    fewest = min(check.ours.size for check in judged)
+    if len(judged) < FIGURES:
+        verdict = f"The other {FIGURES - len(judged)} could not be judged, so there is no verdict."
+    elif fewest < published.REPLICATIONS:
+        verdict = f"Some means rest on {fewest} replications, not 100, so there is no verdict."
+    elif within >= NEEDED_WITHIN_3 and not beyond:
+        verdict = "The tables are reproduced."
+    else:
+        verdict = "The tables are not reproduced."
+    return (
+        f"{opening}, {within} of {len(judged)} table figures lie within 3 standard errors of the "
+        f"paper's and {beyond or 'none'} beyond 5. {verdict} The farthest, at "
+        f"{abs(worst.distance):.1f}, is {worst.method}'s {METRICS[worst.metric]} in Table "
+        f"{worst.table} at ρ = {worst.rho:g}, γ = {worst.gamma:g}."
+    )
+
+
+def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
+    """What the paper concludes: large gains on strong signals, and never any harm."""
+    strong = tables["group"].isin(["Table 1", "Table 3"])
+    parts = {
+        "Tables 1 and 3, where the paper claims its large gains": tables[strong],
+        "The other four tables": tables[~strong],
+    }
+    return [
+        f"{name}. {contest.record(part, JUDGED, 'irl', lasso)}"
+        for name, part in parts.items()
+        if not part.empty
+    ]
+
+
+class _Variance(NamedTuple):
+    table: int
+    printed: float
+    ours: Estimate
+    distance: float
+    distance_if_one_draw: float
+
+
+def _variances(tables: pd.DataFrame) -> list[_Variance]:
+    printed = published.printed_tables().groupby("table")["table_average_variance"].first()
+    found = []
+    for number, theirs in printed.items():
+        ours = published.average_variance(published.table_rows(tables, number))
+        errors = math.nan, ours.se * math.sqrt(ours.size)
+        distances = (published.distance(ours, theirs, se, last_digit=0.001) for se in errors)
+        found.append(_Variance(number, theirs, ours, *distances))
+    return found
+
+
+def _variance_finding(tables: pd.DataFrame) -> list[str]:
+    judged = [variance for variance in _variances(tables) if not math.isnan(variance.distance)]
+    far = [
+        f"Table {v.table} ({words.number(v.ours.mean)} against {v.printed:.3f}, at "
+        f"{abs(v.distance):.1f})"
+        for v in judged
+        if abs(v.distance) > 3
+    ]
+    sentence = (
+        f"{len(judged) - len(far)} of {len(judged)} average variances, which are not among those "
+        f"figures, lie within 3 standard errors{f'; not so {words.listing(far)}' if far else ''}."
+    )
+    return [sentence] if judged else []
+
+
+def _variance_table(tables: pd.DataFrame) -> Table:
+    body: list[list[str | Cell]] = [
+        [f"Table {table}", f"{printed:.3f}", words.with_error(ours), *map(_distance_cell, zs)]
+        for table, printed, ours, *zs in _variances(tables)
+    ]
+    caption = (
+        "Average variance: the mean of Var[y | X] over a table's training rows. The last column "
+        "tries a guess, made after seeing z: that the paper averaged one draw of each setting."
+    )
+    return Table(caption, ["table", "paper", "ours", "z", "z if from one draw"], body)
+
+
+def _table(number: int, checks: list[Check], rows: pd.DataFrame) -> list[Block]:
+    if rows.empty:
+        return [Heading(f"Table {number}", 3), Paragraph("This run has none of its settings.")]
+    body: list[list[str | Cell]] = []
+    for (rho, gamma), setting in groupby(checks, key=lambda check: (check.rho, check.gamma)):
+        for order, (method, figures) in enumerate(groupby(setting, key=lambda c: c.method)):
+            fits = fits_cell(having(rows, rho=rho, gamma=gamma, method=method))
+            line: list[str | Cell] = ["" if order else f"{rho:g}, {gamma:g}", method, fits]
+            for check in figures:
+                error = "" if math.isnan(check.printed_se) else f" ({check.printed_se:.2f})"
+                line += [f"{check.printed:.2f}{error}", words.with_error(check.ours)]
+                line.append(_distance_cell(check.distance))
+            body.append(line)
+    header = ["ρ, γ", "method", "fits"]
+    for metric in published.TABLE_METRICS:
+        header += [f"{METRICS[metric]}, paper", "ours", "z"]
+    first = rows.iloc[0]
+    title = f"Table {number}: {first['family']}, ξ = {first['xi']:g}, τ = {first['tau']:g}"
+    caption = "Mean (standard error) and distance z. Distances beyond 3 are bold."
+    return [Heading(title.replace("inf", "∞"), 3), Table(caption, header, body, 3)]
+
+
+def _distance_cell(distance: float) -> Cell:
+    if math.isnan(distance):
+        return Cell(words.ABSENT)
+    text = f"{distance:+.1f}" if abs(distance) >= 0.05 else "0.0"
+    return Cell(text, "bad" if abs(distance) > 3 else "plain")
+
+
+def _distance_panel(checks: list[Check], metric: str) -> Panel:
+    panel, axes = new_panel(METRICS[metric], "table", "z", width=2.85, height=2.8)
+    frame = pd.DataFrame([check for check in checks if check.metric == metric])
+    for order, (method, part) in enumerate(split(frame, "method")):
+        x = part["table"] + 0.22 * (order - 1)
+        axes.plot(x, part["distance"], linestyle="", markersize=3.5, label=method, **look(method))
+    for level in (-3, 3):
+        axes.axhline(level, color="#555555", linestyle=":", linewidth=1)
+    reach = 1.08 * max(4, *(abs(c.distance) for c in checks if math.isfinite(c.distance)))
+    axes.set(ylim=(-reach, reach), xticks=range(1, 7))
+    add_legend(panel)
+    return panel

@@ -1,0 +1,68 @@
+"""Numbers and lists as a reader wants them."""
+
+import math
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, Context
+
+from irl.report.analysis.estimates import Estimate
+
+ABSENT = "–"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`digits` significant digits, without cutting the whole part."""
+    if math.isnan(value):
+        return ABSENT
+    if value == 0 or math.isinf(value):
+        return f"{abs(value) if value == 0 else value:g}"
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+    return f"{value:,.{max(0, digits - 1 - _magnitude(value, digits))}f}"
+
+
+def with_error(value: Estimate) -> str:
+    """'mean (standard error)', to the error's second digit."""
+    if not 1e-6 < value.se < 1e6 or abs(value.mean) > 1e7:
+        error = "" if math.isnan(value.se) else f" ({number(value.se, 2)})"
+        return number(value.mean) + error
+    places = max(0, 1 - _magnitude(value.se, 2))
+    return f"{value.mean:,.{places}f} ({value.se:,.{places}f})"
+
+
+def with_interval(value: Estimate) -> str:
+    """'mean [95% interval]' of a difference."""
+    low, high = value.interval
+    ends = "" if math.isnan(low) else f" [{number(low, 2)}, {number(high, 2)}]"
+    return f"{'+' if value.mean > 0 else ''}{number(value.mean, 2)}{ends}"
+
+
+def certificate(kkt: float) -> str:
+    """Rounded up, so that a near miss never reads as certified."""
+    rounding = Context(prec=2, rounding=ROUND_CEILING)
+    return number(float(rounding.create_decimal(str(kkt))), 2)
+
+
+def seconds(value: float) -> str:
+    if math.isnan(value):
+        return ABSENT
+    return f"{number(1000 * value)} ms" if value < 0.9995 else f"{number(value)} s"
+
+
+def times(ratio: float) -> str:
+    return ABSENT if math.isnan(ratio) else f"{number(ratio)}×"
+
+
+def count(how_many: int, noun: str) -> str:
+    ending = "" if how_many == 1 else "es" if noun.endswith("s") else "s"
+    return f"{how_many:,} {noun}{ending}"
+
+
+def listing(items: Iterable[str], separator: str = ", ") -> str:
+    """'a, b and c'."""
+    names = list(items)
+    return " and ".join(filter(None, [separator.join(names[:-1]), *names[-1:]]))
+
+
+def _magnitude(value: float, digits: int) -> int:
+    """The power of ten of the value once rounded to `digits`."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])

@@ -1,0 +1,1 @@
+"""Tables, plots and paragraphs that several reports share."""

@@ -1,0 +1,90 @@
+"""The plots that several reports share."""
+
+import math
+import textwrap
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Panel
+
+from irl.report.analysis.selection import METRICS, split
+from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.sections.timings import timings
+
+PATH_NOTE = (
+    "A line joins the means over replications at each position on the λ grid, and its marker is "
+    "the position with the least mean validation loss. The methods' λ values differ, so paths are "
+    "drawn against ‖b‖₁, up to 2.5 times the rightmost marker. Lines of methods that solve the "
+    "same problem lie on one another."
+)
+TIME_NOTE = (
+    "Median time of a whole path, with a bar from the least to the most. A hollow marker is a "
+    "time limit that ran out, so the true time lies to its right. Fits that failed in another way "
+    "have no marker."
+)
+
+
+def path_panel(curves: pd.DataFrame, metric: str, title: str, width: float = 3.8) -> Panel:
+    """One setting's metric along the path."""
+    panel, axes = new_panel(title, "‖b‖₁", METRICS[metric], width=width)
+    paths = {method: _mean_path(part, metric) for method, part in split(curves, "method")}
+    chosen = {
+        m: int(np.argmin(path["validation_loss"].fillna(np.inf))) for m, path in paths.items()
+    }
+    reach = 2.5 * max(path["l1_norm"].iloc[chosen[m]] for m, path in paths.items())
+    for order, (method, path) in enumerate(paths.items()):
+        inside = np.flatnonzero(path["l1_norm"] <= (reach or np.inf))
+        shown = path.iloc[: max(inside, default=len(path)) + 1]
+        axes.plot(
+            shown["l1_norm"],
+            shown[metric],
+            label=method,
+            linewidth=1.8 if order < 2 else 1.1,
+            linestyle="-" if order < 2 else (2 * order, (3, 3)),  # dashes let the line below show
+            markevery=[chosen[method]] if chosen[method] < len(shown) else [],
+            markersize=7 if order < 2 else 4,
+            **look(method),
+        )
+    best = [path[metric].iloc[chosen[method]] for method, path in paths.items()]
+    if metric == "test_loss" and min(best) > 0 and axes.get_ylim()[1] > 5 * max(best):
+        # The empty model's loss would flatten the part where the methods differ.
+        axes.set_ylim(0.8 * min(path[metric].min() for path in paths.values()), 2.5 * max(best))
+    add_legend(panel)
+    return panel
+
+
+def _mean_path(curves: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Only as far as every replication goes, so that each mean is over the same draws."""
+    points = curves.groupby("point")[["l1_norm", "validation_loss", metric]]
+    return points.mean()[points.size() == points.size().max()].astype(float)
+
+
+def time_panel(rows: pd.DataFrame, title: str) -> Panel:
+    settings = dict(split(rows, "setting"))
+    height = 1.7 + 0.42 * len(settings)
+    panel, axes = new_panel(title, "seconds", "", width=4.8, height=height)
+    methods = list(rows["method"].unique())
+    contended = False
+    for level, setting in enumerate(settings.values()):
+        for time in timings(setting):
+            if math.isnan(time.median):
+                continue
+            contended |= time.contended
+            y = level + 0.6 * ((methods.index(time.method) + 0.5) / len(methods) - 0.5)
+            style = look(time.method)
+            axes.plot([time.fastest, time.slowest], [y, y], color=style["color"], linewidth=1)
+            fill = "white" if time.is_bound else style["color"]
+            axes.plot(time.median, y, markerfacecolor=fill, markersize=5, **style)
+            axes.plot([], [], linestyle="", markersize=5, label=time.method, **style)
+    axes.set_xscale("log")
+    axes.set_xlabel("seconds, with other fits running" if contended else "seconds")
+    axes.set_yticks(
+        range(len(settings)), [textwrap.fill(label, 28, max_lines=3) for label in settings]
+    )
+    axes.set_yticks(np.arange(len(settings)) + 0.5, minor=True)
+    axes.tick_params(axis="y", which="both", length=0)
+    axes.grid(axis="y", visible=False)
+    axes.grid(axis="y", which="minor", color="#e6e6e6")
+    axes.set_ylim(len(settings) - 0.5, -0.5)
+    add_legend(panel)
+    return panel

@@ -1,0 +1,84 @@
+"""Where one method wins, ties and loses against another, by paired differences."""
+
+from collections import Counter
+from typing import Literal
+
+import pandas as pd
+
+from irl.report.analysis.estimates import Estimate
+from irl.report.analysis.selection import METRICS, difference, has, having, names, split
+from irl.report.page import words
+from irl.report.page.document import Cell, Table
+
+Result = Literal["win", "tie", "loss", "unknown"]
+DECIDED: tuple[Result, ...] = ("win", "tie", "loss")
+
+PAIRED_NOTE = (
+    "Differences are paired over the replications in which both methods returned a whole path. "
+    "A win or a loss is a 95% interval that excludes zero; a tie is one that does not, which is "
+    "no proof of equality. The intervals are not adjusted for their number, so about 1 in 20 true "
+    "ties shows as a win or a loss."
+)
+
+
+def result(metric: str, gap: Estimate) -> Result:
+    if gap.verdict == "tie" or gap.verdict == "unknown":
+        return gap.verdict
+    return "win" if (gap.verdict == "higher") == (metric == "tp") else "loss"
+
+
+def results_by_setting(
+    rows: pd.DataFrame, metric: str, method: str, rival: str
+) -> dict[str, Result]:
+    """Settings that do not have the metric, or either method, are left out."""
+    return {
+        label: result(metric, difference(setting, metric, method, rival))
+        for label, setting in split(rows, "setting")
+        if has(setting, metric) and {method, rival} <= set(setting["method"].to_numpy())
+    }
+
+
+def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> str:
+    """One sentence on all the settings."""
+    parts: list[str] = []
+    for metric in metrics:
+        seen = Counter(results_by_setting(rows, metric, method, rival).values())
+        if counts := [words.count(seen[kind], kind) for kind in DECIDED if seen[kind]]:
+            parts.append(f"{words.listing(counts)} on {METRICS[metric]}")
+    if not parts:
+        return (
+            f"{method} cannot be judged against {rival}: too few scored replications "
+            "were finished by both."
+        )
+    return f"Against {rival}, setting by setting, {method} has {'; '.join(parts)}."
+
+
+def rivals_that_ran(rows: pd.DataFrame, method: str) -> list[str]:
+    return [name for name in names(having(rows, status="ok"), "method") if name != method]
+
+
+def paired_table(
+    rows: pd.DataFrame, metrics: list[str], method: str, rival: str, *, folded: bool = False
+) -> Table:
+    metrics = [metric for metric in metrics if has(rows, metric)]
+    body: list[list[str | Cell]] = []
+    for label, setting in split(rows, "setting"):
+        if metrics and {method, rival} <= set(setting["method"]):
+            gaps = {metric: difference(setting, metric, method, rival) for metric in metrics}
+            pairs = max(gap.size for gap in gaps.values())
+            body.append([label, str(pairs), *(_cell(m, gap) for m, gap in gaps.items())])
+    caption = f"{method} minus {rival}: mean paired difference [95% interval]."
+    return Table(caption, ["setting", "pairs", *map(METRICS.__getitem__, metrics)], body, 1, folded)
+
+
+def _cell(metric: str, gap: Estimate) -> Cell:
+    text = words.with_interval(gap)
+    match result(metric, gap):
+        case "win":
+            return Cell(f"{text} win", "good")
+        case "loss":
+            return Cell(f"{text} loss", "bad")
+        case "tie":
+            return Cell(f"{text} tie")
+        case _:
+            return Cell(text)

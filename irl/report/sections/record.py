@@ -1,0 +1,87 @@
+"""What ends every report: the fits that did not finish, and how the study was run."""
+
+import pandas as pd
+
+from irl.harness.results.tables import Results
+from irl.report.analysis.selection import STATUS_WORDS, having, names, outcomes, split
+from irl.report.page import words
+from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
+
+
+def opening_findings(rows: pd.DataFrame) -> list[str]:
+    """What a reader must know before believing anything else."""
+    waiting = len(having(rows, status="not_run"))
+    if waiting:
+        return [
+            f"This run is incomplete: {waiting:,} of its {words.count(len(rows), 'fit')} did not "
+            "run. The same command resumes it."
+        ]
+    return [] if (rows["status"] == "ok").any() else ["No fit returned a whole path."]
+
+
+def closing_findings(rows: pd.DataFrame) -> list[str]:
+    rows = _reported(rows)
+    missing = having(rows, status="not_installed")
+    failed = rows[~rows["status"].isin(["ok", "not_run", "not_installed", "no_data"])]
+    findings = []
+    if not failed.empty:
+        by_method = "; ".join(
+            f"{method}: {_counts(part)}" for method, part in split(failed, "method")
+        )
+        findings.append(f"Not every fit returned a whole path. {by_method}.")
+    for why, part in split(having(rows, status="no_data"), "detail"):
+        findings.append(f"Skipped {words.listing(names(part, 'setting'), '; ')}: {_ended(why)}")
+    for method, part in split(missing, "method"):
+        findings.append(f"{method} is not installed. It {_ended(part['detail'].iloc[0])}")
+    return findings
+
+
+def failures(rows: pd.DataFrame) -> list[Block]:
+    rows = _reported(rows)
+    failed = rows[rows["status"] != "ok"]
+    if failed.empty:
+        return [Heading("Failures"), Paragraph("None: every fit returned a whole path.")]
+    methods: dict[tuple[str, str, str, int], list[str]] = {}  # those that failed alike share a row
+    for (method, status), part in failed.groupby(["method", "status"], sort=False):
+        reasons = names(part, "detail")
+        more = f" (and {len(reasons) - 1} more in results.csv)" if len(reasons) > 1 else ""
+        settings = names(part, "setting")
+        everywhere = len(settings) == rows["setting"].nunique() > 3
+        where = "every setting" if everywhere else "; ".join(settings)
+        failure = STATUS_WORDS.get(status, status), where, "".join(reasons[:1]) + more, len(part)
+        methods.setdefault(failure, []).append(str(method))
+    body: list[list[str | Cell]] = [
+        [", ".join(who), Cell(what, "bad"), where, why, f"{fits:,}"]
+        for (what, where, why, fits), who in methods.items()
+    ]
+    header = ["method", "what happened", "where", "why", "fits each"]
+    return [Heading("Failures"), Table("Fits that gave no whole path.", header, body, 4)]
+
+
+def provenance(results: Results) -> list[Block]:
+    environments = results.environments
+    keys = dict.fromkeys(key for environment in environments for key in environment)
+    header = ["", *(f"environment {k + 1}" for k in range(len(environments)))]
+    body = [[key, *(str(e.get(key, words.ABSENT)) for e in environments)] for key in keys]
+    caption = "Hardware and software."
+    if len(environments) > 1:
+        caption += f" The results come from {len(environments)} environments."
+    return [
+        Heading("How this was run"),
+        Code(results.command),
+        Table(caption, header if len(environments) > 1 else ["", "value"], body, len(header)),
+    ]
+
+
+def _reported(rows: pd.DataFrame) -> pd.DataFrame:
+    """A tolerance that was only tried is no result: its outcome shows in the mode 'equal'."""
+    return rows[rows["mode"] != "ladder"]
+
+
+def _counts(rows: pd.DataFrame) -> str:
+    return ", ".join(f"{len(part):,} {outcomes(part)}" for _, part in split(rows, "status"))
+
+
+def _ended(text: str) -> str:
+    """With a full stop, except after a command, which a reader will copy."""
+    return text if text.endswith(".") or "pip install" in text else f"{text}."

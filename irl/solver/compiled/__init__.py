@@ -1,0 +1,1 @@
+"""Compiled primitives: how kernels are built, and the arithmetic that they share."""

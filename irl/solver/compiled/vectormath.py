@@ -1,0 +1,56 @@
+"""Elementary functions that vectorise, which a call to the C library's exp or log does not."""
+
+import math
+
+import numpy as np
+
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.intrinsics import float_from_bits
+from irl.solver.compiled.jit import helper, ordered_helper
+
+# exp saturates here, so that squares and sums of its results stay finite and normal.
+EXP_LIMIT = 300.0
+
+_LOG2_E = 1 / math.log(2)
+_LN2_HIGH = float(np.float32(math.log(2)))  # few bits, so k × this is exact
+_LN2_LOW = -1.904654299957768e-09  # ln 2 − _LN2_HIGH
+_EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
+_ATANH_SERIES = np.array([2 / k for k in range(31, 0, -2)])
+
+
+@ordered_helper
+def exp(x: float) -> float:
+    # exp(x) = 2^k exp(r), with |r| ≤ ln(2)/2
+    x = EXP_LIMIT if x > EXP_LIMIT else x
+    x = x if x > -EXP_LIMIT else -EXP_LIMIT
+    k = np.rint(x * _LOG2_E)
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    series = 0.0
+    for term in range(14):
+        series = series * r + _EXP_SERIES[term]
+    power: float = float_from_bits((np.int32(k) + 1023) << 52)
+    return series * power
+
+
+@ordered_helper
+def log1p(x: float) -> float:
+    """log(1 + x) for 0 ≤ x ≤ 1, as 2 atanh(x / (2 + x))."""
+    s = x / (2 + x)
+    series = 0.0
+    for term in range(16):
+        series = series * (s * s) + _ATANH_SERIES[term]
+    return s * series
+
+
+@helper
+def dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
+
+
+@helper
+def add_multiple(target: Floats, factor: float, x: Floats) -> None:
+    for i in range(len(x)):
+        target[i] += factor * x[i]

@@ -1,0 +1,1 @@
+"""X as the solver reads it, dense or sparse, behind the interface in `columns`."""

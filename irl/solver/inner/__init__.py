@@ -1,0 +1,1 @@
+"""The inner loop: solvers for the lasso on one quadratic model."""

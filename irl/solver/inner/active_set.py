@@ -1,0 +1,220 @@
+"""The inner solver for up to a few thousand features: exact, so correlation does not slow it.
+
+It minimises  gᵀδ + δᵀ H δ / 2 + Σ t_j |b_j|  for δ = b − b_model. H is a Gram matrix from an
+earlier point, rescaled. It only steers: the gradient g is current, so the solution is unmoved.
+"""
+
+import math
+
+import numpy as np
+
+from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.jit import helper, kernel
+from irl.solver.compiled.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD, finish_step
+from irl.solver.compiled.vectormath import add_multiple
+from irl.solver.inner import cholesky
+
+# The lines of the work table, one entry a member.
+_COEF, _GRADIENT, _THRESHOLD, _SLACK, _SIGN, _STEP = range(6)
+_COLLINEAR = 1e-5
+_UNEVEN = 3.0
+_WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
+_LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
+
+OUTDATED, SOLVED, UNFINISHED = range(3)
+
+
+class ActiveSet:
+    def __init__(self, gram: Floats, members: Indices, coefs: Floats) -> None:
+        size = len(members)
+        self.members, self._gram = members, gram
+        self._factor = np.empty((size, size))
+        self._order = np.zeros(size + 1, dtype=np.int64)  # the last entry counts those in use
+        self._work = np.empty((6, size))
+        self._is_fresh = True
+        if size > _LAPACK_FROM:
+            self._factor_at_once(np.flatnonzero(coefs[members]))
+
+    def _factor_at_once(self, active: Indices) -> None:
+        block = self._gram.take(active, axis=0).take(active, axis=1)
+        block.flat[:: len(active) + 1] *= 1 + cholesky.DAMPING
+        try:
+            self._factor[: len(active), : len(active)] = np.linalg.cholesky(block.T).T
+        except np.linalg.LinAlgError:
+            return  # appending one column at a time copes with it
+        self._order[: len(active)], self._order[-1] = active, len(active)
+
+    def solve(
+        self, model: Floats, scale: Floats, penalty: Floats, lam: float, tol: float, coefs: Floats
+    ) -> bool:
+        """Move `coefs` to the minimum. False, with nothing done, if the Gram matrix is outdated."""
+        for _ in range(20):
+            status = _solve(
+                *(self._gram, self._factor, self._order, self.members, self._work, self._is_fresh),
+                *(model, scale, penalty, lam, tol, coefs),
+            )
+            if status != UNFINISHED:
+                break
+        self._is_fresh = False
+        return status != OUTDATED
+
+
+@kernel
+def _solve(
+    gram: Floats,
+    factor: Floats,
+    order: Indices,
+    members: Indices,
+    work: Floats,
+    is_fresh: bool,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+) -> int:
+    growth = _curvature_growth(gram, members, model, scale, penalty, lam, tol, coefs)
+    if growth == 0 or (growth < 0 and not is_fresh):
+        return OUTDATED
+    _load(gram, members, work, model, scale, penalty, lam, tol, coefs, abs(growth))
+    size = _match_support(gram, factor, order, work)
+    status, cost = UNFINISHED, len(members) * (size + 1.0)
+    at_minimum = False
+    for _ in range(min(4 * len(members) + 20, 2 + int(_WORK_PER_CALL / (cost + 1)))):
+        if at_minimum or size == 0:
+            before, size = size, _admit(gram, factor, order, size, work)
+            if size == before:
+                status = SOLVED
+                break
+        blocked = _descend(gram, factor, order, size, work)
+        at_minimum = blocked < 0
+        if not at_minimum:
+            cholesky.remove(factor, order, size, blocked)
+            size -= 1
+    order[-1] = size
+    for k in range(len(members)):
+        coefs[members[k]] = work[_COEF, k]
+    finish_step(model, coefs)
+    return status
+
+
+@helper
+def _curvature_growth(
+    gram: Floats,
+    members: Indices,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+) -> float:
+    """How much the Hessian's diagonal has grown since `gram`, over the features in play.
+
+    Negative if they have grown too unevenly for one factor, and 0 if one is not a member.
+    """
+    now = then = 1e-300
+    least, most, k = np.inf, 0.0, 0
+    for j in range(1, len(coefs)):
+        is_member = k < len(members) and members[k] == j
+        if coefs[j] != 0 or abs(model[GRADIENT, j]) > lam * scale[j] * (penalty[LASSO, j] + tol):
+            if not is_member:
+                return 0.0
+            diagonal = model[SPREAD, j] * model[SPREAD, j]
+            diagonal += lam * penalty[RIDGE, j] * scale[j] * scale[j]
+            now, then, growth = now + diagonal, then + gram[k, k], diagonal / gram[k, k]
+            least, most = growth if growth < least else least, growth if growth > most else most
+        k += is_member
+    return now / then if most < _UNEVEN * least else -now / then
+
+
+@helper
+def _load(
+    gram: Floats,
+    members: Indices,
+    work: Floats,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+    growth: float,
+) -> None:
+    """State the problem at `coefs`, divided by `growth` so that `gram` is its Hessian."""
+    for k in range(len(members)):
+        j = members[k]
+        unit = lam * scale[j]
+        gradient = model[GRADIENT, j] + unit * penalty[RIDGE, j] * scale[j] * model[COEF, j]
+        work[_COEF, k] = coefs[j]
+        work[_GRADIENT, k] = gradient / growth
+        work[_THRESHOLD, k] = unit * penalty[LASSO, j] / growth
+        work[_SLACK, k] = unit * tol / growth
+    for k in range(len(members)):
+        if coefs[members[k]] != model[COEF, members[k]]:
+            add_multiple(work[_GRADIENT], coefs[members[k]] - model[COEF, members[k]], gram[k])
+
+
+@helper
+def _match_support(gram: Floats, factor: Floats, order: Indices, work: Floats) -> int:
+    """Make the factor that of the non-zero coefficients, note their signs and count them."""
+    size: int = order[-1]
+    coefs, signs = work[_COEF], work[_SIGN]
+    for k in range(len(coefs)):
+        signs[k] = 0.0
+    for position in range(size - 1, -1, -1):
+        if coefs[order[position]] != 0:
+            signs[order[position]] = math.copysign(1.0, coefs[order[position]])
+        else:
+            cholesky.remove(factor, order, size, position)
+            size -= 1
+    for k in range(len(coefs)):
+        if coefs[k] != 0 and signs[k] == 0:
+            cholesky.append(gram, factor, order, size, k, work[_STEP])
+            signs[k] = math.copysign(1.0, coefs[k])
+            size += 1
+    return size
+
+
+@helper
+def _admit(gram: Floats, factor: Floats, order: Indices, size: int, work: Floats) -> int:
+    """Let in the features that violate their bound most, and return the new size."""
+    gradient, signs = work[_GRADIENT], work[_SIGN]
+    for admitted in range(4 + size // 4):
+        best, most = -1, 1.0
+        for k in range(len(signs)):
+            excess = abs(gradient[k]) - work[_THRESHOLD, k]
+            if excess > most * work[_SLACK, k] and signs[k] == 0:
+                best, most = k, excess / work[_SLACK, k]
+        if best < 0:
+            break
+        novelty = cholesky.append(gram, factor, order, size, best, work[_STEP])
+        if novelty < _COLLINEAR and admitted > 0:
+            break  # perhaps a copy of one just admitted, and then it will not be needed
+        signs[best] = -math.copysign(1.0, gradient[best])
+        size += 1
+    return size
+
+
+@helper
+def _descend(gram: Floats, factor: Floats, order: Indices, size: int, work: Floats) -> int:
+    """Head for the minimum with these signs. Return the position that hit zero first, or −1."""
+    coefs, signs, step = work[_COEF], work[_SIGN], work[_STEP][:size]
+    for position in range(size):
+        k = order[position]
+        step[position] = -work[_GRADIENT, k] - work[_THRESHOLD, k] * signs[k]
+    cholesky.solve_lower(factor, step)
+    cholesky.solve_upper(factor, step)
+    length, blocked = 1.0, -1
+    for position in range(size):
+        k = order[position]
+        if work[_THRESHOLD, k] > 0 and signs[k] * (coefs[k] + length * step[position]) < 0:
+            length, blocked = -coefs[k] / step[position], position
+    if length > 0:
+        for position in range(size):
+            coefs[order[position]] += length * step[position]
+            add_multiple(work[_GRADIENT], length * step[position], gram[order[position]])
+    if blocked >= 0:
+        coefs[order[blocked]] = signs[order[blocked]] = 0.0
+    return blocked
