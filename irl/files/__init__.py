@@ -1,1 +1,1 @@
-"""Internal: reads and encodes users' data files."""
+"""From a user's data file to a stored model and its predictions."""

@@ -9,12 +9,11 @@ import numpy as np
 from irl.files.columns import kinds
 from irl.files.columns.encoding import Inputs, SparseInputs, TableInputs
 from irl.files.columns.target import Target, read_target
-from irl.files.formats.cells import key
-from irl.files.formats.libsvm import SparseFile
-from irl.files.formats.options import InputError, ReadOptions, Roles, counted, listed, quoted
-from irl.files.formats.reader import read_file
-from irl.files.formats.table import Column, Labels, Mask, Table
-from irl.plugins import Floats
+from irl.files.options import InputError, ReadOptions, Roles, counted, listed, quoted
+from irl.files.reader import read_file
+from irl.files.tables.cells import key
+from irl.files.tables.table import Column, Labels, Mask, SparseFile, Table
+from irl.problem.families import Floats
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Cross-validates a model on a user's data, and writes it out."""
+"""Cross-validates a model on a user's data."""
 
 import warnings
 from dataclasses import dataclass
@@ -11,20 +11,37 @@ import irl
 from irl.files.columns.encoding import design_matrix
 from irl.files.data import Data
 from irl.files.model import Model
-from irl.files.output import csv_text, staged
+from irl.files.options import Tuning
+from irl.files.output import csv_text
 from irl.problem.certificate import column_scales
-from irl.report.kinds.model import FitSummary, build
-from irl.report.page.render import write_document
+from irl.problem.families import Floats
 
 
 @dataclass(frozen=True)
-class Tuning:
-    scaling: str
+class FitSummary:
+    target: str
+    family: str
+    classes: tuple[str, str] | None
     rule: str
+    scaling: str
     folds: int
-    seed: int
-    lambda_min_ratio: float | None
-    jobs: int
+    features: list[str]
+    spreads: Floats  # the features' standard deviations
+    path: Any  # an irl.LassoPath
+    point: int  # the chosen λ's place on it
+    cv_mean: Floats
+    cv_se: Floats
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def coefs(self) -> Floats:
+        return np.asarray(self.path.coefs[self.point])
+
+    def ranked(self) -> list[int]:
+        """The selected features, the one that moves the prediction most first."""
+        order = np.argsort(-np.abs(self.coefs * self.spreads), kind="stable")
+        return [int(feature) for feature in order if self.coefs[feature]]
 
 
 def fit_data(data: Data, tuning: Tuning, missing: list[str]) -> tuple[Model, FitSummary]:
@@ -89,10 +106,8 @@ def _estimator(data: Data, tuning: Tuning) -> Any:
     return irl.IRLRegressorCV(family=data.target.family, **settings)
 
 
-def write_fit(model: Model, summary: FitSummary, out: Path) -> None:
-    rows = [(name, model.coefficients.get(name, 0.0)) for name in summary.features]
+def write_model(model: Model, features: list[str], folder: Path) -> None:
+    rows = [(name, model.coefficients.get(name, 0.0)) for name in features]
     table = csv_text(["feature", "coefficient"], [("(intercept)", model.intercept), *rows])
-    with staged(out) as scratch:
-        (scratch / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
-        (scratch / "coefficients.csv").write_text(table, encoding="utf-8")
-        write_document(build(summary), scratch, with_markdown=False)
+    (folder / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
+    (folder / "coefficients.csv").write_text(table, encoding="utf-8")

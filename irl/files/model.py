@@ -7,8 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from irl.files.columns.encoding import SparseEncoding, Stored, TableEncoding
-from irl.files.formats.options import InputError
-from irl.plugins import Family
+from irl.files.options import InputError
 
 FORMAT_VERSION = 1
 
@@ -17,7 +16,7 @@ class Model(Stored):
     format: Literal["irl-model"] = "irl-model"
     version: int = FORMAT_VERSION
     irl_version: str
-    family: Family
+    family: Literal["logistic", "poisson", "gaussian"]
     scaling: str
     chosen_lambda: float
     target: str

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from irl.files.formats.cells import is_number
-from irl.files.formats.options import InputError
+from irl.files.options import InputError
+from irl.files.tables.cells import is_number
 
 
 def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:

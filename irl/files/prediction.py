@@ -14,13 +14,12 @@ from irl.files.columns.encoding import (
     TableInputs,
 )
 from irl.files.data import log_exposure
-from irl.files.formats.libsvm import SparseFile
-from irl.files.formats.options import InputError, ReadOptions, counted, listed, quoted, suggestion
-from irl.files.formats.reader import read_file
-from irl.files.formats.table import Column, Table
 from irl.files.model import Model
+from irl.files.options import InputError, ReadOptions, counted, listed, quoted, suggestion
 from irl.files.output import csv_text
-from irl.plugins import Floats
+from irl.files.reader import read_file
+from irl.files.tables.table import Column, SparseFile, Table
+from irl.problem.families import Floats, family_of
 
 
 @dataclass(frozen=True)
@@ -70,19 +69,13 @@ def predict_file(model: Model, path: Path, options: ReadOptions) -> Predictions:
     coefs = np.array([model.coefficients.get(name, 0.0) for name in encoding.features()])
     with np.errstate(over="ignore", invalid="ignore"):
         link += np.bincount(rows, weights=values * coefs[features], minlength=len(link))
-        means = _mean(model, link)
+        means = family_of(model.family).mean(link)
     if not np.isfinite(means).all():
         raise InputError(
             f"The prediction for row {np.argmin(np.isfinite(means)) + 1} of the data overflows. "
             "Check that its values are in the units of the training data."
         )
     return Predictions(model, means, identifiers, [*notes, _meaning(model)])
-
-
-def _mean(model: Model, link: Floats) -> Floats:
-    if model.family == "logistic":
-        return np.asarray(np.exp(-np.logaddexp(0, -link)))
-    return np.exp(link) if model.family == "poisson" else link
 
 
 def _meaning(model: Model) -> str:

@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 
 from irl.files.columns.encoding import design_matrix
 from irl.files.data import Data, load_data
-from irl.files.formats.options import ReadOptions, Roles
-from irl.files.formats.table import Indices
+from irl.files.options import ReadOptions, Roles
+from irl.files.tables.table import Indices
 from irl.plugins import Draw, Sample
 
 # The harness leaves files out of the seed. With the options in a file, the same rows are split in

@@ -15,7 +15,7 @@ from scipy.sparse import issparse
 
 from irl.files.columns.encoding import design_matrix
 from irl.files.data import load_data
-from irl.files.formats.options import InputError, ReadOptions, Roles
+from irl.files.options import InputError, ReadOptions, Roles
 
 RNG = np.random.default_rng(0)
 N = 40
@@ -332,7 +332,7 @@ def test_refusals_name_the_place_and_the_remedy(load, fault):
         load(content, **roles)
 
 
-@pytest.mark.parametrize("mark, value", [(".", 1.234), (",", 1234)])
+@pytest.mark.parametrize("mark, value", [("point", 1.234), ("comma", 1234)])
 def test_the_decimal_option_settles_a_doubt(load, mark, value):
     data = load(REFUSED["doubtful thousands"][0], ReadOptions(decimal=mark))
     assert data.inputs.columns["x"].tolist() == [value, 12]

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from irl.files.formats.cells import key
-from irl.files.formats.options import counted, listed, quoted
-from irl.files.formats.table import Indices, Labels
-from irl.plugins import Floats
+from irl.files.options import counted, listed, quoted
+from irl.files.tables.cells import key
+from irl.files.tables.table import Indices, Labels
+from irl.problem.families import Floats
 
 Entries = tuple[Indices, Indices, Floats]  # the rows, features and values of non-zero entries
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from irl.files.formats.cells import is_amount, is_date
-from irl.files.formats.table import Column
-from irl.plugins import Floats
+from irl.files.tables.cells import is_amount, is_date
+from irl.files.tables.table import Column
+from irl.problem.families import Floats
 
 IDENTIFIER = "identifier"
 INDEX = "saved row index"

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irl.files.columns.kinds import holds_numbers
-from irl.files.formats.cells import clean, key
-from irl.files.formats.options import InputError, Roles, listed, quoted
-from irl.files.formats.table import Column, Table
-from irl.plugins import Family, Floats
+from irl.files.options import InputError, Roles, listed, quoted
+from irl.files.tables.cells import clean, key
+from irl.files.tables.table import Column, Table
+from irl.problem.families import Floats
 
 _POSITIVE = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]")
 _NEGATIVE = re.compile(r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*")
@@ -20,7 +20,7 @@ _NEGATIVE = re.compile(r"no|n|false|neg|negative|absent|control|none|normal|heal
 @dataclass(frozen=True)
 class Target:
     name: str
-    family: Family
+    family: str
     y: Floats
     classes: tuple[str, str] | None = None  # the labels of 0 and 1
 
@@ -52,11 +52,9 @@ def read_target(table: Table, column: Column, roles: Roles, notes: list[str]) ->
     return Target(column.name, family, y)
 
 
-def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[Family, str]:
-    families: tuple[Family, ...] = ("logistic", "poisson", "gaussian")
-    for family in families:
-        if family == roles.family:
-            return family, ""
+def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[str, str]:
+    if roles.family:
+        return roles.family, ""
     if roles.exposure and holds_numbers(column):
         return "poisson", "there is an exposure"
     if roles.positive is not None or n_labels == 2 or not holds_numbers(column):

@@ -1,4 +1,4 @@
-"""Splits CSV, TSV and similar text into rows."""
+"""CSV, TSV and similar text."""
 
 import csv
 import io
@@ -7,28 +7,31 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from irl.files.formats.cells import Row
-from irl.files.formats.options import InputError, ReadOptions
+from irl.files.options import InputError
+from irl.files.tables.cells import Row
+from irl.files.tables.layout import find_table
+from irl.files.tables.source import Source
+from irl.files.tables.table import Table
 
 # In order of preference: commas also stand inside numbers and sentences.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 
 
-def split_rows(text: str, options: ReadOptions) -> tuple[list[Row], str]:
-    """The rows, and the separator that was used."""
-    separator = options.separator
+def read(source: Source) -> tuple[Table, str]:
+    text, separator = source.text(), source.options.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
     separator = separator or _detect_separator(text)
-    options.check_cells(text.count(separator) + text.count("\n"))
+    source.options.check_cells(text.count(separator) + text.count("\n"))
     try:
-        return list(_rows(text, separator, strict=True)), separator
+        rows = list(_rows(text, separator, strict=True))
     except InputError:
         # A space after a closing quote is harmless, unless a quote has swallowed whole lines.
         rows = list(_rows(text, separator, strict=False))
         if any("\n" in cell for row in rows for cell in row.cells):
             raise
-        return rows, separator
+    kind = f"{SEPARATORS.get(separator, repr(separator))}-separated text"
+    return find_table(rows, source, "line", separator), kind
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:

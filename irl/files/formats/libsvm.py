@@ -1,38 +1,31 @@
-"""Reads LIBSVM files, which stay sparse."""
+"""LIBSVM files, which stay sparse."""
 
 import io
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from irl.files.formats.cells import Row, as_text
-from irl.files.formats.options import InputError, ReadOptions, quoted
-from irl.files.formats.table import Indices, Table, build_table
+from irl.files.options import InputError, ReadOptions, quoted
+from irl.files.tables.cells import Row, as_text
+from irl.files.tables.source import Source
+from irl.files.tables.table import SparseFile, build_table
 
 _LINE = re.compile(r"([-+.\w]+\s+)?(qid:\d+\s+)?\d+:[-+.\w]+(\s|$)")
 _LARGEST_INDEX = 2**31 - 2
 
 
-@dataclass(frozen=True)
-class SparseFile:
-    labels: Table  # one column
-    X: Any  # CSR, with a column for each index that occurs
-    indices: Indices  # those indices, as the file writes them
-
-    @property
-    def lines(self) -> Indices:
-        return self.labels.lines
-
-
-def is_libsvm(text: str) -> bool:
-    lines = [line.split("#")[0].strip() for line in text[:100_000].split("\n")[:50]]
+def recognises(source: Source) -> bool:
+    if source.options.separator is not None:
+        return False
+    lines = [line.split("#")[0].strip() for line in source.start().split("\n")[:50]]
     several = [line for line in lines if len(line.split()) > 1 or ":" in line]
     return 2 * sum(_LINE.match(line) is not None for line in several) > len(several)
 
 
-def read_libsvm(text: str) -> SparseFile:
+def read(source: Source) -> tuple[SparseFile, str]:
+    text = source.text()
+    source.options.check_cells(text.count(":") + text.count("\n"))
     numbered = enumerate((line.split("#")[0].strip() for line in text.split("\n")), start=1)
     # New data often comes without labels, which the parser needs.
     lines = [(n, f"nan {s}" if ":" in s.split(None, 1)[0] else s) for n, s in numbered if s]
@@ -43,8 +36,8 @@ def read_libsvm(text: str) -> SparseFile:
     indices, columns = np.unique(X.indices, return_inverse=True)
     X = type(X)((X.data, columns, X.indptr), shape=(len(lines), len(indices)))
     rows = [Row(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
-    labels = build_table(["label"], rows, ReadOptions(decimal="."), "line")
-    return SparseFile(labels, X, indices.astype(np.intp))
+    labels = build_table(["label"], rows, ReadOptions(decimal="point"), "line")
+    return SparseFile(labels, X, indices.astype(np.intp)), "LIBSVM"
 
 
 def _parse(lines: list[tuple[int, str]]) -> tuple[Any, Any] | None:

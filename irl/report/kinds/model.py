@@ -1,13 +1,10 @@
 """The report of `irl fit`: the selected features, and how λ was chosen."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Panel
 
-from irl.plugins import Family, Floats
+from irl.files.fitting import FitSummary
 from irl.report.page import words
 from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
 from irl.report.page.plots import add_legend, look, new_panel, shorten
@@ -16,33 +13,6 @@ _MOST_ROWS = 100
 _MOST_BARS = 15
 _MOST_LINES = 60
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-
-
-@dataclass(frozen=True)
-class FitSummary:
-    target: str
-    family: Family
-    classes: tuple[str, str] | None
-    rule: str
-    scaling: str
-    folds: int
-    features: list[str]
-    spreads: Floats  # the features' standard deviations
-    path: Any  # an irl.LassoPath
-    point: int  # the chosen λ's place on it
-    cv_mean: Floats
-    cv_se: Floats
-    warnings: list[str]
-    notes: list[str]
-
-    @property
-    def coefs(self) -> Floats:
-        return np.asarray(self.path.coefs[self.point])
-
-    def ranked(self) -> list[int]:
-        """The selected features, the one that moves the prediction most first."""
-        order = np.argsort(-np.abs(self.coefs * self.spreads), kind="stable")
-        return [int(feature) for feature in order if self.coefs[feature]]
 
 
 def findings(fit: FitSummary) -> list[str]:

@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from irl.files.formats.cells import MISSING_WORDS, Row, clean, key, readings
-from irl.files.formats.options import InputError, ReadOptions, listed, quoted, suggestion
-from irl.plugins import Floats
+from irl.files.options import InputError, ReadOptions, listed, quoted, suggestion
+from irl.files.tables.cells import MISSING_WORDS, Row, clean, key, readings
+from irl.problem.families import Floats
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -184,6 +185,17 @@ class Table:
         )
 
 
+@dataclass(frozen=True)
+class SparseFile:
+    labels: Table  # one column
+    X: Any  # CSR, with a column for each index that occurs
+    indices: Indices  # those indices, as the file writes them
+
+    @property
+    def lines(self) -> Indices:
+        return self.labels.lines
+
+
 def _name_key(name: str) -> str:
     return key(clean(name.replace("_", " ")))
 
@@ -195,6 +207,8 @@ def build_table(
     unit: str,
     separator: str | None = None,
 ) -> Table:
+    if not body:
+        raise InputError("The file has column names but no rows of data.")
     missing = MISSING_WORDS | {clean(word).casefold() for word in options.missing}
     found = []
     for place, raw in enumerate(zip(*(row.cells for row in body), strict=True)):
@@ -210,4 +224,4 @@ def build_table(
         for position, (title, cells) in enumerate(found, start=1)
     ]
     lines = np.array([row.line for row in body], dtype=np.intp)
-    return Table(columns, lines, unit, titles is not None, separator, options.decimal, padded)
+    return Table(columns, lines, unit, titles is not None, separator, options.mark, padded)

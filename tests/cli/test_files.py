@@ -18,11 +18,11 @@ import irl
 from irl.cli import main
 from irl.files import splits
 from irl.files.data import load_data
-from irl.files.formats.options import ReadOptions, Roles
+from irl.files.options import ReadOptions, Roles
 
 HERE = Path(__file__).parent
 CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"
-MODEL = HERE / "model_v1.json"
+MODEL = HERE.parent / "files" / "model_v1.json"
 
 
 @pytest.fixture
@@ -180,7 +180,7 @@ def test_a_failed_fit_leaves_earlier_output_whole(run, monkeypatch):
     def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("irl.files.fitting.write_document", full_disk)
+    monkeypatch.setattr("irl.report.page.render.write_document", full_disk)
     run("fit", CUSTOMERS, "--target", "auto_pay", code=2)
     assert contents("irl-fit") == before
     assert len(list(Path("irl-fit").iterdir())) == 3

@@ -6,21 +6,19 @@ from itertools import islice
 
 import numpy as np
 
-from irl.files.formats.cells import MISSING_WORDS, Row, clean, is_date, is_number, key, readings
-from irl.files.formats.options import InputError, counted, listed, quoted
+from irl.files.options import InputError, counted, listed, quoted
+from irl.files.tables.cells import MISSING_WORDS, Row, clean, is_date, is_number, key, readings
+from irl.files.tables.source import Source
+from irl.files.tables.table import Table, build_table
 
 _SAMPLE = 120  # rows that the decisions look at
 _LONGEST_TITLE = 40
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 
 
-def find_table(
-    rows: list[Row], header: bool | None, names: Sequence[str], unit: str, notes: list[str]
-) -> tuple[list[str] | None, list[Row]]:
-    """The header, if any, and the data rows, all equally long.
-
-    `names` are column names that the caller expects, and `unit` is "line" or "row".
-    """
+def find_table(rows: list[Row], source: Source, unit: str, separator: str | None = None) -> Table:
+    """`unit` is what the rows' numbers count: "line" or "row"."""
+    header, names, notes = source.options.header, source.names, source.notes
     rows = _without_empty_rows(rows, unit, notes)
     sample = [[clean(cell) for cell in row.cells] for row in rows[:_SAMPLE]]
     start = _first_table_row(sample)
@@ -30,11 +28,9 @@ def find_table(
     if header is None:
         header = _is_header(sample[start], sample[start + 1 :], names, rows[start].line)
     body = _without_total(rows[start + header :], unit, notes)
-    if not body:
-        raise InputError("The file has column names but no rows of data.")
     titles = _with_row_names(sample[start], body) if header else None
     width = _extent(titles) if titles else _usual_width(sample[start:])
-    return _squared(titles, body, width)
+    return build_table(*_squared(titles, body, width), source.options, unit, separator)
 
 
 def _without_empty_rows(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:

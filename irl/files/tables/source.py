@@ -7,10 +7,13 @@ import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from irl.files.formats.options import InputError, ReadOptions, quoted
+from irl.files.options import InputError, ReadOptions, quoted
+from irl.files.tables.cells import clean
 
 _PACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
@@ -26,6 +29,37 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "cp949", "cp950", "gbk"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a format is given."""
+
+    data: bytes
+    options: ReadOptions
+    names: Sequence[str]  # columns that the caller expects: they show the sheet and the header
+    notes: list[str] = field(default_factory=list)  # for what the format finds and decides
+
+    def start(self) -> str:
+        """The first lines, well enough to tell a format by."""
+        text = self.data[:100_000].decode(_marked_encoding(self.data) or "utf-8", "replace")
+        return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+    def text(self) -> str:
+        return _decode(self.data, self.options.encoding, self.notes)
+
+
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """The parsers raise errors of many types on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"This is not a readable {kind} ({clean(str(error))}). Save it again, or as CSV."
+        ) from error
 
 
 def read_bytes(path: Path, options: ReadOptions) -> bytes:
@@ -54,7 +88,7 @@ def _read_within_limit(file: io.BufferedIOBase, options: ReadOptions, what: str)
     return content.getvalue()
 
 
-def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text, with every line ending in a line feed."""
     encoding = encoding or _marked_encoding(data) or _guess_encoding(data, notes)
     try:

@@ -1,0 +1,61 @@
+"""Lets a command take a dataclass of options, so that each is stated once, as a field."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it: with an option for each field of its dataclass arguments."""
+    own = inspect.signature(command).parameters
+    groups = {n: p.annotation for n, p in own.items() if dataclasses.is_dataclass(p.annotation)}
+
+    @functools.wraps(command)
+    def spread(**given: Any) -> None:
+        gathered = {name: _gather(kind, given) for name, kind in groups.items()}
+        command(**given, **gathered)
+
+    parameters = [parameter for name, parameter in own.items() if name not in groups]
+    parameters += [_option(field) for kind in groups.values() for field in dataclasses.fields(kind)]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread
+
+
+def _option(field: "dataclasses.Field[Any]") -> inspect.Parameter:
+    kind, default, flag = field.type, field.default, _flag(field)
+    if default == ():
+        kind, default = list[str] | None, None
+    flags = [flag] if kind is bool else []  # no --no-... for what is off by default
+    annotation = Annotated[kind, typer.Option(*flags, **field.metadata)]  # type: ignore[valid-type]
+    by_name = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(field.name, by_name, default=default, annotation=annotation)
+
+
+def _flag(field: "dataclasses.Field[Any]") -> str:
+    return "--" + field.name.replace("_", "-")
+
+
+def _gather(kind: Any, given: dict[str, Any]) -> Any:
+    values = {field.name: given.pop(field.name) for field in dataclasses.fields(kind)}
+    return kind(
+        **{n: tuple(v) if isinstance(v, list) else v for n, v in values.items() if v is not None}
+    )
+
+
+def as_words(*groups: Any) -> Iterator[str]:
+    """The words of a command line that gives these options."""
+    for group in groups:
+        for field in dataclasses.fields(group):
+            value, flag = getattr(group, field.name), _flag(field)
+            if value == field.default:
+                continue
+            if isinstance(value, bool):
+                yield flag if value else f"--no-{flag[2:]}"
+                continue
+            for item in value if isinstance(value, tuple) else [value]:
+                yield from (flag, str(item))
