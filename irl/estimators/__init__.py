@@ -1,4 +1,4 @@
-"""Internal: the scikit-learn estimators that `irl` exports."""
+"""The scikit-learn estimators that `irl` exports, with their cross-validation and plots."""
 
 from irl.estimators.models import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
 

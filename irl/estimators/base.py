@@ -1,6 +1,7 @@
 """What the four estimators share: checking input, calling `fit_path` and predicting."""
 
-from typing import Any, NamedTuple, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +17,19 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
+from irl.problem.families import Floats, family_of
 from irl.solver.result import LassoPath
 
-Floats = NDArray[np.float64]
+Model = TypeVar("Model")
+
+
+@dataclass_transform(eq_default=False)
+def parameters(cls: type[Model]) -> type[Model]:
+    """Write `__init__` from the annotated fields, and leave the rest to scikit-learn.
+
+    The defaults stay on the class, so a model pickled before a parameter existed has it too.
+    """
+    return dataclass(cls, eq=False, repr=False)  # type: ignore[call-overload,no-any-return]
 
 
 class Rows(NamedTuple):
@@ -34,7 +45,16 @@ class Rows(NamedTuple):
         return Rows(self.X[rows], self.y[rows], self.sample_weight[rows], offset)
 
 
+@parameters
 class LinearModel(BaseEstimator):  # type: ignore[misc]
+    _: KW_ONLY
+    scaling: str | ArrayLike = "irl"
+    l1_ratio: float = 1.0
+    penalty_factor: ArrayLike | None = None
+    tol: float = 1e-3
+    max_iter: int | None = None
+    n_threads: int = 1
+
     # SelectFromModel reads this, and then keeps the non-zero coefficients, not the larger half.
     penalty = "l1"
 
@@ -142,7 +162,11 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
         self.intercept_, self.coef_ = np.array([intercept]), coefs[None]
 
 
+@parameters
 class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
+    _: KW_ONLY
+    family: str = "poisson"
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = self.family == "poisson"
@@ -151,7 +175,7 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """The expected response."""
         link = self._link(X, offset)
-        return np.exp(link) if self.path_.family == "poisson" else link
+        return family_of(self.path_.family).mean(link)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of deviance explained, against a constant mean: R² for Gaussian data."""

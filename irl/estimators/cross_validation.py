@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from scipy.special import logit, xlogy
+from scipy.special import logit
 from sklearn.utils.parallel import Parallel, delayed
 
-from irl.estimators.base import Floats, Rows
+from irl.estimators.base import Rows
 from irl.estimators.folds import Fold
+from irl.problem.families import Floats, family_of
 from irl.solver.api import fit_path
 from irl.solver.result import ConvergenceWarning
 
@@ -49,15 +50,8 @@ def _score_fold(rows: Rows, fold: Fold, options: dict[str, Any]) -> tuple[Floats
         path = fit_path(**rows.take(fold[0])._asdict(), **options)
     test = rows.take(fold[1])
     links = path.predict(test.X, offset=test.offset, link=True)
-    deviances = _deviances(options["family"], test.y[:, None], links)
-    return np.average(deviances, axis=0, weights=test.sample_weight), int((~path.converged).sum())
-
-
-def _deviances(family: str, y: Floats, link: Floats) -> Floats:
-    if family == "gaussian":
-        return (y - link) ** 2
-    if family == "logistic":
-        link = np.clip(link, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
-        return np.asarray(2 * (np.logaddexp(0, link) - y * link))
+    if path.family == "logistic":
+        links = np.clip(links, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
     with np.errstate(over="ignore"):
-        return np.asarray(2 * (xlogy(y, y) - y * link - y + np.exp(link)))
+        deviances = family_of(path.family).deviance(test.y[:, None], links)
+    return np.average(deviances, axis=0, weights=test.sample_weight), int((~path.converged).sum())

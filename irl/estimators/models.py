@@ -1,36 +1,21 @@
 """The four estimators: a classifier and a regressor, each at one λ or cross-validated."""
 
+from dataclasses import KW_ONLY
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irl.estimators.base import Classifier, LinearModel, Regressor
+from irl.estimators.base import Classifier, LinearModel, Regressor, parameters
 from irl.estimators.cross_validation import chosen_points, cross_validate
 from irl.estimators.folds import make_folds
 from irl.solver.api import fit_path, lambda_grid
 
 
+@parameters
 class _AtOneLambda(LinearModel):
-    def __init__(
-        self,
-        alpha: float = 0.01,
-        *,
-        scaling: str | ArrayLike = "irl",
-        l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
-        tol: float = 1e-3,
-        max_iter: int | None = None,
-        n_threads: int = 1,
-    ) -> None:
-        self.alpha = alpha
-        self.scaling = scaling
-        self.l1_ratio = l1_ratio
-        self.penalty_factor = penalty_factor
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
+    alpha: float = 0.01
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit at λ = `alpha`."""
@@ -43,37 +28,16 @@ class _AtOneLambda(LinearModel):
         return self._keep(fit_path(**data, **self._solver_options(), lambdas=lambdas), -1)
 
 
+@parameters
 class _CrossValidated(LinearModel):
-    def __init__(
-        self,
-        *,
-        scaling: str | ArrayLike = "irl",
-        lambdas: ArrayLike | None = None,
-        n_lambdas: int = 100,
-        lambda_min_ratio: float | None = None,
-        cv: Any = 5,
-        rule: str = "min",
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
-        tol: float = 1e-3,
-        max_iter: int | None = None,
-        n_threads: int = 1,
-    ) -> None:
-        self.scaling = scaling
-        self.lambdas = lambdas
-        self.n_lambdas = n_lambdas
-        self.lambda_min_ratio = lambda_min_ratio
-        self.cv = cv
-        self.rule = rule
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.l1_ratio = l1_ratio
-        self.penalty_factor = penalty_factor
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_threads = n_threads
+    _: KW_ONLY
+    lambdas: ArrayLike | None = None
+    n_lambdas: int = 100
+    lambda_min_ratio: float | None = None
+    cv: Any = 5
+    rule: str = "min"
+    random_state: Any = 0
+    n_jobs: int | None = None
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
@@ -105,35 +69,13 @@ class IRLClassifier(_AtOneLambda, Classifier):
     """
 
 
+@parameters
 class IRLRegressor(_AtOneLambda, Regressor):
     """Poisson or Gaussian regression, with the Iteratively Rescaled Lasso at λ = `alpha`.
 
     The other parameters are those of `irl.fit_path`. Fitting gives `coef_` of shape (p,),
     `intercept_`, the certificate `kkt_`, and `path_`, which ends at `alpha`.
     """
-
-    def __init__(
-        self,
-        alpha: float = 0.01,
-        *,
-        family: str = "poisson",
-        scaling: str | ArrayLike = "irl",
-        l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
-        tol: float = 1e-3,
-        max_iter: int | None = None,
-        n_threads: int = 1,
-    ) -> None:
-        super().__init__(
-            alpha=alpha,
-            scaling=scaling,
-            l1_ratio=l1_ratio,
-            penalty_factor=penalty_factor,
-            tol=tol,
-            max_iter=max_iter,
-            n_threads=n_threads,
-        )
-        self.family = family
 
 
 class IRLClassifierCV(_CrossValidated, Classifier):
@@ -145,43 +87,9 @@ class IRLClassifierCV(_CrossValidated, Classifier):
     """
 
 
+@parameters
 class IRLRegressorCV(_CrossValidated, Regressor):
     """`IRLRegressor` with λ chosen by cross-validated deviance, as in `IRLClassifierCV`.
 
     Poisson folds are stratified by whether the count is zero.
     """
-
-    def __init__(
-        self,
-        *,
-        family: str = "poisson",
-        scaling: str | ArrayLike = "irl",
-        lambdas: ArrayLike | None = None,
-        n_lambdas: int = 100,
-        lambda_min_ratio: float | None = None,
-        cv: Any = 5,
-        rule: str = "min",
-        random_state: Any = 0,
-        n_jobs: int | None = None,
-        l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
-        tol: float = 1e-3,
-        max_iter: int | None = None,
-        n_threads: int = 1,
-    ) -> None:
-        super().__init__(
-            scaling=scaling,
-            lambdas=lambdas,
-            n_lambdas=n_lambdas,
-            lambda_min_ratio=lambda_min_ratio,
-            cv=cv,
-            rule=rule,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            l1_ratio=l1_ratio,
-            penalty_factor=penalty_factor,
-            tol=tol,
-            max_iter=max_iter,
-            n_threads=n_threads,
-        )
-        self.family = family

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from sklearn.utils.validation import check_is_fitted
 
-from irl.estimators.base import Floats
+from irl.problem.families import Floats
 from irl.solver.result import LassoPath
 
 # Paul Tol's muted scheme, which colour-blind readers can tell apart.

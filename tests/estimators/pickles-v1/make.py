@@ -1,0 +1,32 @@
+"""Wrote the pickles beside it, with the release at commit f7d3a55.
+
+Run under NumPy 1.26 and under NumPy 2, whose pickles name different modules.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import irl
+
+rng = np.random.default_rng(0)
+X, offset = rng.normal(size=(80, 4)), rng.normal(0, 0.3, 80)
+frame = pd.DataFrame(X, columns=list("abcd"))
+labels = np.where(X[:, 0] + rng.logistic(size=80) > 0, "yes", "no")
+counts = rng.poisson(np.exp(0.5 * X[:, 1] + offset))
+grid = {"n_lambdas": 12, "lambda_min_ratio": 0.01}
+models = {
+    "IRLClassifier": irl.IRLClassifier(0.05).fit(frame, labels),
+    "IRLClassifierCV": irl.IRLClassifierCV(rule="1se", **grid).fit(frame, labels),
+    "IRLRegressor": irl.IRLRegressor(0.1, family="gaussian").fit(frame, counts),
+    "IRLRegressorCV": irl.IRLRegressorCV(cv=3, **grid).fit(frame, counts, offset=offset),
+    "LassoPath": irl.fit_path(frame, counts, "poisson", offset=offset, **grid),
+}
+stored = {"X": X, "offset": offset, "labels": labels, "counts": counts}
+for name, model in models.items():
+    extra = {"offset": offset} if name in ("IRLRegressorCV", "LassoPath") else {}
+    predict = getattr(model, "predict_proba", model.predict)
+    stored[name] = model, repr(model), predict(frame, **extra)
+Path(__file__).with_name(f"numpy{np.__version__[0]}.pickle").write_bytes(pickle.dumps(stored))
