@@ -1,19 +1,17 @@
 """Chooses a study's report, and writes or publishes its files."""
 
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 
 from irl.harness.results.tables import Results
+from irl.report import kinds
 from irl.report.page.document import Document
 from irl.report.page.render import FIGURE_FILE, remove_other_figures, write_document, write_text
 from irl.report.page.spreadsheet import write_csv
 from irl.report.sections import record
 from irl.report.sections.summary import summary_frame, without_times
-
-KINDS = ("comparison", "paper", "beyond", "speed", "scaling", "compare")
 
 
 def write_report(results: Results, out: Path) -> Path:
@@ -34,10 +32,7 @@ def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def build_document(results: Results) -> Document:
-    if results.report not in KINDS:
-        raise ValueError(f"report must be one of {', '.join(KINDS)}, not {results.report!r}")
-    module = "own_data" if results.report == "compare" else results.report
-    document: Document = import_module(f"irl.report.kinds.{module}").build(results)
+    document = kinds.find(results.report)(results)
     rows = results.rows
     return replace(
         document,

@@ -80,7 +80,7 @@ def checks(rows: pd.DataFrame) -> list[Check]:
     return found
 
 
-def average_variance(table: pd.DataFrame) -> Estimate:
+def _average_variance(table: pd.DataFrame) -> Estimate:
     """The mean over a table's four settings. Each draw counts once, whatever ran on it."""
     parts = [
         estimate(setting.groupby("replication")["average_variance"].first())
@@ -90,3 +90,22 @@ def average_variance(table: pd.DataFrame) -> Estimate:
         return estimate([])
     se = math.hypot(*(part.se for part in parts)) / 4
     return Estimate(sum(part.mean for part in parts) / 4, se, min(part.size for part in parts))
+
+
+class Variance(NamedTuple):
+    table: int
+    printed: float
+    ours: Estimate
+    distance: float
+    distance_if_one_draw: float
+
+
+def variances(tables: pd.DataFrame) -> list[Variance]:
+    printed = printed_tables().groupby("table")["table_average_variance"].first()
+    found = []
+    for number, theirs in printed.items():
+        ours = _average_variance(table_rows(tables, number))
+        errors = math.nan, ours.se * math.sqrt(ours.size)
+        distances = (distance(ours, theirs, se, last_digit=0.001) for se in errors)
+        found.append(Variance(number, theirs, ours, *distances))
+    return found

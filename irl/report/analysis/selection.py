@@ -1,6 +1,5 @@
 """The views of a study's rows that the reports share."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,28 +10,6 @@ from irl.report.analysis.estimates import Estimate, estimate, paired
 
 OURS = ("irl", "static")
 CERTIFIED = 1e-3
-
-METRICS = {
-    "bias": "bias",
-    "tp": "TP",
-    "fp": "FP",
-    "fdr": "FDR",
-    "n_selected": "features",
-    "test_loss": "test loss",
-    "excess_loss": "excess loss",
-}
-
-STATUS_WORDS = {
-    "timeout": "timed out",
-    "skipped": "skipped after a time-out",
-    "crashed": "crashed",
-    "short_path": "cut short",
-    "not_installed": "not installed",
-    "unsupported": "unsupported",
-    "no_data": "without data",
-    "inaccurate": "never certified",
-    "not_run": "not run",
-}
 
 
 def split(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -87,12 +64,3 @@ def difference(setting: pd.DataFrame, metric: str, method: str, rival: str) -> E
 
 def largest(rows: pd.DataFrame, method: str, column: str) -> float:
     return float(having(rows, method=method, status="ok")[column].astype(float).max())
-
-
-def outcomes(rows: pd.DataFrame) -> str:
-    """'8 ok, 2 timed out', or one status alone where no fit finished."""
-    counts = Counter(rows["status"].to_numpy())
-    if len(counts) == 1 and "ok" not in counts:
-        return "".join(STATUS_WORDS.get(status, status) for status in counts)
-    brief = STATUS_WORDS | {"skipped": "skipped"}  # the time-out stands beside it
-    return ", ".join(f"{n:,} {brief.get(status, status)}" for status, n in counts.items())

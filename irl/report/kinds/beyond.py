@@ -1,6 +1,5 @@
 """The report of the study `beyond`: where IRL wins, ties and loses against stronger rivals."""
 
-import math
 from collections import Counter
 
 import pandas as pd
@@ -10,13 +9,15 @@ from matplotlib.figure import Figure as Panel
 from matplotlib.patches import Rectangle
 
 from irl.harness.results.tables import Results
-from irl.report.analysis.selection import METRICS, at_defaults, having, names, split
-from irl.report.kinds.comparison import certificate_findings, certificate_note, time_findings
+from irl.report.analysis import duels
+from irl.report.analysis.duels import Result
+from irl.report.analysis.selection import at_defaults, names, split
 from irl.report.page import words
-from irl.report.page.document import Block, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.document import Block, Document, Figure, Heading, Paragraph
 from irl.report.page.plots import add_legend, look, new_panel, shorten
+from irl.report.page.words import METRICS
 from irl.report.sections import contest
-from irl.report.sections.contest import DECIDED, Result
+from irl.report.sections.remarks import certificate_findings, certificate_note, time_findings
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
 MAPPED = ["test_loss", "bias", "fdr", "tp"]
@@ -44,9 +45,9 @@ Outcomes = dict[str, dict[str, Result]]  # by rival, then by setting
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    rivals = contest.rivals_that_ran(rows, "irl")
+    rivals = duels.rivals_that_ran(rows, "irl")
     outcomes = {
-        metric: {rival: contest.results_by_setting(rows, metric, "irl", rival) for rival in rivals}
+        metric: {rival: duels.results_by_setting(rows, metric, "irl", rival) for rival in rivals}
         for metric in MAPPED
     }
     judged = any(r != "unknown" for by in outcomes["test_loss"].values() for r in by.values())
@@ -60,7 +61,6 @@ def build(results: Results) -> Document:
         panels = [_map_panel(rows, metric, outcomes[metric]) for metric in MAPPED]
         blocks += [Heading("Wins, ties and losses"), Paragraph(contest.PAIRED_NOTE)]
         blocks.append(Figure(MAP_NOTE, panels + _size_panels(rows, rivals)))
-        blocks.append(_group_table(rows, outcomes))
         blocks += [contest.paired_table(rows, MAPPED, "irl", r, folded=True) for r in rivals]
     findings += time_findings(rows, "irl") + certificate_findings(rows)
     blocks += [Heading("Accuracy"), Paragraph(f"{ACCURACY_NOTE} {METRICS_NOTE}")]
@@ -106,34 +106,11 @@ def _group_finding(group: str, rows: pd.DataFrame, outcomes: Outcomes) -> list[s
     said = "; it ".join(clauses) or "differs clearly from no rival"
     opening = group[0].upper() + group[1:] if group[1:2].isalpha() else group
     sentence = f"{opening} ({words.count(len(settings), 'setting')}): on test loss irl {said}."
-    typical = _excess_ratios(rows, list(outcomes)).median().dropna()
+    typical = duels.excess_ratios(rows, list(outcomes)).median().dropna()
     if not typical.empty:
         ratios = ", ".join(f"{rival} {ratio:.2f}×" for rival, ratio in typical.items())
         sentence += f" Excess loss over irl's, in the median setting: {ratios}."
     return [sentence]
-
-
-def _excess_ratios(rows: pd.DataFrame, rivals: list[str]) -> pd.DataFrame:
-    """Each rival's mean excess loss over irl's, on the replications that both finished."""
-    losses = having(rows, status="ok").pivot(
-        index=["setting", "replication"], columns="method", values="excess_loss"
-    )
-    losses = losses.reindex(columns=["irl", *rivals])
-    sums = {rival: losses[["irl", rival]].dropna().groupby("setting").sum() for rival in rivals}
-    ratios = pd.DataFrame({rival: both[rival] / both["irl"] for rival, both in sums.items()})
-    return ratios.where((ratios > 0) & (ratios < math.inf))
-
-
-def _group_table(rows: pd.DataFrame, outcomes: dict[str, Outcomes]) -> Table:
-    body = []
-    for group, part in split(rows, "group"):
-        seen = {metric: _counts(outcomes[metric], names(part, "setting")) for metric in MAPPED}
-        for order, rival in enumerate(seen["test_loss"]):
-            counts = [[seen[metric][rival][result] for result in DECIDED] for metric in MAPPED]
-            cells = [" / ".join(map(str, n)) if any(n) else words.ABSENT for n in counts]
-            body.append(["" if order else group, rival, *cells])
-    header = ["group", "rival", *(METRICS[metric] for metric in MAPPED)]
-    return Table("Settings that irl wins / ties / loses, by group.", header, body, 2)
 
 
 def _settings_panel(rows: pd.DataFrame, title: str) -> tuple[Panel, Axes, dict[str, int]]:
@@ -176,7 +153,7 @@ def _map_panel(rows: pd.DataFrame, metric: str, outcomes: Outcomes) -> Panel:
 
 def _size_panels(rows: pd.DataFrame, rivals: list[str]) -> list[Panel]:
     """How large the differences are, which wins and losses do not say."""
-    ratios = _excess_ratios(rows, rivals).dropna(how="all")
+    ratios = duels.excess_ratios(rows, rivals).dropna(how="all")
     if ratios.empty:
         return []
     panel, axes, lines = _settings_panel(rows, "excess loss over irl's")

@@ -1,12 +1,11 @@
 """The report of any study that asks for no other: accuracy, time and paths, side by side."""
 
-import math
-
 import pandas as pd
 
 from irl.harness.results.tables import Results
+from irl.report.analysis import duels
+from irl.report.analysis.duels import JUDGED
 from irl.report.analysis.selection import (
-    CERTIFIED,
     at_defaults,
     difference,
     having,
@@ -17,26 +16,19 @@ from irl.report.analysis.selection import (
 from irl.report.page import words
 from irl.report.page.document import Block, Document, Figure, Heading, Paragraph
 from irl.report.sections import charts, contest
+from irl.report.sections.remarks import certificate_findings, certificate_note, time_findings
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
-from irl.report.sections.timings import CONTENDED_NOTE, ratio, timing
 
-JUDGED = ["test_loss", "bias", "fp", "tp"]
 # These solve static's problem, so a contest with each would repeat the one with static.
 SAME_AS_STATIC = {"liblinear", "saga", "adelie", "glum", "skglm"}
 MOST_SETTINGS_DRAWN = 12
-CERTIFICATE_NOTE = (
-    "The certificate is the worst violation of the optimality conditions along the path, relative "
-    "to the penalty. The harness computes it from the coefficients; 0.001 or less is certified. "
-    "Each library ran at its own default tolerance, unless the study set one, so these times are "
-    "not at equal accuracy."
-)
 
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
     methods = names(having(rows, status="ok"), "method")
     subject = "irl" if "irl" in methods or not methods else methods[0]
-    rivals = contest.rivals_that_ran(rows, subject)
+    rivals = duels.rivals_that_ran(rows, subject)
     if {"static", "glmnet"} & set(methods):
         rivals = [rival for rival in rivals if rival not in SAME_AS_STATIC]
     findings = [contest.record(rows, JUDGED, subject, rival) for rival in rivals]
@@ -59,17 +51,13 @@ def build(results: Results) -> Document:
     return Document(f"Study: {results.name}", results.description, findings, blocks)
 
 
-def certificate_note(rows: pd.DataFrame) -> str:
-    return CERTIFICATE_NOTE + (f" {CONTENDED_NOTE}" if rows["contended"].eq(True).any() else "")
-
-
 def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:
     """The largest clear gain in bias, and the largest clear loss."""
     clear: dict[str, list[tuple[float, str]]] = {"win": [], "loss": []}
     for label, setting in split(rows, "setting"):
         gap = difference(setting, "bias", subject, rival)
-        if (result := contest.result("bias", gap)) in clear:
-            both = _finished_by_both(setting, subject, rival)
+        if (result := duels.result("bias", gap)) in clear:
+            both = duels.finished_by_both(setting, subject, rival)
             bias, fp = (
                 " against ".join(words.number(mean(both, metric, m).mean) for m in (subject, rival))
                 for metric in ("bias", "fp")
@@ -82,12 +70,6 @@ def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:
         for result, cases in clear.items()
         if cases
     ]
-
-
-def _finished_by_both(setting: pd.DataFrame, method: str, rival: str) -> pd.DataFrame:
-    done = having(setting, status="ok")
-    ours, theirs = (set(having(done, method=name)["replication"]) for name in (method, rival))
-    return done[done["replication"].isin(ours & theirs)]
 
 
 def _short_grids(curves: pd.DataFrame) -> list[str]:
@@ -106,42 +88,6 @@ def _short_grids(curves: pd.DataFrame) -> list[str]:
         f"The grid's smallest λ was chosen in a quarter or more of the replications at "
         f"{'; '.join(places)}. A smaller lambda_min_ratio may change those results."
     ]
-
-
-def time_findings(rows: pd.DataFrame, subject: str) -> list[str]:
-    settings = [setting for _, setting in split(rows, "setting")]
-    parts = []
-    for rival in names(rows, "method"):
-        ratios = [ratio(timing(s, rival), timing(s, subject)) for s in settings]
-        usable = sorted(r for r in ratios if r.usable)
-        if usable and rival != subject:
-            ends = dict.fromkeys([usable[0].text(), usable[-1].text()])
-            parts.append(f"{rival} {' to '.join(ends)}")
-    findings = []
-    if parts:
-        findings.append(
-            f"Median time of a path as a multiple of {subject}'s, from the least to the most over "
-            f"the settings, each library at its own tolerance: {'; '.join(parts)}."
-        )
-    if rows["contended"].eq(True).any():
-        findings.append("Times taken while other fits ran are marked †, and no finding uses them.")
-    return findings
-
-
-def certificate_findings(rows: pd.DataFrame) -> list[str]:
-    worst = {method: timing(part, method).kkt for method, part in split(rows, "method")}
-    good = [method for method, kkt in worst.items() if kkt <= CERTIFIED]
-    loose = [
-        f"{method} {words.certificate(kkt)}"
-        for method, kkt in worst.items()
-        if not math.isnan(kkt) and method not in good
-    ]
-    sentences = []
-    if good:
-        sentences.append(f"Every path returned by {words.listing(good)} is certified to 0.001.")
-    if loose:
-        sentences.append(f"Worst certificates above 0.001: {', '.join(loose)}.")
-    return [" ".join(sentences)] if sentences else []
 
 
 def _paths(curves: pd.DataFrame) -> list[Block]:

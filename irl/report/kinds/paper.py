@@ -2,21 +2,18 @@
 
 import math
 from itertools import groupby
-from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure as Panel
 
 from irl.harness.results.tables import Results
 from irl.report.analysis import published
-from irl.report.analysis.estimates import Estimate
+from irl.report.analysis.duels import JUDGED
 from irl.report.analysis.published import Check
-from irl.report.analysis.selection import METRICS, at_defaults, having, names, scored, split
-from irl.report.kinds.comparison import JUDGED, certificate_findings
+from irl.report.analysis.selection import at_defaults, having, names, scored, split
 from irl.report.page import words
 from irl.report.page.document import (
     Block,
-    Bullets,
     Cell,
     Document,
     Figure,
@@ -25,7 +22,9 @@ from irl.report.page.document import (
     Table,
 )
 from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.page.words import METRICS
 from irl.report.sections import contest, paper_figures
+from irl.report.sections.remarks import certificate_findings
 from irl.report.sections.summary import ACCURACY_NOTE, fits_cell
 
 FIGURES, NEEDED_WITHIN_3 = 192, 183
@@ -38,27 +37,16 @@ DISTANCE_NOTE = (
     "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
     "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
 )
+ERRATA = (
+    "Two corrections to the paper's text are needed to get its tables. Entries of X above ξ, not "
+    "below it, are set to zero; and the bias is ‖β − b/τ‖₂, since the fitted b estimates τβ. "
+    "docs/paper.md gives the reasons, and the other errata."
+)
 TIGHT_NOTE = (
     "glmnet stops when its steps are below a share of the null deviance, 1e-7 by default. Table 4 "
     "has large counts, so that can be far from the lasso's solution. These are the same draws, "
     "fitted more tightly. Everywhere else in this report glmnet is at its default."
 )
-ERRATA = [
-    "Sparsity. The paper's text sets entries of X below ξ to zero, but its tables come from "
-    "setting those above ξ to zero, as is done here. That is why ξ = ∞ is dense. At ξ = 0.1 about "
-    "54% of X stays non-zero, most of it negative. The text's rule remains an option, "
-    'sparsity_rule = "as_written"; with it, the Poisson means of Table 3 overflow.',
-    "Bias. The fitted b estimates τβ, so the tabled bias is ‖β − b/τ‖₂. Without the division, "
-    "every method would score close to ‖β‖₂ = 137 at τ = 0.01.",
-    "Soft threshold. The appendix's threshold λ/η_k is right for IRL alone; in general it is "
-    "nλη_k/‖v_k‖². The weighted least-squares objectives also omit their factor 1/(2n).",
-    "Breast cancer. The caption's p = 170 is the number of test rows; p is 30. The seed of the "
-    "split is not given, so that figure cannot be drawn again exactly.",
-    "Table 4. Its average variance is 8.808 in the table and 8.08 in the text. Its test loss at "
-    "ρ = 0.9, γ = 0.1 has a heavy tail, so two sets of 100 replications can differ by tens.",
-    "Convergence. Replacing the scales outright at every step, as the paper's algorithm does, can "
-    "cycle for ever on real data. Our solver seeks the same fixed point and certifies it.",
-]
 
 
 def build(results: Results) -> Document:
@@ -87,7 +75,7 @@ def build(results: Results) -> Document:
     if lassos and "irl" in ran:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
         blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
-    blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Bullets(ERRATA)]
+    blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Paragraph(ERRATA)]
     return Document("Does the paper reproduce?", results.description, findings, blocks)
 
 
@@ -151,27 +139,10 @@ def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
     ]
 
 
-class _Variance(NamedTuple):
-    table: int
-    printed: float
-    ours: Estimate
-    distance: float
-    distance_if_one_draw: float
-
-
-def _variances(tables: pd.DataFrame) -> list[_Variance]:
-    printed = published.printed_tables().groupby("table")["table_average_variance"].first()
-    found = []
-    for number, theirs in printed.items():
-        ours = published.average_variance(published.table_rows(tables, number))
-        errors = math.nan, ours.se * math.sqrt(ours.size)
-        distances = (published.distance(ours, theirs, se, last_digit=0.001) for se in errors)
-        found.append(_Variance(number, theirs, ours, *distances))
-    return found
-
-
 def _variance_finding(tables: pd.DataFrame) -> list[str]:
-    judged = [variance for variance in _variances(tables) if not math.isnan(variance.distance)]
+    judged = [
+        variance for variance in published.variances(tables) if not math.isnan(variance.distance)
+    ]
     far = [
         f"Table {v.table} ({words.number(v.ours.mean)} against {v.printed:.3f}, at "
         f"{abs(v.distance):.1f})"
@@ -188,7 +159,7 @@ def _variance_finding(tables: pd.DataFrame) -> list[str]:
 def _variance_table(tables: pd.DataFrame) -> Table:
     body: list[list[str | Cell]] = [
         [f"Table {table}", f"{printed:.3f}", words.with_error(ours), *map(_distance_cell, zs)]
-        for table, printed, ours, *zs in _variances(tables)
+        for table, printed, ours, *zs in published.variances(tables)
     ]
     caption = (
         "Average variance: the mean of Var[y | X] over a table's training rows. The last column "

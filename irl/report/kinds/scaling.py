@@ -11,21 +11,13 @@ from scipy import stats
 
 from irl.harness.results.tables import Results
 from irl.report.analysis.estimates import Estimate
-from irl.report.analysis.selection import (
-    CERTIFIED,
-    METRICS,
-    OURS,
-    at_defaults,
-    largest,
-    mean,
-    names,
-    split,
-)
-from irl.report.kinds.comparison import certificate_findings, certificate_note
+from irl.report.analysis.selection import CERTIFIED, OURS, at_defaults, largest, mean, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Document, Figure, Heading, Paragraph, Table
 from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.page.words import METRICS
 from irl.report.sections import summary
+from irl.report.sections.remarks import certificate_findings, certificate_note
 from irl.report.sections.timings import Ratio, Timing, ratio, tally, timing, verdict
 
 TENFOLD_COST = 12.0  # at most, for rows and for columns

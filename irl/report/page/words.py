@@ -1,12 +1,36 @@
 """Numbers and lists as a reader wants them."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
+
+import pandas as pd
 
 from irl.report.analysis.estimates import Estimate
 
 ABSENT = "–"
+METRICS = {
+    "bias": "bias",
+    "tp": "TP",
+    "fp": "FP",
+    "fdr": "FDR",
+    "n_selected": "features",
+    "test_loss": "test loss",
+    "excess_loss": "excess loss",
+}
+
+STATUS_WORDS = {
+    "timeout": "timed out",
+    "skipped": "skipped after a time-out",
+    "crashed": "crashed",
+    "short_path": "cut short",
+    "not_installed": "not installed",
+    "unsupported": "unsupported",
+    "no_data": "without data",
+    "inaccurate": "never certified",
+    "not_run": "not run",
+}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -61,6 +85,15 @@ def listing(items: Iterable[str], separator: str = ", ") -> str:
     """'a, b and c'."""
     names = list(items)
     return " and ".join(filter(None, [separator.join(names[:-1]), *names[-1:]]))
+
+
+def outcomes(rows: pd.DataFrame) -> str:
+    """'8 ok, 2 timed out', or one status alone where no fit finished."""
+    counts = Counter(rows["status"].to_numpy())
+    if len(counts) == 1 and "ok" not in counts:
+        return "".join(STATUS_WORDS.get(status, status) for status in counts)
+    brief = STATUS_WORDS | {"skipped": "skipped"}  # the time-out stands beside it
+    return ", ".join(f"{n:,} {brief.get(status, status)}" for status, n in counts.items())
 
 
 def _magnitude(value: float, digits: int) -> int:

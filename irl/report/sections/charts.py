@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Panel
 
-from irl.report.analysis.selection import METRICS, split
+from irl.report.analysis.selection import split
 from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.page.words import METRICS
 from irl.report.sections.timings import timings
 
 PATH_NOTE = (

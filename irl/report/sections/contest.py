@@ -1,17 +1,15 @@
 """Where one method wins, ties and loses against another, by paired differences."""
 
 from collections import Counter
-from typing import Literal
 
 import pandas as pd
 
+from irl.report.analysis.duels import DECIDED, result, results_by_setting
 from irl.report.analysis.estimates import Estimate
-from irl.report.analysis.selection import METRICS, difference, has, having, names, split
+from irl.report.analysis.selection import difference, has, split
 from irl.report.page import words
 from irl.report.page.document import Cell, Table
-
-Result = Literal["win", "tie", "loss", "unknown"]
-DECIDED: tuple[Result, ...] = ("win", "tie", "loss")
+from irl.report.page.words import METRICS
 
 PAIRED_NOTE = (
     "Differences are paired over the replications in which both methods returned a whole path. "
@@ -19,23 +17,6 @@ PAIRED_NOTE = (
     "no proof of equality. The intervals are not adjusted for their number, so about 1 in 20 true "
     "ties shows as a win or a loss."
 )
-
-
-def result(metric: str, gap: Estimate) -> Result:
-    if gap.verdict == "tie" or gap.verdict == "unknown":
-        return gap.verdict
-    return "win" if (gap.verdict == "higher") == (metric == "tp") else "loss"
-
-
-def results_by_setting(
-    rows: pd.DataFrame, metric: str, method: str, rival: str
-) -> dict[str, Result]:
-    """Settings that do not have the metric, or either method, are left out."""
-    return {
-        label: result(metric, difference(setting, metric, method, rival))
-        for label, setting in split(rows, "setting")
-        if has(setting, metric) and {method, rival} <= set(setting["method"].to_numpy())
-    }
 
 
 def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> str:
@@ -51,10 +32,6 @@ def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> s
             "were finished by both."
         )
     return f"Against {rival}, setting by setting, {method} has {'; '.join(parts)}."
-
-
-def rivals_that_ran(rows: pd.DataFrame, method: str) -> list[str]:
-    return [name for name in names(having(rows, status="ok"), "method") if name != method]
 
 
 def paired_table(

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from irl.harness.results.tables import Results
-from irl.report.analysis.selection import STATUS_WORDS, having, names, outcomes, split
+from irl.report.analysis.selection import having, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
+from irl.report.page.words import STATUS_WORDS, outcomes
 
 
 def opening_findings(rows: pd.DataFrame) -> list[str]:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from irl.report.analysis.estimates import estimate
-from irl.report.analysis.selection import METRICS, mean, outcomes, overlap, scored, split
+from irl.report.analysis.selection import mean, overlap, scored, split
 from irl.report.page import words
 from irl.report.page.document import Cell, Table
+from irl.report.page.words import METRICS, outcomes
 from irl.report.sections.timings import Timing, timing
 
 ACCURACY_NOTE = (

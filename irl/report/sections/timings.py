@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from irl.report.analysis.selection import having, outcomes, split
+from irl.report.analysis.selection import having, split
 from irl.report.page import words
 from irl.report.page.document import Cell
+from irl.report.page.words import outcomes
 
 CONTENDED_NOTE = "† marks a time taken while other fits were running: it is not a benchmark."
 

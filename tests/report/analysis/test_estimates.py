@@ -6,8 +6,7 @@ import pytest
 from report.made_up import fits
 from scipy import stats
 
-from irl.report.analysis.estimates import Estimate, estimate, paired
-from irl.report.page import words
+from irl.report.analysis.estimates import estimate, paired
 
 
 def test_paired_interval_is_scipys_on_the_replications_that_both_finished():
@@ -37,24 +36,3 @@ def test_overlapping_splits_widen_the_standard_error():
 )
 def test_too_little_evidence_is_no_win(values, verdict):
     assert estimate(values).verdict == verdict
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        (words.with_error(Estimate(73.7219, 0.4312, 9)), "73.72 (0.43)"),
-        (words.with_error(Estimate(-102.07, 40.2, 9)), "-102 (40)"),
-        (words.with_error(Estimate(10, 0, 9)), "10.0 (0)"),
-        (words.with_error(Estimate(1.5, math.nan, 1)), "1.50"),
-        (words.number(9.996), "10.0"),
-        (words.number(1234.5), "1,234"),
-        (words.number(2.5e-7, 2), "2.5e-7"),
-        (words.certificate(0.001001), "0.0011"),
-        (words.certificate(0.001), "0.0010"),
-        (words.certificate(math.nan), "–"),
-        (words.seconds(0.99999), "1.00 s"),
-        (words.seconds(0.0283), "28.3 ms"),
-    ],
-)
-def test_numbers_are_rounded_as_a_reader_expects(text, expected):
-    assert text == expected

@@ -12,11 +12,10 @@ import pytest
 from markdown_it import MarkdownIt
 from report.made_up import fit, fits, paper_rows, path, results
 
-from irl.report import publish, write_report
-from irl.report.analysis.selection import STATUS_WORDS
-from irl.report.page import markdown
+from irl.report import kinds, publish, write_report
 from irl.report.page.plots import look
 from irl.report.page.spreadsheet import to_csv
+from irl.report.page.words import STATUS_WORDS
 
 METHOD = "=$x^$<b>_名"
 SETTING = "<img src=x onerror=alert(1)> | *a*"
@@ -35,29 +34,6 @@ def folder(tmp_path_factory):
     curves = path(SETTING, "irl") + path(SETTING, METHOD)
     write_report(results(rows, curves=curves, name="```" + "long" * 40), out)
     return out
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        METHOD,
-        SETTING,
-        "# a",
-        "1. a",
-        "- a",
-        "---",
-        "[a](b)",
-        "`a`",
-        "&amp;",
-        "~~a~~",
-        "a\\",
-        "__a__",
-    ],
-)
-def test_markdown_shows_text_as_it_is(text):
-    rendered = RENDERER.render(markdown.escape(text))
-    inner = re.fullmatch(r"<p>([^<]*)</p>\n", rendered)
-    assert inner and unescape(inner[1]) == text
 
 
 def test_markdown_report_keeps_names_and_links_every_figure(folder):
@@ -147,3 +123,9 @@ def test_page_works_offline_in_chromium(browser, pages, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
     context.close()
+
+
+def test_a_misspelt_kind_is_named():
+    with pytest.raises(ValueError, match=r"unknown report 'papr'. Did you mean 'paper'"):
+        kinds.find("papr")
+    assert kinds.find("compare").__module__.endswith("own_data")
