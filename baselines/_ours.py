@@ -12,24 +12,19 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
     """Fit every given λ. X goes in as it was drawn, so all preprocessing is timed."""
     from irl import ConvergenceWarning, fit_path
 
-    options = _model(problem)
-    if problem.tol is not None:
-        options["tol"] = problem.tol
+    train = problem.train
+    options: dict[str, Any] = {} if problem.tol is None else {"tol": problem.tol}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
-        path = fit_path(scaling=scaling, lambdas=lambdas, n_threads=problem.n_threads, **options)
+        path = fit_path(
+            *(train.X, train.y, problem.family, scaling),
+            lambdas=lambdas,
+            sample_weight=train.sample_weight,
+            offset=train.offset,
+            penalty_factor=problem.penalty_factor,
+            l1_ratio=problem.l1_ratio,
+            n_threads=problem.n_threads,
+            **options,
+        )
     work = {"steps": float(path.n_iter.sum()), "passes": float(path.n_passes)}
     return Fit(path.lambdas, path.intercepts, path.coefs, scaling, work)
-
-
-def _model(problem: Problem) -> dict[str, Any]:
-    train = problem.train
-    return {
-        "X": train.X,
-        "y": train.y,
-        "family": problem.family,
-        "sample_weight": train.sample_weight,
-        "offset": train.offset,
-        "penalty_factor": problem.penalty_factor,
-        "l1_ratio": problem.l1_ratio,
-    }

@@ -22,11 +22,11 @@ A study identifies a parameter listed in FILES by the file's content, not by whe
 """
 
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
-from irl.contract import loading, scoring
+from irl.contract import loading
+from irl.contract.scoring import score
 from irl.contract.types import (
     Dataset,
     Draw,
@@ -109,11 +109,3 @@ def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
         l1_ratio=problem.l1_ratio,
     )[0]
     return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))
-
-
-def score(draw: Draw, fit: Fit) -> dict[str, Any]:
-    """Certify a path, and judge it at the λ of least validation loss.
-
-    The keys are columns of results.csv. Those that do not apply are NaN.
-    """
-    return scoring.score(draw, fit)

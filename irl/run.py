@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from irl.contract.errors import StudyError, unknown
 from irl.harness.results.store import open_store
 from irl.harness.running.runner import execute
-from irl.harness.study.plan import Names, make_plan
+from irl.harness.study.plan import Names, Plan, make_plan
+from irl.report.write import KINDS, write_report
 
 
 class _Quiet:
@@ -24,6 +26,14 @@ class _Quiet:
 
     def progress(self, done: int, total: int, setting: str) -> None:
         pass
+
+
+def plan_study(study: str | os.PathLike[str] | Mapping[str, Any], **choices: Any) -> Plan:
+    """A plan whose report can be written, so that a misspelt kind costs no run."""
+    plan = make_plan(study, **choices)
+    if plan.study.report not in KINDS:
+        raise StudyError(unknown("report", plan.study.report, KINDS))
+    return plan
 
 
 def run_study(
@@ -44,13 +54,11 @@ def run_study(
 
     A study that cannot be run raises ValueError. A fit that fails is a row, with its `status`.
     """
-    plan = make_plan(study, methods=methods, replications=replications, settings=settings)
+    plan = plan_study(study, methods=methods, replications=replications, settings=settings)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         store = stack.enter_context(open_store(folder, create=True))
         results = execute(plan, store, _Quiet(), jobs=jobs, scheduler=scheduler)
         if out is not None:
-            from irl.report import write_report
-
             write_report(results, folder)
     return results.rows

@@ -37,9 +37,9 @@ def run(
     ] = None,
 ) -> None:
     """Run a study and write its report. The same command resumes a run that was stopped."""
-    from irl.harness.study.plan import make_plan
+    from irl.run import plan_study
 
-    plan = make_plan(study, methods=methods, replications=replications, settings=settings or None)
+    plan = plan_study(study, methods=methods, replications=replications, settings=settings or None)
     folder = out or Path("irl-" + re.sub(r"[^\w-]+", "-", plan.study.name)[:100])
     run_plan(plan, folder, jobs=jobs, scheduler=scheduler)
 
@@ -56,6 +56,7 @@ def run_plan(
     from irl.cli.terminal import Progress, show_results
     from irl.harness.results.store import open_store
     from irl.harness.running.runner import execute
+    from irl.report import write_report
 
     try:
         with open_store(out, create=True) as store:
@@ -63,7 +64,7 @@ def run_plan(
                 progress.note(f"Running {plan.study.name} into {out}")
                 results = execute(plan, store, progress, jobs=jobs, scheduler=scheduler)
             show_results(results)
-            typer.echo(f"Report: {(write or _write_report)(results, out)}")
+            typer.echo(f"Report: {(write or write_report)(results, out)}")
     except KeyboardInterrupt:
         advice = "Run the same command again to resume."
         typer.echo(f"\nInterrupted. The finished fits are kept in {out}. {advice}", err=True)
@@ -71,12 +72,6 @@ def run_plan(
     if not (results.rows["status"] == "ok").any():
         raise ValueError("no fit succeeded; the causes are listed above.")
     return results
-
-
-def _write_report(results: "Results", out: Path) -> Path:
-    from irl.report import write_report
-
-    return write_report(results, out)
 
 
 def report(
@@ -95,7 +90,7 @@ def report(
     with open_store(folder, create=False) as store:
         results = read_results(store)
         show_results(results)
-        typer.echo(f"Report: {_write_report(results, folder)}")
+        typer.echo(f"Report: {irl.report.write_report(results, folder)}")
         if publish is not None:
             irl.report.publish(folder, publish)
             typer.echo(f"Published: {publish}")
@@ -103,7 +98,7 @@ def report(
 
 def list_all() -> None:
     """List the studies, data sets and methods, and say what is not installed."""
-    from irl.contract.loading import built_in_names
+    from irl.contract.loading import built_in
     from irl.harness.study import parameters
     from irl.harness.study.schema import built_in_studies, find_study, read_study
     from irl.plugins import Plugin, load_dataset, load_method
@@ -118,10 +113,10 @@ def list_all() -> None:
     for name in built_in_studies():
         entry(name, read_study(find_study(name)).description)
     typer.echo("\nData sets")
-    for dataset in map(load_dataset, built_in_names("data set")):
+    for dataset in map(load_dataset, built_in("data set")):
         defaults = parameters.defaults_of(dataset)
         listed = ", ".join(f"{name}={value}" for name, value in defaults.items())
         entry(dataset.name, dataset.description, listed, absence(dataset))
     typer.echo("\nMethods")
-    for method in map(load_method, built_in_names("method")):
+    for method in map(load_method, built_in("method")):
         entry(method.name, method.description, absence(method))

@@ -6,7 +6,7 @@ import sys
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from pkgutil import iter_modules
+from pkgutil import walk_packages
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
@@ -30,21 +30,25 @@ class Source(NamedTuple):
     @property
     def module_name(self) -> str:
         if self.code is None:
-            return f"{PACKAGES[self.kind]}.{self.name}"
+            return built_in(self.kind)[self.name]
         return f"_irl_plugin_{hashlib.sha256(repr(self).encode()).hexdigest()[:16]}"
 
 
-def built_in_names(kind: Kind) -> list[str]:
-    modules = iter_modules(import_module(PACKAGES[kind]).__path__)
-    return sorted(module.name for module in modules if not module.name.startswith("_"))
+@cache
+def built_in(kind: Kind) -> dict[str, str]:
+    """The module of each name: every file of the package, in any folder, without a leading _."""
+    package = PACKAGES[kind]
+    modules = walk_packages(import_module(package).__path__, f"{package}.")
+    found = {m.name.rpartition(".")[2]: m.name for m in modules if not m.ispkg}
+    return {name: found[name] for name in sorted(found) if "._" not in found[name]}
 
 
 def locate(kind: Kind, name_or_path: str | os.PathLike[str], folder: Path = Path()) -> Source:
     """A relative path is taken from `folder`."""
     text = os.fspath(name_or_path)
     if not text.endswith(".py"):
-        if text not in built_in_names(kind):
-            hint = unknown(kind, text, built_in_names(kind))
+        if text not in built_in(kind):
+            hint = unknown(kind, text, built_in(kind))
             raise StudyError(f"{hint} (The name of your own file must end in .py.)")
         return Source(kind, text)
     path = folder / Path(text).expanduser()

@@ -88,6 +88,10 @@ def _chosen_model(draw: Draw, fit: Fit) -> dict[str, Any]:
 
 
 def score(draw: Draw, fit: Fit) -> dict[str, Any]:
+    """Certify a path, and judge it at the λ of least validation loss.
+
+    The keys are columns of results.csv. Those that do not apply are NaN.
+    """
     scores: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
     scores["kkt"] = float(np.max(_certificates(draw, fit)))
     scores["average_variance"] = _average_variance(draw)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from irl.cli import main
+
 PLUGINS = Path(__file__).parent / "plugins"
 
 
@@ -50,6 +52,12 @@ def desk(tmp_path, monkeypatch):
         shutil.copy(plugin, tmp_path)
     monkeypatch.chdir(tmp_path)
     return Desk(tmp_path)
+
+
+def exit_code(*arguments):
+    with pytest.raises(SystemExit) as ending:
+        main([str(argument) for argument in arguments])
+    return ending.value.code
 
 
 class Messages(list):

@@ -10,17 +10,28 @@ import pandas as pd
 from irl.harness.results.store import Record, Row, Store
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
 from irl.harness.study.fingerprint import digest
-from irl.harness.study.plan import Plan
+from irl.harness.study.plan import Plan, Setting
 
 _NOT_RUN = {"mode": "default", "status": "not_run", "detail": "the run was interrupted"}
 _TEXT_COLUMNS = ("family", "detail", "selected", "selected_names")
+
+
+def cells_of(setting: Setting) -> Row:
+    """The part of a results row that is known before anything is drawn."""
+    own = ("family", "n", "p", "density", "tau", "xi", "rho", "gamma")
+    shown = {
+        f"parameter_{name}" if name in COLUMNS and name not in own else name: value
+        for name, value in setting.shown.items()
+    }
+    named = {"setting": setting.label, "group": setting.group, "dataset": setting.dataset.name}
+    return shown | named | {"n_threads": setting.options.n_threads}
 
 
 def describe_run(plan: Plan, command: str) -> dict[str, Any]:
     """All that is needed to render the results again, without the study file or its plug-ins."""
     settings = [
         {
-            "cells": setting.cells(),
+            "cells": cells_of(setting),
             "draws": setting.draws,
             "needs": setting.options.model_dump(include={"time_limit", "curves"}),
             "fingerprints": {part.name: digest(setting.causes(part)) for part in setting.methods},

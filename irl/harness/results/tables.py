@@ -64,8 +64,7 @@ class Results:
 
     name: str
     description: str
-    # Which report to write: "comparison", "paper", "beyond", "speed", "scaling" or "compare".
-    report: str
+    report: str  # its kind
     command: str  # how to make these results again, free of absolute paths
     study: dict[str, Any]  # the validated study, as plain data
     rows: pd.DataFrame  # COLUMNS, then each further parameter of the data sets

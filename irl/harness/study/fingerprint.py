@@ -71,13 +71,13 @@ def _reached(source: Source) -> tuple[list[str], set[str]]:
 
 
 def _package_code(module: str) -> bytes | None:
-    package, _, name = module.rpartition(".")
-    if package in PACKAGES.values():  # in a checkout these two lie outside irl/
-        path = Path(import_module(package).__path__[0], f"{name}.py")
-    elif module.startswith("irl."):
-        path = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    else:
+    package, *inside = module.split(".")
+    if package != "irl" or not inside:
         return None
+    top = _PACKAGE / inside[0]
+    if f"irl.{inside[0]}" in PACKAGES.values():  # in a checkout these two lie outside irl/
+        top = Path(import_module(f"irl.{inside[0]}").__path__[0])
+    path = top.joinpath(*inside[1:]).with_suffix(".py")
     return path.read_bytes() if path.is_file() else None
 
 

@@ -11,7 +11,6 @@ from typing import Any
 from irl.contract import loading
 from irl.contract.errors import StudyError, unknown
 from irl.contract.loading import Kind, Source
-from irl.harness.results.tables import COLUMNS
 from irl.harness.study import fingerprint, parameters
 from irl.harness.study.schema import (
     BUILT_IN_FOLDER,
@@ -77,16 +76,6 @@ class Setting:
             "the harness's way of measuring": str(fingerprint.MEASUREMENT_VERSION),
         }
 
-    def cells(self) -> dict[str, Any]:
-        """The part of a results row that is known before anything is drawn."""
-        own = ("family", "n", "p", "density", "tau", "xi", "rho", "gamma")
-        shown = {
-            f"parameter_{name}" if name in COLUMNS and name not in own else name: value
-            for name, value in self.shown.items()
-        }
-        named = {"setting": self.label, "group": self.group, "dataset": self.dataset.name}
-        return shown | named | {"n_threads": self.options.n_threads}
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -140,7 +129,7 @@ class _Parts:
     def find(self, kind: Kind, name_or_path: str, folder: Path) -> Part:
         source = loading.locate(kind, name_or_path, folder)
         key = (kind, source.name)
-        taken = source.code is not None and source.name in loading.built_in_names(kind)
+        taken = source.code is not None and source.name in loading.built_in(kind)
         if taken or (key in self._found and self._found[key].source.code != source.code):
             raise StudyError(f"another {kind} is named {source.name!r}. Rename {name_or_path}.")
         if key not in self._found:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from irl.contract.errors import StudyError, unknown
 
 STUDY_VERSION = 1
-BUILT_IN_FOLDER = Path(__file__).parent.parent / "studies"
+BUILT_IN_FOLDER = Path(__file__).parents[2] / "studies"
 _UNQUOTED_TYPES = ("int_type", "float_type", "bool_type")
 
 Count = Annotated[int, Field(ge=1)]
@@ -50,7 +50,7 @@ class Study(Options):
     version: Count = STUDY_VERSION
     name: Annotated[str, Field(min_length=1)] = "study"
     description: str = ""
-    report: Literal["comparison", "paper", "beyond", "speed", "scaling", "compare"] = "comparison"
+    report: str = "comparison"  # the kind of report, which the harness only hands on
     protocol: Literal["accuracy", "speed"] = "accuracy"
     seed: Annotated[int, Field(ge=0)] = 0
     settings: Annotated[list[Block], Field(min_length=1)]

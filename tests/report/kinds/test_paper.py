@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from report.made_up import findings, paper_rows
 
+from irl.harness.results.from_records import cells_of
 from irl.harness.study.plan import make_plan
 from irl.report.analysis.estimates import Estimate
 from irl.report.analysis.published import checks, distance, printed_tables
@@ -86,7 +87,7 @@ def test_the_study_holds_exactly_the_papers_settings():
     plan = make_plan("paper", methods="irl")
     design = ["group", "family", "xi", "tau", "rho", "gamma"]
     tables = [s for s in plan.settings if s.group.startswith("Table")]
-    ours = pd.DataFrame([setting.cells() for setting in tables])
+    ours = pd.DataFrame([cells_of(setting) for setting in tables])
     printed = printed_tables().assign(group=lambda t: "Table " + t["table"].astype(str))
     assert len(ours) == 24
     assert {*map(tuple, ours[design].to_numpy())} == {*map(tuple, printed[design].to_numpy())}

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from harness.conftest import exit_code
 
 import irl
-from irl.cli import main
 
 ACCURACY = ["setting", "method", "replication", "status", "kkt", "bias", "tp", "fp", "test_loss"]
 # Holds the run at a fit, for as long as the file "hold" exists, once three fits are through.
@@ -55,12 +55,6 @@ def start():
     for process in started:
         with process:
             process.kill()
-
-
-def exit_code(*arguments):
-    with pytest.raises(SystemExit) as ending:
-        main([str(argument) for argument in arguments])
-    return ending.value.code
 
 
 def hold(desk, start_run):
@@ -147,58 +141,8 @@ def test_a_lost_scheduler_is_one_message(desk):
             run.result()
 
 
-def test_run_then_report(desk, capsys):
-    text = 'methods = ["descent.py"]\n[[settings]]\ndataset = "toy.py"\nlabel = "[bold]x\\u001b"'
-    study = desk.path / desk.write("mine.toml", text)
-    assert exit_code("run", study, "--methods", desk.path / "descent.py", "--replications", 2) == 0
-    shown = capsys.readouterr().out
-    assert "[bold]x " in shown
-    assert shown.rstrip().endswith(os.path.join("irl-mine", "report.html"))
-    out = desk.path / "irl-mine"
-    written = {path.name: path.read_text("utf-8") for path in out.glob("re*")}
-    assert set(written) == {"report.html", "report.md", "results.csv"}
-    assert "irl run mine.toml --methods descent.py --replications 2" in written["report.md"]
-    stored = [path.read_text("utf-8") for path in out.glob("store/r*")]
-    assert not any(str(desk.path) in text for text in [*written.values(), *stored])
-
-    for name in ("mine.toml", "toy.py", "descent.py", "irl-mine/results.csv"):
-        (desk.path / name).unlink()
-    assert exit_code("report", out, "--publish", "published") == 0
-    assert (out / "results.csv").read_text("utf-8") == written["results.csv"]
-    assert any((desk.path / "published").glob("*.md"))
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ("run quik", "Did you mean 'quick'?"),
-        ("run absent.toml", "no study file"),
-        ("run --methods irl,glment", "Did you mean 'glmnet'?"),
-        ("run --methods ,", "no method is named"),
-        ("run --out toy.py", "is a file"),
-        ("report nowhere", "no stored results"),
-    ],
-)
-def test_an_error_is_one_message(desk, capsys, arguments, message):
-    assert exit_code(*arguments.split()) == 2
-    said = capsys.readouterr().err
-    assert message in said
-    assert said.count("\n") == 1
-
-
-def test_list_names_everything(capsys):
-    assert exit_code("list") == 0
-    assert {"quick", "speed", "simulation", "glmnet"} <= set(capsys.readouterr().out.split())
-
-
 def test_a_script_needs_no_main_guard(desk):
     lines = ["import irl", "print('once')", f"rows = irl.run_study({desk.study('descent.py')})"]
     script = desk.write("script.py", "\n".join([*lines, "print(*rows['status'])"]))
     ran = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert ran.stdout.split() == ["once", "ok", "ok"]
-
-
-def test_the_command_starts_without_heavy_libraries():
-    code = "import sys, irl.cli; print(*{'numba', 'pandas', 'sklearn'} & set(sys.modules))"
-    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert ran.stdout.strip() == ""

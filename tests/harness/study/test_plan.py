@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from irl.contract.errors import StudyError
+from irl.harness.results.from_records import cells_of
 from irl.harness.study import fingerprint
 from irl.harness.study.plan import make_plan
 from irl.harness.study.schema import built_in_studies, read_study
@@ -51,7 +52,6 @@ def test_a_code_page_is_not_guessed(tmp_path):
         (BLOCK + "tolerances = { irl = 0.0 }", "greater than 0"),
         ('protocol = "speed"\ntolerances = { irl = 0.1 }\n' + BLOCK, "finds its own tolerances"),
         ('methods = ["IRL"]\n' + BLOCK, "Did you mean 'irl'?"),
-        ('report = "sped"\n' + BLOCK, "Did you mean 'speed'?"),
         ('[[setings]]\ndataset = "simulation"', "Did you mean 'settings'?"),
         ('[[settings]]\ndatset = "simulation"', "block 1: unknown key 'datset'. Did you mean"),
         ('[[settings]]\ndataset = "simulaton"', "Did you mean 'simulation'?"),
@@ -120,7 +120,7 @@ def test_a_file_is_known_by_its_content(desk):
     def setting(name, content):
         path = str(desk.path / desk.write(name, content))
         plan = make_plan({"settings": [{"dataset": "table.py", "parameters": {"path": path}}]})
-        assert str(desk.path) not in plan.study.model_dump_json() + str(plan.settings[0].cells())
+        assert str(desk.path) not in plan.study.model_dump_json() + str(cells_of(plan.settings[0]))
         return plan.settings[0].causes(plan.settings[0].methods[0])
 
     assert setting("a.csv", "1") == setting("b.csv", "1") != setting("a.csv", "2")

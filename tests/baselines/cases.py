@@ -1,0 +1,76 @@
+"""Small problems for the methods."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.special import expit
+
+import irl
+import irl.baselines
+from irl.plugins import Draw, Sample, load_method, make_problem
+
+EVERYTHING = {"weights", "offset", "factors", "unpenalised", "elastic"}
+CASES = {
+    "logistic": ("logistic", set()),
+    "poisson": ("poisson", set()),
+    "gaussian": ("gaussian", set()),
+    "sparse": ("logistic", {"sparse"}),
+    "wide": ("logistic", {"wide"}),
+    "weights": ("logistic", {"weights"}),
+    "factors": ("logistic", {"factors"}),
+    "elastic": ("logistic", {"elastic"}),
+    "logistic with all": ("logistic", EVERYTHING),
+    "sparse poisson with all": ("poisson", EVERYTHING | {"sparse"}),
+    "gaussian with all": ("gaussian", EVERYTHING),
+}
+
+
+def installed(name):
+    method = load_method(name)
+    if method.missing():
+        pytest.skip(method.missing())
+    return method
+
+
+def example(family, features=frozenset()):
+    """Columns in unlike units, one of them constant."""
+    rng = np.random.default_rng(1)
+    n, p = (40, 60) if "wide" in features else (200, 8)
+    units = np.geomspace(0.1, 30, p)
+
+    def sample():
+        X = rng.normal(0.5, 1, (n, p)) * (rng.random((n, p)) < 0.5)
+        X[:, 3] = 0.7
+        offset = rng.normal(0, 0.3, n) if "offset" in features else None
+        link = X[:, :3] @ [0.9, -0.7, 0.4] + (0 if offset is None else offset)
+        if family == "logistic":
+            y = rng.binomial(1, expit(link))
+        else:
+            y = rng.poisson(np.exp(link)) if family == "poisson" else rng.normal(3 * link)
+        weights = rng.uniform(0.2, 3, n) if "weights" in features else None
+        X = sparse.csc_matrix(X * units) if "sparse" in features else X * units
+        return Sample(X, y.astype(float), None, weights, offset)
+
+    problem = make_problem(Draw(family, sample(), sample()), n_lambdas=12, lambda_min_ratio=0.03)
+    factors = rng.uniform(0.5, 2, p) if "factors" in features else None
+    if "unpenalised" in features:
+        factors[[1, 5]] = 0, np.inf
+    return replace(problem, penalty_factor=factors, l1_ratio=0.6 if "elastic" in features else 1.0)
+
+
+def model_of(problem):
+    return {
+        "family": problem.family,
+        "sample_weight": problem.train.sample_weight,
+        "offset": problem.train.offset,
+        "penalty_factor": problem.penalty_factor,
+        "l1_ratio": problem.l1_ratio,
+    }
+
+
+def worst_certificate(problem, fit):
+    path = fit.lambdas, fit.intercepts, fit.coefs
+    X, y = problem.train.X, problem.train.y
+    return irl.certificate(X, y, *path, scaling=fit.scaling, **model_of(problem)).max()
