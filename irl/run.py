@@ -10,11 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from irl.contract.errors import StudyError, unknown
 from irl.harness.results.store import open_store
 from irl.harness.running.runner import execute
 from irl.harness.study.plan import Names, Plan, make_plan
-from irl.report.write import KINDS, write_report
+from irl.report import kinds, write_report
 
 
 class _Quiet:
@@ -31,8 +30,7 @@ class _Quiet:
 def plan_study(study: str | os.PathLike[str] | Mapping[str, Any], **choices: Any) -> Plan:
     """A plan whose report can be written, so that a misspelt kind costs no run."""
     plan = make_plan(study, **choices)
-    if plan.study.report not in KINDS:
-        raise StudyError(unknown("report", plan.study.report, KINDS))
+    kinds.find(plan.study.report)
     return plan
 
 
