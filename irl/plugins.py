@@ -26,6 +26,7 @@ from os import PathLike
 import numpy as np
 
 from irl.contract import loading
+from irl.contract.posing import make_problem
 from irl.contract.scoring import score
 from irl.contract.types import (
     Dataset,
@@ -42,8 +43,6 @@ from irl.contract.types import (
 )
 from irl.problem.certificate import column_scales
 from irl.problem.families import family_of
-from irl.problem.grid import grid_fractions, static_lambda_max
-from irl.problem.inputs import Rows
 
 __all__ = [
     "Dataset",
@@ -75,24 +74,6 @@ def load_method(name_or_path: str | PathLike[str]) -> Method:
 def load_dataset(name_or_path: str | PathLike[str]) -> Dataset:
     """Load a built-in data set by its name, or a user's from a file ending in .py."""
     return loading.dataset_from(loading.locate("data set", name_or_path))
-
-
-def make_problem(
-    draw: Draw,
-    *,
-    n_lambdas: int = 100,
-    lambda_min_ratio: float | None = None,
-    tol: float | None = None,
-    n_threads: int = 1,
-) -> Problem:
-    """Pose the problem that every method gets. The ratio defaults to 1e-4, or 1e-2 if n < p."""
-    train = draw.train
-    offset = np.zeros(len(train.y)) if train.offset is None else np.asarray(train.offset, float)
-    rows = Rows(family_of(draw.family), np.asarray(train.y, float), row_weights(train), offset)
-    # A hair above λ_max, so that rounding cannot bring a feature into the first model.
-    largest = static_lambda_max(train.X, rows) * (1 + 1e-10)
-    lambdas = largest * grid_fractions(train.X.shape, n_lambdas, lambda_min_ratio)
-    return Problem(draw.family, draw.train, lambdas, draw.validation, tol, n_threads)
 
 
 def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:

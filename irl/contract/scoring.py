@@ -5,43 +5,80 @@ from typing import Any
 
 import numpy as np
 
-from irl.contract.types import Draw, Family, Fit, Floats, Sample, row_weights
+from irl.contract.types import Draw, Fit, Floats, Sample, class_axis, row_weights
+from irl.contract.validation import checked_draw
 from irl.problem.certificate import certificate
 from irl.problem.families import family_of
 
 _METRICS = (
-    *("kkt", "bias", "tp", "fp", "fn", "fdr", "test_loss", "excess_loss", "lambda", "n_selected"),
-    *("selected", "selected_names", "l1_norm", "average_variance", "steps", "passes"),
+    *("kkt", "bias", "tp", "fp", "fn", "fdr", "f1", "test_loss", "excess_loss"),
+    *("deviance_explained", "auc", "lambda", "n_selected", "selected", "selected_names"),
+    *("l1_norm", "average_variance", "steps", "passes"),
 )
 
 
-def _mean_loss(family: Family, sample: Sample, links: Floats) -> Floats:
-    """One loss a row of `links`: expected where E[y | X] is known, otherwise observed."""
-    target = sample.y if sample.mean is None else sample.mean
+def score(draw: Draw, fit: Fit) -> dict[str, Any]:
+    """Certify a path, and judge it at the λ of least validation loss, or at the one it chose.
+
+    The keys are columns of results.csv. Those that do not apply are NaN.
+    """
+    draw = checked_draw(draw)
+    scores: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
+    scores["kkt"] = float(np.max(_certificates(draw, fit)))
+    scores["points"] = len(fit.lambdas)
+    scores["average_variance"] = _average_variance(draw)
+    scores |= {name: float(fit.work[name]) for name in ("steps", "passes") if name in fit.work}
+    if fit.chosen is not None:
+        scores |= _model(draw, fit, fit.chosen)
+    elif draw.validation is not None:
+        scores |= _model(draw, fit, int(np.argmin(_losses(draw, draw.validation, fit))))
+    return scores
+
+
+def curve(draw: Draw, fit: Fit) -> dict[str, list[float]]:
+    """The metrics at every point of the path."""
+    points = [_point(draw, coefs) for coefs in fit.coefs]
+    columns = {
+        "lambda": fit.lambdas,
+        "kkt": _certificates(draw, fit),
+        "validation_loss": _losses(draw, draw.validation, fit),
+        "test_loss": _losses(draw, draw.test, fit),
+    }
+    kept = [name for name in points[0] if name not in ("fn", "fdr", "f1")]
+    return {name: values.tolist() for name, values in columns.items()} | {
+        name: [point[name] for point in points] for name in kept
+    }
+
+
+def _links(sample: Sample, intercepts: Floats, coefs: Floats) -> Floats:
+    """h, as rows × models, or rows × classes × models."""
+    products = np.asarray(sample.X @ coefs.reshape(-1, coefs.shape[-1]).T)
+    links = np.moveaxis(products.reshape(-1, *intercepts.shape) + intercepts, 1, -1)
+    return links if sample.offset is None else links + sample.offset[..., None]
+
+
+def _mean_loss(draw: Draw, sample: Sample, links: Floats) -> Floats:
+    """One loss a model: expected where E[y | X] is known, otherwise observed."""
+    target, weights = sample.y if sample.mean is None else sample.mean, row_weights(sample)
     with np.errstate(over="ignore", invalid="ignore"):
-        means = family_of(family).loss(target, links) @ row_weights(sample)
+        losses = family_of(draw.family).loss(target[..., None], links)
+        means = weights[weights > 0] @ losses[weights > 0]
     return np.where(np.isnan(means), np.inf, means)
 
 
-def _losses(family: Family, sample: Sample | None, intercepts: Floats, coefs: Floats) -> Floats:
+def _losses(draw: Draw, sample: Sample | None, fit: Fit) -> Floats:
     if sample is None:
-        return np.full(len(intercepts), np.nan)
-    links = np.asarray(sample.X @ coefs.T).T + intercepts[:, None]
-    return _mean_loss(family, sample, links if sample.offset is None else links + sample.offset)
-
-
-def _true_loss(family: Family, sample: Sample | None) -> float:
-    if sample is None or sample.mean is None:
-        return np.nan
-    return float(_mean_loss(family, sample, family_of(family).link(sample.mean)[None, :])[0])
+        return np.full(len(fit.lambdas), np.nan)
+    return _mean_loss(draw, sample, _links(sample, fit.intercepts, fit.coefs))
 
 
 def _average_variance(draw: Draw) -> float:
-    mean = draw.train.mean
-    if mean is None or draw.family == "gaussian":
+    """Known only where the family has no free dispersion."""
+    mean, family = draw.train.mean, family_of(draw.family)
+    if mean is None or family.name in ("gaussian", "gamma", "tweedie"):
         return np.nan
-    family = family_of(draw.family)
-    return float(np.mean(family.curvature(family.link(mean))))
+    curvature = family.curvature(family.link(mean))
+    return float(np.mean(mean**2 / curvature if family.name == "negative_binomial" else curvature))
 
 
 def _certificates(draw: Draw, fit: Fit) -> Floats:
@@ -54,63 +91,95 @@ def _certificates(draw: Draw, fit: Fit) -> Floats:
         scaling=fit.scaling,
         sample_weight=train.sample_weight,
         offset=train.offset,
+        penalty_factor=fit.penalty_factor,
+        l1_ratio=fit.l1_ratio,
     )
 
 
+def _used(coefs: Floats) -> Any:
+    """A feature counts once, for however many classes it has a coefficient."""
+    return np.atleast_2d(coefs).any(axis=0)
+
+
 def _point(draw: Draw, coefs: Floats) -> dict[str, float]:
-    """What one coefficient vector tells by itself, and against the truth where that is known."""
-    selected = coefs != 0
+    """What one model's coefficients tell by themselves, and against the truth if it is known."""
+    selected = _used(coefs)
     point = {"l1_norm": float(np.abs(coefs).sum()), "n_selected": int(selected.sum())}
     if draw.true_coefs is None:
         return point
-    true = draw.true_coefs != 0
-    tp, fp = int((selected & true).sum()), int((selected & ~true).sum())
-    bias = float(np.linalg.norm(draw.true_coefs - coefs / draw.tau)) if draw.tau else np.nan
-    missed = int(true.sum()) - tp
-    return point | {"bias": bias, "tp": tp, "fp": fp, "fn": missed, "fdr": fp / max(1, tp + fp)}
+    true = _used(draw.true_coefs)
+    tp, fp, fn = (int(s.sum()) for s in (selected & true, selected & ~true, true & ~selected))
+    error = draw.true_coefs - coefs / (draw.tau or np.nan)
+    if error.ndim > 1:  # what all classes share changes no probability
+        error -= error.mean(axis=0)
+    point |= {"bias": float(np.linalg.norm(error)), "tp": tp, "fp": fp, "fn": fn}
+    f1 = 2 * tp / (2 * tp + fp + fn) if tp + fp + fn else 1.0
+    return point | {"fdr": fp / max(1, tp + fp), "f1": f1}
 
 
-def _chosen_model(draw: Draw, fit: Fit) -> dict[str, Any]:
-    best = int(np.argmin(_losses(draw.family, draw.validation, fit.intercepts, fit.coefs)))
-    test_loss = float(_losses(draw.family, draw.test, fit.intercepts[[best]], fit.coefs[[best]])[0])
-    selected = np.flatnonzero(fit.coefs[best])
+def _model(draw: Draw, fit: Fit, position: int) -> dict[str, Any]:
+    selected = np.flatnonzero(_used(fit.coefs[position]))
     model: dict[str, Any] = {
-        **_point(draw, fit.coefs[best]),
-        "lambda": float(fit.lambdas[best]),
-        "test_loss": test_loss,
-        "excess_loss": test_loss - _true_loss(draw.family, draw.test),
+        **_point(draw, fit.coefs[position]),
+        "lambda": float(fit.lambdas[position]),
         "selected": " ".join(map(str, selected)),
     }
     if draw.feature_names is not None:
-        names = [str(draw.feature_names[position]) for position in selected]
+        names = [draw.feature_names[feature] for feature in selected]
         model["selected_names"] = json.dumps(names, ensure_ascii=False)
+    if draw.test is not None:
+        links = _links(draw.test, fit.intercepts[[position]], fit.coefs[[position]])
+        model |= _on_test_rows(draw, draw.test, links)
     return model
 
 
-def score(draw: Draw, fit: Fit) -> dict[str, Any]:
-    """Certify a path, and judge it at the λ of least validation loss.
-
-    The keys are columns of results.csv. Those that do not apply are NaN.
-    """
-    scores: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
-    scores["kkt"] = float(np.max(_certificates(draw, fit)))
-    scores["average_variance"] = _average_variance(draw)
-    scores |= {name: float(fit.work[name]) for name in ("steps", "passes") if name in fit.work}
-    if draw.validation is not None:
-        scores |= _chosen_model(draw, fit)
+def _on_test_rows(draw: Draw, test: Sample, links: Floats) -> dict[str, float]:
+    family, weights = family_of(draw.family), row_weights(test)
+    scores = {"test_loss": float(_mean_loss(draw, test, links)[0])}
+    if test.mean is not None:
+        least = _mean_loss(draw, test, family.link(test.mean)[..., None])
+        scores["excess_loss"] = scores["test_loss"] - float(least[0])
+    h, counted = links[..., 0], weights > 0
+    null = np.zeros(h.shape) + _null_intercepts(draw) + (0 if test.offset is None else test.offset)
+    with np.errstate(over="ignore", invalid="ignore"):
+        ours, nulls = (
+            float(weights[counted] @ family.deviance(test.y, link)[counted]) for link in (h, null)
+        )
+    if nulls > 0:
+        scores["deviance_explained"] = -np.inf if np.isnan(ours) else 1 - ours / nulls
+    if family.name == "logistic":
+        scores["auc"] = _auc(h, weights * test.y, weights * (1 - test.y))
+    elif family.name == "multinomial":
+        means, present = family.mean(h), np.unique(test.y[counted]).astype(int)
+        each = [
+            _auc(means[:, k], weights * (test.y == k), weights * (test.y != k)) for k in present
+        ]
+        scores["auc"] = float(np.mean(each))
     return scores
 
 
-def curve(draw: Draw, fit: Fit) -> dict[str, list[float]]:
-    """The metrics at every point of the path."""
-    points = [_point(draw, coefs) for coefs in fit.coefs]
-    columns = {
-        "lambda": fit.lambdas,
-        "kkt": _certificates(draw, fit),
-        "validation_loss": _losses(draw.family, draw.validation, fit.intercepts, fit.coefs),
-        "test_loss": _losses(draw.family, draw.test, fit.intercepts, fit.coefs),
-    }
-    kept = [name for name in points[0] if name not in ("fn", "fdr")]
-    return {name: values.tolist() for name, values in columns.items()} | {
-        name: [point[name] for point in points] for name in kept
-    }
+def _null_intercepts(draw: Draw) -> Floats:
+    """Those of the model with no feature, fitted to the training rows with their offset."""
+    family, train, weights = family_of(draw.family), draw.train, row_weights(draw.train)
+    is_multinomial = class_axis(draw.family, train)
+    mean = np.bincount(train.y.astype(int), weights) if is_multinomial else weights @ train.y
+    intercepts = family.link(np.asarray(mean))
+    if train.offset is None:
+        return intercepts
+    intercepts = intercepts - weights @ train.offset
+    # Fisher scoring. Steps are halved, as all classes move at once, and kept short, as exp grows.
+    for _ in range(200):
+        h = intercepts + train.offset
+        step = (weights @ family.residual(train.y, h)) / (weights @ family.curvature(h))
+        if np.abs(step).max() < 1e-10:
+            break
+        intercepts = intercepts - np.clip(step / 2, -1, 1)
+    return intercepts
+
+
+def _auc(scores: Floats, positive: Floats, negative: Floats) -> float:
+    """The chance that a positive row scores above a negative one. A tie counts half."""
+    ranks = np.unique(scores, return_inverse=True)[1]
+    above, below = np.bincount(ranks, positive), np.bincount(ranks, negative)
+    pairs = above.sum() * below.sum()
+    return float(above @ (np.cumsum(below) - below / 2) / pairs) if pairs else np.nan

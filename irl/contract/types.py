@@ -3,12 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Family = Literal["logistic", "poisson", "gaussian"]
+# A family's spelling. The last two are examples: their parameter is free.
+Family = Annotated[
+    str,
+    "logistic",
+    "poisson",
+    "gaussian",
+    "gamma",
+    "multinomial",
+    "negative_binomial(2)",
+    "tweedie(1.5)",
+]
 Floats = NDArray[np.float64]
 
 
@@ -18,9 +28,13 @@ class Unavailable(Exception):
 
 @dataclass(frozen=True)
 class Sample:
-    """Some rows of a data set."""
+    """Some rows of a data set.
 
-    X: Any  # a NumPy array or a SciPy sparse matrix
+    For the multinomial family y holds class numbers from 0, and `mean` and `offset` have a column
+    for each class.
+    """
+
+    X: Any  # a NumPy array, a SciPy sparse matrix or a data frame of numbers
     y: Floats
     mean: Floats | None = None  # E[y | X], where the true model is known
     sample_weight: Floats | None = None
@@ -35,7 +49,7 @@ class Draw:
     train: Sample
     validation: Sample | None = None
     test: Sample | None = None
-    true_coefs: Floats | None = None  # β
+    true_coefs: Floats | None = None  # β; (classes, p) for the multinomial family
     tau: float = 1.0  # the fitted b estimates τβ, so bias is ‖β − b/τ‖₂
     feature_names: list[str] | None = None
 
@@ -54,6 +68,7 @@ class Problem:
     n_threads: int = 1
     penalty_factor: Floats | None = None
     l1_ratio: float = 1.0
+    variant: str | None = None  # one of the method's VARIANTS
 
 
 @dataclass(frozen=True)
@@ -62,11 +77,14 @@ class Fit:
 
     lambdas: Floats
     intercepts: Floats
-    coefs: Floats  # (len(lambdas), p)
+    coefs: Floats  # (len(lambdas), p); for the multinomial family (len(lambdas), classes, p)
     # The problem that the harness certifies: "static", "irl" or fixed η (inf leaves a feature
     # out). None if the rows solve no lasso problem.
     scaling: str | Floats | None = "static"
     work: dict[str, float] = field(default_factory=dict)  # "steps" and "passes", if counted
+    penalty_factor: Floats | None = None  # of the problem that is certified, as is l1_ratio
+    l1_ratio: float = 1.0
+    chosen: int | None = None  # the row to judge, if the method chose one, as by cross-validation
 
 
 @dataclass(frozen=True)
@@ -112,6 +130,11 @@ class Dataset(Plugin):
 
     draw: Callable[..., Draw]
     files: tuple[str, ...]
+
+
+def class_axis(family: Family, train: Sample) -> tuple[int, ...]:
+    """The shape of one model's intercepts: (classes,) for the multinomial family, otherwise ()."""
+    return (int(train.y.max()) + 1,) if family == "multinomial" else ()
 
 
 def row_weights(sample: Sample) -> Floats:

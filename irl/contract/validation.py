@@ -1,83 +1,145 @@
-"""Check what a plug-in returned, so that its mistakes are named where they are made."""
+"""Check what a plug-in returned, so that its mistakes are named where they are made.
 
-from dataclasses import replace
-from typing import Any, get_args
+What comes out is plain data, which another process can read without loading the plug-in.
+"""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
-from irl.contract.types import Draw, Family, Fit, Problem, Sample
+from irl.contract.types import Draw, Fit, Floats, Problem, Sample, class_axis
+from irl.problem.families import family_of
 
 
 def checked_draw(draw: Any) -> Draw:
     if not isinstance(draw, Draw):
         raise TypeError(f"draw() must return an irl.plugins.Draw, not {type(draw).__name__}")
-    if draw.family not in get_args(Family):
-        raise ValueError(f"the family must be logistic, poisson or gaussian, not {draw.family!r}")
-    samples = {
-        name: _checked_sample(name, getattr(draw, name), draw.family)
-        for name in ("train", "validation", "test")
-        if getattr(draw, name) is not None
+    family = family_of(draw.family)
+    given = {"train": draw.train} | {
+        name: sample
+        for name in ("validation", "test")
+        if (sample := getattr(draw, name)) is not None
     }
-    widths = {name: sample.X.shape[1] for name, sample in samples.items()}
-    for name in ("true_coefs", "feature_names"):
-        if getattr(draw, name) is not None:
-            widths[name] = len(getattr(draw, name))
-    if len(set(widths.values())) > 1:
-        raise ValueError(f"the numbers of features differ: {widths}")
-    truth = None if draw.true_coefs is None else np.asarray(draw.true_coefs, dtype=float)
-    return replace(draw, true_coefs=truth, **samples)  # type: ignore[arg-type]
+    samples = {}
+    for name, sample in given.items():
+        if not isinstance(sample, Sample):
+            raise TypeError(f"{name} must be an irl.plugins.Sample, not {type(sample).__name__}")
+        samples[name] = _as_arrays(name, sample, draw.train.X)
+        if (rows := np.flatnonzero(family.outside(samples[name].y))).size:
+            value = samples[name].y[rows[0]]
+            raise ValueError(
+                f"{name}.y must {family.allowed} for the {family} family, but row {rows[0]} has "
+                f"{value:g}"
+            )
+    truth = None if draw.true_coefs is None else _floats(_aligned(draw.true_coefs, draw.train.X))
+    names = None if draw.feature_names is None else [str(name) for name in draw.feature_names]
+    checked = Draw(
+        str(family), true_coefs=truth, tau=float(draw.tau), feature_names=names, **samples
+    )
+    if mistake := next(_disagreements(checked, samples), None):
+        raise ValueError(mistake)
+    return checked
 
 
-def _checked_sample(name: str, sample: Any, family: Family) -> Sample:
-    if not isinstance(sample, Sample):
-        raise TypeError(f"{name} must be an irl.plugins.Sample, not {type(sample).__name__}")
-    X = sample.X if issparse(sample.X) else np.asarray(sample.X, dtype=float)
+def _floats(values: Any) -> Floats:
+    return np.asarray(values, dtype=float)
+
+
+def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
+    """A frame's columns, or a series, in the order of the training frame's columns."""
+    ours = list(getattr(train, "columns", ()))
+    theirs = list(getattr(labelled, "columns", getattr(labelled, "keys", tuple)()))
+    if not ours or not theirs or ours == theirs:
+        return labelled
+    if set(ours) == set(theirs) and len(set(ours)) == len(ours) == len(theirs):
+        return labelled[ours]
+    if name == "true_coefs" and theirs == list(range(len(theirs))):
+        return labelled
+    odd = sorted(map(str, set(ours) ^ set(theirs)))[:5]
+    raise ValueError(f"{name} must have the columns of train.X, each once; they differ in {odd}")
+
+
+def _as_arrays(name: str, sample: Sample, train: Any) -> Sample:
+    X = sample.X if issparse(sample.X) else _floats(_aligned(sample.X, train, f"{name}.X"))
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"{name}.X must have rows and columns, not the shape {X.shape}")
     vectors = {
-        field: np.asarray(values, dtype=float)
+        field: _floats(values)
         for field in ("y", "mean", "sample_weight", "offset")
         if (values := getattr(sample, field)) is not None
     }
-    for field, values in vectors.items():
-        if values.shape != X.shape[:1]:
-            raise ValueError(f"{name}.{field} has shape {values.shape}, for {X.shape[0]} rows")
     for field, values in (vectors | {"X": X}).items():
         if not np.isfinite(values.sum()):
             raise ValueError(f"{name}.{field} holds NaN or infinite values")
-    if family == "logistic" and not np.isin(vectors["y"], (0, 1)).all():
-        raise ValueError(f"{name}.y must be 0 or 1 for the logistic family")
-    if family == "poisson" and vectors["y"].min() < 0:
-        raise ValueError(f"{name}.y must not be negative for the poisson family")
+    weights = vectors.get("sample_weight", np.ones(1))
+    if weights.min(initial=0) < 0 or not weights.any():
+        raise ValueError(f"{name}.sample_weight must not be negative, nor all 0")
     return Sample(X, **vectors)
+
+
+def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
+    classes = class_axis(draw.family, draw.train)
+    for name, sample in samples.items():
+        n = sample.X.shape[0]
+        shapes = {"y": (n,), "sample_weight": (n,), "mean": (n, *classes), "offset": (n, *classes)}
+        for field, shape in shapes.items():
+            if (values := getattr(sample, field)) is not None and values.shape != shape:
+                yield f"{name}.{field} has shape {values.shape}, for {n} rows: it must be {shape}"
+        if classes and sample.y.max() >= classes[0]:
+            yield f"{name}.y has the class {sample.y.max():g}, which no training row has"
+        if (sample.offset is None) != (draw.train.offset is None):
+            present = draw.train.offset if sample.offset is None else sample.offset
+            if np.any(present):
+                yield f"only one of train and {name} has an offset. Give zeros, if that is meant"
+    widths = {name: sample.X.shape[1] for name, sample in samples.items()}
+    if draw.true_coefs is not None:
+        if draw.true_coefs.shape[:-1] != classes or not draw.true_coefs.ndim:
+            yield f"true_coefs must have shape {(*classes, widths['train'])}"
+        widths["true_coefs"] = draw.true_coefs.shape[-1]
+    if draw.feature_names is not None:
+        widths["feature_names"] = len(draw.feature_names)
+    if len(set(widths.values())) > 1:
+        yield f"the numbers of features differ: {widths}"
 
 
 def checked_fit(fit: Any, problem: Problem) -> Fit:
     if not isinstance(fit, Fit):
         raise TypeError(f"a method must return an irl.plugins.Fit, not {type(fit).__name__}")
-    lambdas, intercepts, coefs = (
-        np.asarray(values, dtype=float) for values in (fit.lambdas, fit.intercepts, fit.coefs)
-    )
-    shape = (lambdas.size, problem.train.X.shape[1])
-    if lambdas.size and (
-        coefs.shape != shape or not lambdas.shape == intercepts.shape == shape[:1]
-    ):
+    lambdas, intercepts, coefs = map(_floats, (fit.lambdas, fit.intercepts, fit.coefs))
+    count, train = lambdas.size, problem.train
+    shape = (count, *class_axis(problem.family, train), train.X.shape[1])
+    if count and (lambdas.ndim, intercepts.shape, coefs.shape) != (1, shape[:-1], shape):
         raise ValueError(
-            f"for {shape[0]} values of λ, coefs must have shape {shape} and intercepts "
-            f"{shape[:1]}, not {coefs.shape} and {intercepts.shape}"
+            f"for {count} values of λ, coefs must have shape {shape} and intercepts "
+            f"{shape[:-1]}, not {coefs.shape} and {intercepts.shape}"
         )
     if not np.isfinite(lambdas.sum() + intercepts.sum() + coefs.sum()):
         raise ValueError("the path holds NaN or infinite values")
-    return replace(fit, lambdas=lambdas, intercepts=intercepts, coefs=coefs)
+    if fit.chosen is not None and fit.chosen not in range(count):
+        raise ValueError(f"chosen must be a position in the path of {count}, not {fit.chosen!r}")
+    is_named = fit.scaling is None or isinstance(fit.scaling, str)
+    return Fit(
+        *(lambdas, intercepts, coefs),
+        scaling=fit.scaling if is_named else _floats(fit.scaling),
+        work={name: float(fit.work[name]) for name in ("steps", "passes") if name in fit.work},
+        penalty_factor=None if fit.penalty_factor is None else _floats(fit.penalty_factor),
+        l1_ratio=float(fit.l1_ratio),
+        chosen=None if fit.chosen is None else int(fit.chosen),
+    )
 
 
 def shortfall(fit: Fit, problem: Problem) -> str | None:
-    """Say how the path falls short of the grid, if it does."""
+    """Say how the path falls short of the grid, if it does.
+
+    A method with a penalty of its own, or that chooses its own λ, may stop where it likes.
+    """
     count, wanted = len(fit.lambdas), len(problem.lambdas)
-    if count == 0 or (fit.scaling is not None and count < wanted):
+    is_plain = isinstance(fit.scaling, str) and fit.penalty_factor is None and fit.l1_ratio == 1
+    owes_all = is_plain and fit.chosen is None
+    if count == 0 or (owes_all and count < wanted):
         return f"returned {count} of {wanted} values of λ"
-    is_static = isinstance(fit.scaling, str) and fit.scaling == "static"
-    if is_static and fit.lambdas.min() > 1.001 * problem.lambdas[-1]:
+    if owes_all and fit.scaling == "static" and fit.lambdas.min() > 1.001 * problem.lambdas[-1]:
         return "stopped above the grid's smallest λ"
     return None

@@ -86,7 +86,7 @@ GOOD = Sample(np.eye(3), np.array([0.0, 1, 1]))
     [
         ((GOOD.X, GOOD.y), "must return an irl.plugins.Draw"),
         (Draw("binomial", GOOD), "family must be"),
-        (Draw("logistic", replace(GOOD, y=[-1, 1, 1])), "must be 0 or 1"),
+        (Draw("logistic", replace(GOOD, y=[-1, 1, 1])), "must be from 0 to 1"),
         (Draw("logistic", replace(GOOD, y=[0, 1])), "for 3 rows"),
         (Draw("logistic", GOOD, replace(GOOD, X=np.full((3, 3), np.nan))), "validation.X holds"),
         (Draw("logistic", GOOD, true_coefs=np.ones(2)), "numbers of features differ"),

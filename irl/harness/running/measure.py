@@ -88,6 +88,8 @@ class Bench:
             )
             n, p = draw.train.X.shape
             cells = {"family": draw.family, "n": n, "p": p, "x_megabytes": megabytes(draw.train.X)}
+            for name, sample in (("n_validation", draw.validation), ("n_test", draw.test)):
+                cells[name] = 0 if sample is None else len(sample.y)
             self._data = _Data(request, draw, problem, cells, {})
         return self._data
 
@@ -170,7 +172,8 @@ def _small_problem(like: Problem) -> Problem:
     """An easy problem of the same family and storage, to set off imports and compilation."""
     rng = np.random.default_rng(0)
     dense = rng.standard_normal((60, 5))
-    y = (dense[:, 0] + rng.standard_normal(60) > 0).astype(float)
+    ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
+    y = ranks * (3 if like.family == "multinomial" else 2) // 60 + float(like.family == "gamma")
     if issparse(like.train.X):
         X = type(like.train.X)(dense)
     else:

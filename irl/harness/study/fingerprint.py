@@ -14,7 +14,7 @@ import irl
 from irl.contract.loading import PACKAGES, Source
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
-MEASUREMENT_VERSION = 1
+MEASUREMENT_VERSION = 2
 _PACKAGE = Path(irl.__file__).parent
 _SOLVER = "irl.solver"
 _COVERED_BY_VERSION = ("irl.plugins", "irl.contract", "irl.harness")

@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from irl.contract.errors import StudyError, unknown
-from irl.plugins import Dataset
+from irl.plugins import Dataset, Family, family_of
+from irl.problem import families
 
 
 def _declared(dataset: Dataset) -> list[inspect.Parameter]:
@@ -39,7 +40,7 @@ def checked(dataset: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
         if item.default is item.empty and item.name not in given:
             raise StudyError(f"data set {dataset.name} needs the parameter {item.name!r}.")
     try:
-        hints = get_type_hints(dataset.draw)
+        hints = get_type_hints(dataset.draw, include_extras=True)
     except (NameError, TypeError):  # annotations are optional help, and a user's may not resolve
         hints = {}
     return {name: _typed(name, _plain(name, given[name]), hints.get(name)) for name in given}
@@ -49,6 +50,8 @@ def _plain(name: str, value: Any) -> Any:
     """Values are stored as JSON, so they must be the same after passing through it."""
 
     def convert(item: Any) -> Any:
+        if isinstance(item, families.Family):
+            return str(item)
         return item.tolist() if isinstance(item, np.generic | np.ndarray) else os.fspath(item)
 
     try:
@@ -59,6 +62,12 @@ def _plain(name: str, value: Any) -> Any:
 
 
 def _typed(name: str, value: Any, hint: Any) -> Any:
+    if hint == Family:
+        try:
+            return str(family_of(value))
+        except ValueError as error:
+            hint = unknown(name, str(value), get_args(Family)[1:])
+            raise StudyError(str(error) if "(" in str(value) else hint) from error
     if get_origin(hint) is Literal and value not in get_args(hint):
         raise StudyError(unknown(name, str(value), map(str, get_args(hint))))
     if hint not in (int, float, bool, str, int | None, float | None, str | None):

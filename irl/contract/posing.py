@@ -1,0 +1,28 @@
+"""From a draw to the problem that every method gets."""
+
+import numpy as np
+
+from irl.contract.types import Draw, Problem, row_weights
+from irl.contract.validation import checked_draw
+from irl.problem.families import family_of
+from irl.problem.grid import grid_fractions, static_lambda_max
+from irl.problem.inputs import Rows
+
+
+def make_problem(
+    draw: Draw,
+    *,
+    n_lambdas: int = 100,
+    lambda_min_ratio: float | None = None,
+    tol: float | None = None,
+    n_threads: int = 1,
+) -> Problem:
+    """Pose the problem that every method gets. The ratio defaults to 1e-4, or 1e-2 if n < p."""
+    draw = checked_draw(draw)
+    train = draw.train
+    offset = np.zeros(len(train.y)) if train.offset is None else train.offset
+    rows = Rows(family_of(draw.family), train.y, row_weights(train), offset)
+    # A hair above λ_max, so that rounding cannot bring a feature into the first model.
+    largest = static_lambda_max(train.X, rows) * (1 + 1e-10)
+    lambdas = largest * grid_fractions(train.X.shape, n_lambdas, lambda_min_ratio)
+    return Problem(draw.family, train, lambdas, draw.validation, tol, n_threads)
