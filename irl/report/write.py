@@ -36,11 +36,8 @@ def build_document(results: Results) -> Document:
     rows = results.rows
     return replace(
         document,
-        findings=[
-            *record.opening_findings(rows),
-            *document.findings,
-            *record.closing_findings(rows),
-        ],
+        headline=" ".join([*record.opening_findings(rows), document.headline]).strip(),
+        findings=[*document.findings, *record.closing_findings(rows)],
         blocks=[*document.blocks, *record.failures(rows), *record.provenance(results)],
     )
 

@@ -84,6 +84,10 @@ def findings(rows, report="comparison"):
     return "\n".join(build_document(results(rows, report)).findings)
 
 
+def headline(rows, report="comparison"):
+    return build_document(results(rows, report)).headline
+
+
 def table(rows, report, caption):
     """The rows of the first table whose caption holds these words, by their headers."""
     blocks = build_document(results(rows, report)).blocks

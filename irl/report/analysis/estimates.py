@@ -11,6 +11,23 @@ from scipy.special import stdtrit
 Verdict = Literal["lower", "higher", "tie", "unknown"]
 
 
+class Interval(NamedTuple):
+    """An estimate and its 95% confidence interval. The ends are NaN where there is none."""
+
+    centre: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def against(self, reference: float) -> Verdict:
+        if math.isnan(self.low) or math.isnan(self.high):
+            return "unknown"
+        return "lower" if self.high < reference else "higher" if self.low > reference else "tie"
+
+    def times(self, factor: float) -> "Interval":
+        """In other units: `factor` is positive."""
+        return Interval(*(factor * value for value in self))
+
+
 class Estimate(NamedTuple):
     mean: float  # NaN without values
     se: float  # NaN with fewer than two
@@ -26,12 +43,13 @@ class Estimate(NamedTuple):
         return self.mean - half, self.mean + half
 
     @property
+    def with_ends(self) -> Interval:
+        return Interval(self.mean, *self.interval)
+
+    @property
     def verdict(self) -> Verdict:
         """Where the interval lies against zero."""
-        low, high = self.interval
-        if math.isnan(low) or math.isnan(high):
-            return "unknown"
-        return "lower" if high < 0 else "higher" if low > 0 else "tie"
+        return self.with_ends.against(0)
 
 
 def estimate(values: ArrayLike, *, overlap: float = 0.0) -> Estimate:

@@ -31,17 +31,16 @@ def escape(text: str) -> str:
 
 
 def render(document: Document, images: dict[int, list[Image]]) -> str:
-    parts = [f"# {escape(document.title)}", escape(document.description)]
-    if document.findings:
-        parts += ["## Findings", _bullets(Bullets(document.findings))]
-    for at, block in enumerate(document.blocks):
+    headline = escape(document.headline)
+    parts = [f"# {escape(document.title)}", f"**{headline}**" if headline else ""]
+    for at, block in enumerate(document.parts()):
         match block:
             case Heading():
                 parts.append(f"{'#' * block.level} {escape(block.text)}")
             case Paragraph():
                 parts.append(escape(block.text))
             case Bullets():
-                parts.append(_bullets(block))
+                parts.append("\n".join(f"- {escape(item)}" for item in block.items))
             case Code():
                 parts.append(_code(block))
             case Table() if block.rows:
@@ -50,10 +49,6 @@ def render(document: Document, images: dict[int, list[Image]]) -> str:
                 parts.append("\n".join(f"![{escape(i.alt)}](figures/{i.name})" for i in images[at]))
                 parts.append(escape(block.caption))
     return "\n\n".join(filter(None, parts)) + "\n"
-
-
-def _bullets(block: Bullets) -> str:
-    return "\n".join(f"- {escape(item)}" for item in block.items)
 
 
 def _code(block: Code) -> str:
@@ -71,7 +66,7 @@ def _table(table: Table) -> str:
     rows = [[escape(name) for name in table.header], rule]
     rows += [[_cell(cell) for cell in row] for row in table.cells()]
     body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    if table.folded:
+    if table.is_folded:
         summary = html.escape(" ".join(table.caption.split()))
         return f"<details><summary>{summary}</summary>\n\n{body}\n\n</details>"
     return f"{escape(table.caption)}\n\n{body}"

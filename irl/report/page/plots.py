@@ -5,6 +5,8 @@ import re
 import textwrap
 import warnings
 import zlib
+from collections import Counter
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -24,12 +26,17 @@ _LOOKS = {
     "pilot": ("#56B4E9", "P"),
     "adaptive": ("#882255", "X"),
     "relaxed": ("#44AA99", "<"),
+    "adaptive_irl": ("#009E73", "D"),
+    "relaxed_irl": ("#332288", ">"),
+    "elastic_net": ("#D55E00", "v"),
+    "mcp": ("#777777", "*"),
     "adelie": ("#D55E00", ">"),
     "glum": ("#332288", "p"),
     "skglm": ("#999933", "*"),
 }
-_SPARE_COLOURS = ["#AA4499", "#117733", "#777777", "#CC6677", "#663333"]
-_SPARE_MARKERS = "hd8H"
+_SPARE_COLOURS = ["#AA4499", "#117733", "#555555", "#CC6677", "#663333", "#6699CC", "#997700"]
+_SPARE_MARKERS = "hd8H^vsoPX<"
+_UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")  # XML forbids them
 
 
@@ -65,19 +72,36 @@ def new_panel(
 
 def add_legend(panel: Figure) -> None:
     """Name the labelled lines below the plot, where the legend hides none of them."""
-    handles, labels = panel.axes[0].get_legend_handles_labels()
-    named = dict(zip(map(shorten, labels), handles, strict=True))
-    if named:
-        columns = max(1, int(15 * panel.get_figwidth()) // (6 + max(map(len, named))))
-        panel.legend(
-            list(named.values()),
-            list(named),
-            loc="outside lower center",
-            ncols=columns,
-            fontsize=8,
-            frameon=False,
-            columnspacing=1.0,
-        )
+    axes = panel.axes[0]
+    # Matplotlib's own search leaves out every name that starts with an underscore.
+    named = {
+        str(drawn.get_label()): drawn
+        for drawn in [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
+        if not _UNLABELLED.fullmatch(drawn.get_label() or "")
+    }
+    if not named:
+        return
+    labels = shorten_all(named)
+    legend = panel.legend(
+        list(named.values()),
+        ["name"] * len(named),
+        loc="outside lower center",
+        ncols=max(1, int(15 * panel.get_figwidth()) // (6 + max(map(len, labels)))),
+        fontsize=8,
+        frameon=False,
+        columnspacing=1.0,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def shorten_all(labels: Collection[str], most: int = 36) -> list[str]:
+    """Shortened, but whole and wrapped where two would then read the same."""
+    seen = Counter(shorten(label, most) for label in set(labels))
+    return [
+        shorten(label, most) if seen[shorten(label, most)] == 1 else textwrap.fill(label, most)
+        for label in labels
+    ]
 
 
 def shorten(label: str, most: int = 36) -> str:

@@ -48,8 +48,10 @@ def remove_other_figures(out: Path, keep: set[str]) -> None:
 
 
 def _draw(document: Document) -> dict[int, list[Image]]:
-    """Each figure's images, by its position among the blocks."""
-    figures = [(at, block) for at, block in enumerate(document.blocks) if isinstance(block, Figure)]
+    """Each figure's images, by its position among the parts."""
+    figures = [
+        (at, f) for at, f in enumerate(document.parts()) if isinstance(f, Figure) and f.panels
+    ]
     return {
         at: [to_image(panel, f"figure-{number}-{k}.svg") for k, panel in enumerate(f.panels, 1)]
         for number, (at, f) in enumerate(figures, 1)

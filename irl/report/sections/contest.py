@@ -35,7 +35,7 @@ def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> s
 
 
 def paired_table(
-    rows: pd.DataFrame, metrics: list[str], method: str, rival: str, *, folded: bool = False
+    rows: pd.DataFrame, metrics: list[str], method: str, rival: str, *, folded: bool | None = None
 ) -> Table:
     metrics = [metric for metric in metrics if has(rows, metric)]
     body: list[list[str | Cell]] = []

@@ -1,7 +1,7 @@
 """The sentences must be true of the results, whoever wins."""
 
 import pytest
-from report.made_up import findings, fit, fits, path, results, table
+from report.made_up import findings, fit, fits, headline, path, results, table
 
 from irl.report.write import build_document
 
@@ -67,7 +67,7 @@ def test_failures_and_the_way_to_install_are_findings():
         *fits(method="saga", status=["timeout", "skipped", "skipped"]),
     ]
     text = findings(rows)
-    assert text.startswith("This run is incomplete: 1 of its 6 fits")
+    assert headline(rows).startswith("This run is incomplete: 1 of its 6 fits")
     assert "saga: 1 timed out, 2 skipped after a time-out" in text
     assert "saga > 80.0×" in text
     assert f"glmnet is not installed. It {advice}" in text
