@@ -1,15 +1,17 @@
 """What the simulated data sets share: responses drawn from a true model, and held-out rows."""
 
 from collections.abc import Callable
-from typing import Any, get_args
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
-from irl.plugins import Draw, Family, Floats, Sample, Unavailable
+from irl.plugins import Draw, Floats, Sample, Unavailable, family_of
 
 # Above 2⁵³ a float64 no longer holds every whole number.
 LARGEST_LOG_COUNT = 53 * np.log(2)
+SMALLEST_LOG_AMOUNT = -300.0  # a gamma amount must stay above 0
+GAMMA_SHAPE = 2.0
 
 
 def require(condition: bool, name: str, value: object, wanted: str) -> None:
@@ -22,40 +24,73 @@ def require_count(name: str, value: object, least: int) -> None:
     require(bool(is_count), name, value, f"a whole number of at least {least}")
 
 
+def for_each_class(family: str, classes: int, coefs_of: Callable[[int], Floats]) -> Floats:
+    """The true coefficients: a row for each class if the family is multinomial, else a vector."""
+    if str(family_of(family)) != "multinomial":
+        return coefs_of(0)
+    require_count("classes", classes, 2)
+    return np.array([coefs_of(k) for k in range(classes)])
+
+
 def simulate(
     rng: np.random.Generator,
     draw_design: Callable[[], Any],
     coefs: Floats,
     *,
-    family: Family,
+    family: str,
     holdout: bool,
     tau: float = 1.0,
+    intercept: float = 0.0,
+    tuning: str = "expected",
     overflow_advice: str,
 ) -> Draw:
-    """Draw training rows first, so that they do not depend on `holdout`."""
-    require(family in get_args(Family), "family", family, "logistic, poisson or gaussian")
+    """Draw training rows first, so that they do not depend on `holdout`.
+
+    With `tuning="observed"` the validation rows hide their true mean, as a user's do.
+    """
+    require(tuning in ("expected", "observed"), "tuning", tuning, "expected or observed")
+    family = str(family_of(family))
 
     def sample() -> Sample:
         X = draw_design()
-        link = tau * (X @ coefs)
-        if family == "poisson" and link.max() > LARGEST_LOG_COUNT:
-            raise Unavailable(
-                f"the Poisson mean overflows: it reaches exp({link.max():.0f}), and counts are "
-                f"exact only up to exp({LARGEST_LOG_COUNT:.0f}). {overflow_advice}"
-            )
-        return Sample(X, *_respond(rng, family, link))
+        link = intercept + tau * (X @ coefs.T)
+        _check_range(family, link, overflow_advice)
+        mean = family_of(family).mean(link)
+        return Sample(X, np.asarray(_respond(rng, family, mean), dtype=float), mean)
 
     train = sample()
     validation, test = (sample(), sample()) if holdout else (None, None)
+    if validation is not None and tuning == "observed":
+        validation = replace(validation, mean=None)
     return Draw(family, train, validation, test, true_coefs=coefs, tau=tau)
 
 
-def _respond(rng: np.random.Generator, family: Family, link: Floats) -> tuple[Floats, Floats]:
-    """Return a response and its mean."""
-    if family == "logistic":
-        mean = expit(link)
-        return (rng.random(link.size) < mean).astype(float), mean
-    if family == "poisson":
-        mean = np.exp(link)
-        return rng.poisson(mean).astype(float), mean
-    return rng.normal(link), link
+def _check_range(family: str, link: Floats, advice: str) -> None:
+    if family not in ("logistic", "gaussian", "multinomial") and link.max() > LARGEST_LOG_COUNT:
+        raise Unavailable(
+            f"the {family} mean overflows: it reaches exp({link.max():.0f}), and counts are "
+            f"exact only up to exp({LARGEST_LOG_COUNT:.0f}). {advice}"
+        )
+    if family == "gamma" and link.min() < SMALLEST_LOG_AMOUNT:
+        raise Unavailable(f"the gamma mean underflows: it reaches exp({link.min():.0f}). {advice}")
+
+
+def _respond(rng: np.random.Generator, spelling: str, mean: Floats) -> Any:
+    family: Any = family_of(spelling)
+    match family.name:
+        case "logistic":
+            return rng.random(mean.size) < mean
+        case "gaussian":
+            return rng.normal(mean)
+        case "poisson":
+            return rng.poisson(mean)
+        case "gamma":
+            return rng.gamma(GAMMA_SHAPE, mean / GAMMA_SHAPE)
+        case "negative_binomial":  # a Poisson count whose mean is gamma
+            return rng.poisson(rng.gamma(family.theta, mean / family.theta))
+        case "tweedie":  # a Poisson number of gamma amounts, with the variance μ^power
+            above, below = family.power - 1, 2 - family.power
+            return rng.gamma(rng.poisson(mean**below / below) * below / above, above * mean**above)
+        case "multinomial":
+            return (rng.random((len(mean), 1)) > mean.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    raise Unavailable(f"no simulation draws the family {spelling}")

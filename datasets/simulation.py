@@ -1,14 +1,16 @@
 """The paper's simulation: correlated normal features, thresholded at ξ, and ten true ones."""
 
 import numpy as np
+from numpy.linalg import norm
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from irl.plugins import Draw, Family, Floats
+from irl.plugins import Draw, Floats
 
-from ._synthetic import require, require_count, simulate
+from ._synthetic import for_each_class, require, require_count, simulate
 
 TRUE_COEFS = (25, 4, -4, 50, 4, -4, 75, 4, -4, 100)
+TRUTHS = ("paper", "decaying", "dense")
 OVERFLOW_ADVICE = {
     "corrected": "Lower tau or xi.",
     "as_written": "The sparsity rule as the paper words it zeroes entries below xi, which leaves "
@@ -24,13 +26,16 @@ def draw(
     *,
     n: int = 1000,
     p: int = 100,
-    family: Family = "logistic",
+    family: str = "logistic",
     tau: float = 1.0,
     xi: float = 0.1,
     rho: float = 0.9,
     gamma: float = 1.0,
     sparsity_rule: str = "corrected",
     density: float | None = None,
+    truth: str = "paper",
+    classes: int = 3,
+    tuning: str = "expected",
     holdout: bool = True,
 ) -> Draw:
     """Draw n rows each for training, validation and test, with linear predictor τXβ.
@@ -43,6 +48,7 @@ def draw(
     require(0 < tau < np.inf, "tau", tau, "positive and finite")
     rules = ", ".join(OVERFLOW_ADVICE)
     require(sparsity_rule in OVERFLOW_ADVICE, "sparsity_rule", sparsity_rule, f"one of {rules}")
+    require(truth in TRUTHS, "truth", truth, f"one of {', '.join(TRUTHS)}")
     correlation = _neighbour_correlation(rho, gamma)
     survival = _survival_chance(xi, sparsity_rule, density)
 
@@ -59,12 +65,25 @@ def draw(
             X[:, j] = np.where(kept, column, 0.0)
         return X
 
-    coefs = np.zeros(p)
-    coefs[: len(TRUE_COEFS)] = TRUE_COEFS
-    advice = OVERFLOW_ADVICE[sparsity_rule]
     return simulate(
-        rng, draw_design, coefs, family=family, holdout=holdout, tau=tau, overflow_advice=advice
+        rng,
+        draw_design,
+        for_each_class(family, classes, lambda k: _true_coefs(rng, truth, p, k)),
+        family=family,
+        holdout=holdout,
+        tau=tau,
+        tuning=tuning,
+        overflow_advice=OVERFLOW_ADVICE[sparsity_rule],
     )
+
+
+def _true_coefs(rng: np.random.Generator, truth: str, p: int, class_number: int) -> Floats:
+    """Every truth has the paper's ‖β‖₂. Its ten features move on by ten for each class."""
+    if truth == "paper":
+        coefs = np.pad(np.array(TRUE_COEFS, dtype=float), (0, p - len(TRUE_COEFS)))
+        return np.roll(coefs, class_number * len(TRUE_COEFS))
+    sizes = 1 / (1 + rng.permutation(p)) if truth == "decaying" else np.ones(p)
+    return np.asarray(rng.choice([-1, 1], p) * sizes * norm(TRUE_COEFS) / norm(sizes))
 
 
 def _neighbour_correlation(rho: float, gamma: float) -> float:

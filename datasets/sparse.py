@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
-from irl.plugins import Draw, Family
+from irl.plugins import Draw, Floats
 
-from ._synthetic import require, require_count, simulate
+from ._synthetic import for_each_class, require, require_count, simulate
 
 
 def draw(
@@ -15,9 +15,10 @@ def draw(
     n: int = 20_000,
     p: int = 20_000,
     density: float = 0.001,
-    family: Family = "logistic",
+    family: str = "logistic",
     n_true: int = 500,
     size: float = 3.0,
+    classes: int = 3,
     holdout: bool = True,
 ) -> Draw:
     """Each entry is non-zero with chance `density`; min(n_true, p) coefficients are ±`size`."""
@@ -26,9 +27,12 @@ def draw(
     require_count("n_true", n_true, 0)
     require(0 < density <= 1, "density", density, "above 0 and at most 1")
     require(0 < size < np.inf, "size", size, "positive and finite")
-    coefs = np.zeros(p)
-    support = rng.choice(p, min(n_true, p), replace=False)
-    coefs[support] = rng.choice([-size, size], support.size)
+
+    def draw_coefs(_: int) -> Floats:
+        coefs = np.zeros(p)
+        support = rng.choice(p, min(n_true, p), replace=False)
+        coefs[support] = rng.choice([-size, size], support.size)
+        return coefs
 
     def draw_design() -> csc_matrix:
         cells = _nonzero_cells(rng, n * p, density)
@@ -36,6 +40,7 @@ def draw(
         rows = np.remainder(cells, n, out=cells)
         return csc_matrix((rng.standard_normal(rows.size), rows, starts), shape=(n, p))
 
+    coefs = for_each_class(family, classes, draw_coefs)
     advice = "Lower size, n_true or density."
     return simulate(rng, draw_design, coefs, family=family, holdout=holdout, overflow_advice=advice)
 

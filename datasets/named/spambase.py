@@ -4,9 +4,8 @@ import numpy as np
 
 from irl.plugins import Draw
 
-from ._real import data_file, split_rows
+from .. import real
 
 
 def draw(rng: np.random.Generator, *, holdout: bool = True) -> Draw:
-    table = np.loadtxt(data_file("spambase.data"), delimiter=",")
-    return split_rows(rng, table[:, :-1], table[:, -1], holdout=holdout)
+    return real.draw(rng, name="spambase", holdout=holdout)

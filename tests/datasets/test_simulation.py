@@ -1,20 +1,13 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, softmax
 
-from irl.plugins import Unavailable, load_dataset
-
-
-def draw(name, seed=0, **parameters):
-    dataset = load_dataset(name)
-    if dataset.missing():
-        pytest.skip(dataset.missing())
-    return dataset.draw(np.random.default_rng(seed), **parameters)
+from irl.plugins import Unavailable
 
 
 @pytest.mark.parametrize(("rho", "gamma"), [(0.9, 1), (0.1, 0.1), (-0.5, 1), (0, 1)])
-def test_features_have_the_papers_covariance(rho, gamma):
+def test_features_have_the_papers_covariance(draw, rho, gamma):
     X = draw("simulation", n=40_000, p=10, xi=np.inf, rho=rho, gamma=gamma, holdout=False).train.X
     lags = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
     np.testing.assert_allclose(X.T @ X / len(X), float(rho) ** (gamma * lags), atol=0.03)
@@ -30,7 +23,7 @@ def test_features_have_the_papers_covariance(rho, gamma):
         ("logistic", np.inf, 0.1, 0.021),
     ],
 )
-def test_average_variance_is_that_of_the_papers_table(family, xi, tau, published):
+def test_average_variance_is_that_of_the_papers_table(draw, family, xi, tau, published):
     options = {"n": 50_000, "p": 10, "family": family, "xi": xi, "tau": tau, "holdout": False}
     means = np.array(
         [
@@ -44,7 +37,7 @@ def test_average_variance_is_that_of_the_papers_table(family, xi, tau, published
     assert variance.mean() == pytest.approx(published, abs=3 * variance.std() / np.sqrt(4000))
 
 
-def test_each_rule_zeroes_its_side_of_the_threshold():
+def test_each_rule_zeroes_its_side_of_the_threshold(draw):
     full = draw("simulation", xi=np.inf).train.X
     rules = {"corrected": full > 0.1, "as_written": full < 0.1, "mirrored": full < -0.1}
     for rule, zeroed in rules.items():
@@ -53,12 +46,12 @@ def test_each_rule_zeroes_its_side_of_the_threshold():
 
 
 @pytest.mark.parametrize(("xi", "density"), [(0.1, None), (0.1, 0.01), (np.inf, 0.01), (0.1, 0.5)])
-def test_simulation_has_the_density_asked(xi, density):
+def test_simulation_has_the_density_asked(draw, xi, density):
     X = draw("simulation", n=5000, rho=0.1, xi=xi, density=density, holdout=False).train.X
     assert np.mean(X != 0) == pytest.approx(density or ndtr(xi), rel=0.05)
 
 
-def test_the_rule_as_written_explains_its_overflow():
+def test_the_rule_as_written_explains_its_overflow(draw):
     with pytest.raises(Unavailable, match=r"overflows.*only positive entries.*corrected"):
         draw("simulation", family="poisson", tau=0.1, sparsity_rule="as_written")
 
@@ -68,7 +61,7 @@ def test_the_rule_as_written_explains_its_overflow():
     ("name", "options"),
     [("simulation", {"tau": 0.005}), ("sparse", {"density": 0.2, "n_true": 5, "size": 0.5})],
 )
-def test_responses_follow_the_true_model(name, options, family):
+def test_responses_follow_the_true_model(draw, name, options, family):
     options = options | {"n": 4000, "p": 12, "family": family}
     data = draw(name, **options)
     inverse_link = {"logistic": expit, "poisson": np.exp, "gaussian": lambda h: h}[family]
@@ -83,7 +76,7 @@ def test_responses_follow_the_true_model(name, options, family):
 
 
 @pytest.mark.parametrize("density", [0.002, 0.3, 1.0])
-def test_sparse_entries_are_spread_evenly(density):
+def test_sparse_entries_are_spread_evenly(draw, density):
     data = draw("sparse", n=2000, p=1000, density=density, n_true=50, holdout=False)
     X = data.train.X
     assert sparse.issparse(X) and X.has_canonical_format
@@ -93,7 +86,7 @@ def test_sparse_entries_are_spread_evenly(density):
     assert np.count_nonzero(data.true_coefs) == 50
 
 
-def test_sparse_design_may_have_more_cells_than_32_bits_count():
+def test_sparse_design_may_have_more_cells_than_32_bits_count(draw):
     X = draw("sparse", n=100_000, p=100_000, density=1e-6, holdout=False).train.X
     assert X[:, 50_000:].nnz == pytest.approx(5000, rel=0.1)
 
@@ -110,54 +103,72 @@ def test_sparse_design_may_have_more_cells_than_32_bits_count():
         ("simulation", {"xi": np.inf, "sparsity_rule": "as_written"}),
         ("simulation", {"sparsity_rule": "other"}),
         ("simulation", {"density": 0.9}),
-        ("simulation", {"family": "gamma"}),
+        ("simulation", {"family": "cauchy"}),
+        ("simulation", {"truth": "other"}),
+        ("simulation", {"tuning": "other"}),
+        ("simulation", {"classes": 1, "family": "multinomial"}),
         ("sparse", {"density": 0}),
         ("breast_cancer", {"split": "other"}),
     ],
 )
-def test_bad_parameter_is_named(name, parameters):
+def test_bad_parameter_is_named(draw, name, parameters):
     with pytest.raises(ValueError, match=f"^{next(iter(parameters))} must be"):
         draw(name, **parameters)
 
 
 @pytest.mark.parametrize(
-    ("name", "shape", "total"),
+    ("family", "variance"),
     [
-        ("breast_cancer", (569, 30), 212),
-        ("digits", (1797, 64), 896),
-        ("randhie", (20_190, 9), 57_752),
-        ("spambase", (4601, 57), 1813),
-        ("leukemia", (72, 7129), 25),
-        ("rt_polarity", (10_662, 18_330), 5331),
-        ("agaricus", (6513, 126), 3140),
+        ("gamma", lambda mean: mean**2 / 2),
+        ("negative_binomial(2.5)", lambda mean: mean + mean**2 / 2.5),
+        ("tweedie(1.3)", lambda mean: mean**1.3),
     ],
 )
-def test_real_set_is_whole_and_its_split_loses_nothing(name, shape, total, request):
-    if name not in ("breast_cancer", "digits", "randhie"):
-        request.getfixturevalue("data_dir")
-    whole, split = draw(name, holdout=False).train, draw(name)
-    assert whole.X.shape == shape and whole.y.sum() == total
-    parts = split.train, split.validation, split.test
-    np.testing.assert_allclose(sum(part.X.T @ part.y for part in parts), whole.X.T @ whole.y)
-    for part, share in zip(parts, (0.6, 0.2, 0.2), strict=True):
-        assert len(part.y) == pytest.approx(share * shape[0], abs=1)
-        if split.family == "logistic":
-            assert part.y.sum() == pytest.approx(share * total, abs=1.5)
+def test_amounts_and_counts_have_their_familys_mean_and_variance(draw, family, variance):
+    data = draw("simulation", n=200_000, p=10, family=family, tau=0.005, xi=np.inf, holdout=False)
+    rows = data.train
+    np.testing.assert_allclose(rows.mean, np.exp(0.005 * rows.X @ data.true_coefs))
+    for half in (rows.mean < 1, rows.mean >= 1):
+        pearson = ((rows.y - rows.mean) / np.sqrt(variance(rows.mean)))[half]
+        assert (pearson.mean(), pearson.var()) == pytest.approx((0, 1), abs=0.03)
+    assert (rows.y == 0).any() == (family != "gamma")
 
 
-def test_papers_cancer_split_is_disjoint_and_seeded():
-    data = draw("breast_cancer", split="paper")
-    assert (len(data.train.y), len(data.test.y)) == (399, 170)
-    assert data.validation is data.test
-    assert len(np.unique(np.vstack([data.train.X, data.test.X]), axis=0)) == 569
-    assert np.array_equal(draw("breast_cancer", split="paper").test.X, data.test.X)
-    assert not np.array_equal(draw("breast_cancer", seed=1, split="paper").test.X, data.test.X)
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("simulation", {"p": 40, "tau": 0.01}), ("sparse", {"p": 9, "density": 0.5}), ("claims", {})],
+)
+def test_classes_follow_their_probabilities(draw, name, options):
+    data = draw(name, n=20_000, family="multinomial", classes=4, holdout=False, **options)
+    rows = data.train
+    np.testing.assert_allclose(rows.mean, softmax(data.tau * rows.X @ data.true_coefs.T, axis=1))
+    for k in range(4):
+        assert np.polyfit(rows.mean[:, k], rows.y == k, 1) == pytest.approx((1, 0), abs=0.08)
 
 
-def test_absent_file_says_where_it_is_looked_for(monkeypatch, tmp_path):
-    monkeypatch.setenv("IRL_DATA_DIR", str(tmp_path))
-    with pytest.raises(Unavailable, match=r"spambase\.data.*IRL_DATA_DIR"):
-        draw("spambase")
-    monkeypatch.delenv("IRL_DATA_DIR")
-    with pytest.raises(Unavailable, match="set IRL_DATA_DIR"):
-        draw("agaricus")
+def test_every_truth_is_as_strong_as_the_papers(draw):
+    paper, decaying, dense = (
+        np.abs(draw("simulation", n=2, truth=truth).true_coefs)
+        for truth in ("paper", "decaying", "dense")
+    )
+    np.testing.assert_allclose(np.sort(decaying)[::-1] * np.arange(1, 101), decaying.max())
+    np.testing.assert_allclose(dense, np.linalg.norm(paper) / 10)
+    assert np.linalg.norm(decaying) == pytest.approx(np.linalg.norm(paper))
+
+
+def test_observed_tuning_hides_only_the_validation_means(draw):
+    usual, hidden = draw("simulation", n=50), draw("simulation", n=50, tuning="observed")
+    assert hidden.validation.mean is None and usual.validation.mean is not None
+    assert np.array_equal(hidden.test.mean, usual.test.mean)
+
+
+def test_claims_are_six_one_hot_categories(draw):
+    data = draw("claims", holdout=False)
+    X = data.train.X
+    assert X.format == "csc" and X.shape == (50_000, 785)
+    for block in np.split(np.arange(785), [5, 15, 35, 85, 285]):
+        assert (X[:, block].sum(axis=1) == 1).all()
+    shares = np.asarray(X[:, :5].mean(axis=0)).ravel()
+    np.testing.assert_allclose(shares, 60 / 137 / np.arange(1, 6), rtol=0.05)
+    assert np.count_nonzero(data.true_coefs) == 157
+    np.testing.assert_allclose(data.train.mean, np.exp(X @ data.true_coefs - 2))

@@ -4,8 +4,8 @@ import numpy as np
 
 from irl.plugins import Draw
 
-from ._real import read_libsvm, split_rows
+from .. import real
 
 
 def draw(rng: np.random.Generator, *, holdout: bool = True) -> Draw:
-    return split_rows(rng, *read_libsvm("rt_polarity.libsvm"), holdout=holdout)
+    return real.draw(rng, name="rt_polarity", holdout=holdout)

@@ -1,0 +1,12 @@
+"""Handwritten digits, 1,797 × 64 pixels, from scikit-learn: 5 to 9 against 0 to 4."""
+
+import numpy as np
+
+from irl.plugins import Draw
+
+from .. import real
+
+
+def draw(rng: np.random.Generator, *, family: str = "logistic", holdout: bool = True) -> Draw:
+    """`family="multinomial"` keeps all ten classes."""
+    return real.draw(rng, name="digits", family=family, holdout=holdout)

@@ -1,0 +1,75 @@
+"""Real features from the catalogue with a simulated outcome, so that the true ones are known."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import issparse
+
+from irl.plugins import Draw, Floats, Unavailable
+
+from . import real
+from ._catalogue import Rows, filled, load, split
+from ._synthetic import for_each_class, require, require_count, simulate
+
+REQUIRES, EXTRA = real.REQUIRES, real.EXTRA
+
+
+def draw(
+    rng: np.random.Generator,
+    *,
+    name: str = "breast_cancer",
+    family: str = "logistic",
+    classes: int = 3,
+    n_true: int = 5,
+    strength: float = 2.0,
+    most_rows: int = 1000,
+    holdout: bool = True,
+) -> Draw:
+    """Each replication draws its own rows, split, true features, signs and outcome.
+
+    The true features have equal effects for a standard deviation. Over the training rows the
+    linear predictor has the mean 0 and the standard deviation `strength`.
+    """
+    require_count("n_true", n_true, 1)
+    require_count("most_rows", most_rows, 20)
+    require(0 < strength < np.inf, "strength", strength, "positive and finite")
+    data = load(name)
+    rows = np.sort(rng.permutation(data.subject.size)[:most_rows])
+    parts = split(rng, np.unique(data.subject[rows], return_inverse=True)[1])
+    X = filled(data.X[rows].toarray() if issparse(data.X) else data.X[rows], parts[0])
+    kept = _distinct_columns(X[parts[0]])
+    if kept.size < n_true:
+        raise Unavailable(f"{name} has {kept.size} distinct features, too few to plant {n_true}")
+    X = X[:, kept] - X[parts[0]][:, kept].mean(axis=0)
+    train = X[parts[0]]
+
+    def draw_coefs(_: int) -> Floats:
+        coefs = np.zeros(kept.size)
+        true = rng.choice(kept.size, n_true, replace=False)
+        coefs[true] = rng.choice([-1, 1], n_true) / train[:, true].std(axis=0)
+        return np.asarray(coefs * strength / np.std(train @ coefs))
+
+    designs = (np.ascontiguousarray(X[part]) for part in parts)
+    drawn = simulate(
+        rng,
+        designs.__next__,
+        for_each_class(family, classes, draw_coefs),
+        family=family,
+        holdout=holdout,
+        tuning="observed",
+        overflow_advice="Lower strength.",
+    )
+    return replace(
+        drawn, feature_names=data.feature_names and [data.feature_names[j] for j in kept]
+    )
+
+
+def _distinct_columns(X: Floats) -> Rows:
+    """No constants, nor copies up to scale: no method can tell a copy from the truth."""
+    varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
+    shifted = X[:, varying] - X[0, varying]
+    first_change = shifted[(shifted != 0).argmax(axis=0), np.arange(varying.size)]
+    # Adding 0.0 turns −0.0 into 0.0.
+    shapes = (shifted / first_change).astype(np.float32) + np.float32(0)
+    firsts = {shapes[:, j].tobytes(): j for j in reversed(range(varying.size))}
+    return np.asarray(varying[sorted(firsts.values())])
