@@ -1,6 +1,6 @@
-"""Make the site of `asv publish` work where content delivery networks cannot be reached.
+"""Make the site of `asv publish` load nothing from outside.
 
-Run it from the top of the checkout, after each `asv publish`. It needs npm.
+Run it from the top of the checkout, after each `asv publish`. It needs npm, once.
 """
 
 import re
@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SITE = Path(".asv/html")
+LIBRARIES = Path(".asv/site-libraries")
 # The npm packages of the libraries that asv's page loads.
 PACKAGES = [
     "jquery@3.3.1",
@@ -22,24 +22,45 @@ PACKAGES = [
 REMOTE_FILE = re.compile(r'"https://[^"]*/([^"/]+)" integrity="[^"]*" crossorigin="anonymous"')
 
 
-def local_copy(link: re.Match[str]) -> str:
-    """The quoted path of the linked file, or of its unminified form."""
-    unversioned = re.sub(r"-\d[\d.]*\d", "", link[1])
-    for name in (unversioned, unversioned.replace(".min.", ".")):
-        if copies := list((SITE / "node_modules").rglob(name)):
-            nearest = min(copies, key=lambda copy: len(copy.parts))
-            return f'"{nearest.relative_to(SITE).as_posix()}"'
-    sys.exit(f"asv's page loads {link[1]}, which is in none of PACKAGES.")
+def install() -> Path:
+    """The folder that holds PACKAGES."""
+    receipt = LIBRARIES / "installed"
+    if not receipt.is_file() or receipt.read_text().split() != PACKAGES:
+        if (npm := shutil.which("npm")) is None:
+            raise OSError("the site's scripts come from npm, which is not on the PATH")
+        options = ["--no-save", "--ignore-scripts", "--no-audit", "--no-fund", "--loglevel=error"]
+        subprocess.run([npm, "install", "--prefix", LIBRARIES, *options, *PACKAGES], check=True)
+        receipt.write_text(" ".join(PACKAGES))
+    return LIBRARIES / "node_modules"
 
 
-def main() -> None:
-    page, npm = SITE / "index.html", shutil.which("npm")
-    if npm is None or not page.is_file():
-        sys.exit(f"This needs npm on the PATH, and {page} from `asv publish`.")
-    options = ["--prefix", str(SITE), "--no-save", "--ignore-scripts", "--no-audit", "--no-fund"]
-    subprocess.run([npm, "install", *options, *PACKAGES], check=True)
-    page.write_text(REMOTE_FILE.sub(local_copy, page.read_text(encoding="utf-8")), encoding="utf-8")
+def make_local(site: Path) -> None:
+    modules, page = install(), site / "index.html"
+
+    def copy(file: Path) -> str:
+        """The file's path in the site. Its package's licence goes with it."""
+        package = modules / file.relative_to(modules).parts[0]
+        for source in [file, *package.glob("LICENSE*")]:
+            target = site / "libraries" / source.relative_to(modules)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target)
+        return f"libraries/{file.relative_to(modules).as_posix()}"
+
+    def local_link(link: re.Match[str]) -> str:
+        """The quoted path of the linked file, or of its unminified form."""
+        unversioned = re.sub(r"-\d[\d.]*\d", "", link[1])
+        for name in (unversioned, unversioned.replace(".min.", ".")):
+            if copies := list(modules.rglob(name)):
+                return f'"{copy(min(copies, key=lambda file: len(file.parts)))}"'
+        raise OSError(f"asv's page loads {link[1]}, which is in none of PACKAGES")
+
+    page.write_text(REMOTE_FILE.sub(local_link, page.read_text(encoding="utf-8")), encoding="utf-8")
+    for font in modules.glob("bootstrap/dist/fonts/*"):
+        copy(font)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        make_local(Path(".asv/html"))
+    except OSError as error:
+        sys.exit(f"Error: {error}")

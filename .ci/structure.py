@@ -85,7 +85,14 @@ def main(checkout: Path) -> int:
         faults += [*crowded_folders(package), *private_imports(package, irl.__all__)]
         reveal_lazy_imports(package, {f"irl.{name}": home for name, home in irl._HOMES.items()})
         faults += circles()
-        lint = [sys.executable, "-c", LINTER, "--no-cache", checkout / "pyproject.toml"]
+        lint = [
+            sys.executable,
+            "-c",
+            LINTER,
+            "--no-cache",
+            "--no-logo",
+            checkout / "pyproject.toml",
+        ]
         linted = subprocess.run(lint, cwd=scratch)
     print("\n".join(faults) or "Folder sizes, circles and the plug-ins' imports are in order.")
     return int(bool(faults or linted.returncode))

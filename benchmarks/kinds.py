@@ -1,14 +1,15 @@
-"""The two kinds of benchmark class.
+"""The kinds of benchmark class.
 
 A subclass gives `params`, its workloads and its methods. It also needs a `setup_cache` of its own,
 because asv shares one result among all the classes that inherit the same one.
 """
 
+import gc
 import pickle
 import tracemalloc
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from pathlib import Path
 from statistics import fmean
@@ -21,16 +22,19 @@ OUR_METHODS = ("irl", "static")
 SCORES = ("bias", "fp", "fn", "test_loss", "kkt")
 
 
-class Cost(ABC):
-    """Time and peak memory of a full path."""
-
-    param_names = ("workload", "method")
+class Timed:
     timeout = 600
     timer = staticmethod(process.clock)
     number = 1
     rounds = 1
     repeat = (6, 10, 2.0)  # asv's significance test needs six samples
-    warmup_time = 0  # Fitter has warmed up
+    warmup_time = 0  # `setup` has warmed up
+
+
+class Cost(Timed, ABC):
+    """Time and peak memory of a full path."""
+
+    param_names = ("workload", "method")
 
     @abstractmethod
     def setup_cache(self):
@@ -50,6 +54,10 @@ class Cost(ABC):
 
     def peakmem_path(self, workload, method):
         self.fitter.run()
+
+    def work(self):
+        """The gate asks for this when it explains a slowdown."""
+        return self.fitter.read().work
 
 
 @cache  # asv calls `setup` again before each sample
@@ -92,31 +100,45 @@ class Quality(ABC):
 
 def _figures(workload, method):
     try:
-        runs = [_replication(workload, method, seed) for seed in range(REPLICATIONS)]
+        return averaged(_replication, workload, method)
     except NotImplementedError:
         return None
-    means = {figure: fmean(run[figure] for run in runs) for figure in runs[0]}
+
+
+def averaged(replication, *case):
+    runs = [replication(*case, seed) for seed in range(REPLICATIONS)]
+    means = {figure: fmean(run[figure] for run in runs if figure in run) for figure in runs[0]}
     return means | {"kkt": max(run["kkt"] for run in runs)}
 
 
+_draw = lru_cache(REPLICATIONS)(draw)  # a workload's methods come one after the other
+
+
 def _replication(workload, method, seed):
-    data, problem = draw(workload, seed, holdout=True)
+    data, problem = _draw(workload, seed, holdout=True)
     fitter = Fitter(method, problem)
     fit = fitter.read()
     figures = dict(fit.work)
     if method in OUR_METHODS:
         # Ours answer for the problem that they were asked to solve, whichever they claim to have.
         fit = replace(fit, scaling=method)
-        figures["allocated"] = _peak_allocated(fitter)
-    scores = plugins.score(data, fit)
-    return figures | {name: float(scores[name]) for name in SCORES}
+        figures |= allocation(fitter.run, seed)
+    return figures | scores(data, fit)
 
 
-def _peak_allocated(fitter):
-    """Bytes that the fit itself holds at its peak: no interpreter, no libraries, no X."""
+def scores(data, fit):
+    scored = plugins.score(data, fit)
+    return {name: float(scored[name]) for name in SCORES}
+
+
+def allocation(fit, seed):
+    """Bytes that the fit itself holds at its peak, in Python, NumPy and numba. X is not counted."""
+    if seed:  # tracing is slow, and one draw says as much as three
+        return {}
+    gc.collect()  # so that later collections come at the same points in every process
     tracemalloc.start()
     try:
-        fitter.run()
-        return tracemalloc.get_traced_memory()[1]
+        fit()
+        return {"allocated": tracemalloc.get_traced_memory()[1]}
     finally:
         tracemalloc.stop()

@@ -1,6 +1,7 @@
 """What a measuring process needs: one thread, a place for compiled code and a steady clock."""
 
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -12,27 +13,46 @@ def configure() -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    os.environ["NUMBA_ENABLE_SYS_MONITORING"] = "1"  # or from Python 3.12 no profile shows a kernel
     if environment := os.environ.get("ASV_ENV_DIR"):
+        # pip compiles no bytecode here. That is quicker only if Python keeps what it compiles.
+        sys.dont_write_bytecode = False
         # Compiled code outlives each install here. The solver files it by the content of its
         # source, so commits that leave the solver alone share it.
         os.environ["NUMBA_CACHE_DIR"] = str(Path(environment, "numba"))
 
 
-def clock() -> float:
-    """Wall time less, on Linux, the time spent waiting for a core that another process held.
+class Clock:
+    """CPU time, which neither a busy neighbour nor a virtual machine's host adds to.
 
-    Unlike CPU time, this still counts sleeping and waiting for a lock or a disk.
+    CPU time misses sleep and waiting for a lock or a disk. So a stretch in which the thread blocked
+    counts as its wall time, less the time spent in the queue for a core.
     """
+
+    def __init__(self) -> None:
+        self._total, self._last = 0.0, _reading()
+
+    def __call__(self) -> float:
+        (blocks, cpu, wall), self._last = self._last, _reading()
+        self._total += self._last[1] - cpu if self._last[0] == blocks else self._last[2] - wall
+        return self._total
+
+
+def _reading() -> tuple[int, float, float]:
+    """How often this thread has blocked, the CPU time, and the wall time outside the queue."""
+    import resource
+
     while True:
-        waited = _seconds_waited()
-        now = time.perf_counter()
-        # Losing the core between the two readings would put the clock out by that wait.
-        if _seconds_waited() == waited:
-            return now - waited
+        queued = _seconds_queued()
+        blocks = resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw
+        reading = blocks, time.process_time(), time.perf_counter() - queued
+        # Losing the core between the readings would put the clock out by that wait.
+        if _seconds_queued() == queued:
+            return reading
 
 
-def _seconds_waited() -> float:
-    try:
-        return int(SCHEDULER_STATISTICS.read_text().split()[1]) * 1e-9
-    except OSError:
-        return 0.0
+def _seconds_queued() -> float:
+    return int(SCHEDULER_STATISTICS.read_text().split()[1]) * 1e-9
+
+
+clock = Clock() if SCHEDULER_STATISTICS.exists() else time.perf_counter

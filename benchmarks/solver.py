@@ -43,7 +43,7 @@ def _load_kernels():
         Fitter("irl", draw(workload, holdout=False)[1])
 
 
-# The gate forks a process for each sample. Loading numba once, before the forks, saves a second
-# or so in each.
+# The gate forks a process for each block of samples. Loading numba once, before the forks, saves a
+# second or so in each.
 if os.environ.get("IRL_GATE_PRELOAD"):
     _load_kernels()

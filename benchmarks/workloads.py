@@ -23,6 +23,8 @@ WORKLOADS = {
     "large wide": ("simulation", {"n": 500, "p": 20_000, "tau": 0.1, "xi": inf, "rho": 0.5}, 1e-2),
     "large 0.1% full": ("sparse", {"n": 20_000, "p": 20_000, "density": 0.001}, 0.1),
     "large 1% full": ("sparse", {"n": 20_000, "p": 2000, "density": 0.01, "n_true": 50}, 0.1),
+    "genes": ("simulation", {"n": 60, "p": 500, "tau": 0.1, "xi": inf, "rho": 0.5}, 1e-2),
+    "thin sparse": ("sparse", {"n": 500, "p": 40, "density": 0.1, "n_true": 10, "size": 1.0}, 1e-2),
     "small logistic": ("simulation", {"n": 300, "p": 30, "tau": 0.01, "rho": 0.5}, 1e-2),
     "small poisson": ("simulation", {"n": 300, "p": 30, "family": "poisson", "tau": 0.01}, 1e-2),
     "small sparse": ("sparse", {"n": 500, "p": 200, "density": 0.05, "n_true": 10}, 0.1),

@@ -29,6 +29,23 @@ def gate(
     renew: Annotated[
         bool, typer.Option("--renew", help="Write benchmarks/reference.json again.")
     ] = False,
+    drift: Annotated[
+        bool, typer.Option("--drift", help="Look for steps and creep in the stored history.")
+    ] = False,
+    since: Annotated[
+        str | None,
+        typer.Option(
+            metavar="REV", help="With --drift: the commit to start from.", show_default="the anchor"
+        ),
+    ] = None,
+    history: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DIR|REV",
+            help="With --drift: a folder of asv results, or the branch that CI keeps them on.",
+            show_default=".asv/results",
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
@@ -40,14 +57,27 @@ def gate(
 
     Exits with 0 for no regression, 1 for a regression, and 2 when it could not judge.
     """
-    if (base is not None) + reference + renew != 1:
-        raise typer.BadParameter("give exactly one of --base REV, --reference and --renew.")
+    if (base is not None) + reference + renew + drift != 1:
+        raise typer.BadParameter(
+            "give exactly one of --base REV, --reference, --renew and --drift."
+        )
+    if not drift and (since, history) != (None, None):
+        raise typer.BadParameter("--since and --history go with --drift.")
     verdict = Verdict("reference values", "working tree") if base is None else Verdict(base, "HEAD")
+    if drift:
+        verdict = Verdict(since or "the first stored commit", "HEAD", subject="drift")
+    history = str(Path(history).resolve()) if history and Path(history).is_dir() else history
     try:
         root = checkout.find_root()
         out = out or root / ".asv" / "gate"
         with _interrupted_by_sigterm(), chdir(root):  # asv reads its paths from the current folder
-            _measure(root, verdict, reference=reference, renew=renew)
+            _require_asv()
+            if drift:
+                from irl.gate.drift import check
+
+                check(root, verdict, history, since)
+            else:
+                _measure(root, verdict, reference=reference, renew=renew)
     except CannotJudge as reason:
         verdict.error = str(reason)
     except KeyboardInterrupt:
@@ -62,14 +92,17 @@ def gate(
     raise typer.Exit(verdict.exit_code)
 
 
-def _measure(root: Path, verdict: Verdict, *, reference: bool, renew: bool) -> None:
+def _require_asv() -> None:
     if not all(map(find_spec, ("asv", "filelock", "virtualenv"))):
         raise CannotJudge('the gate needs asv. Install it with `pip install -e ".[bench]"`.')
+    # asv logs each failure as it raises it, and the summary already tells of it.
+    logging.getLogger().addHandler(logging.NullHandler())
+
+
+def _measure(root: Path, verdict: Verdict, *, reference: bool, renew: bool) -> None:
     from irl.gate import commits
     from irl.gate import reference as references
 
-    # asv logs each failure as it raises it, and the summary already tells of it.
-    logging.getLogger().addHandler(logging.NullHandler())
     if reference or renew:
         _progress("Compiling if need be, then counting work and scoring accuracy")
     if renew:

@@ -1,9 +1,14 @@
 """What the gate asks of git."""
 
+import os
+import shutil
 import subprocess
+import tempfile
 from pathlib import Path
 
 from irl.gate.findings import CannotJudge
+
+SHALLOW = "This clone is shallow: `git fetch origin BRANCH` or `git fetch --unshallow` gets more."
 
 
 def find_root() -> Path:
@@ -17,10 +22,35 @@ def find_root() -> Path:
 def resolve(root: Path, revision: str) -> str:
     commit = _git(root, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{commit}}")
     if not commit:
-        raise CannotJudge(
-            f"git knows no commit {revision!r}. Check the name; in a shallow clone, fetch it first."
-        )
+        advice = SHALLOW if is_shallow(root) else "Check the name, or fetch it first."
+        raise CannotJudge(f"git knows no commit {revision!r}. {advice}")
     return commit
+
+
+def is_shallow(root: Path) -> bool:
+    return _git(root, "rev-parse", "--is-shallow-repository") == "true"
+
+
+def lineage(root: Path) -> list[str]:
+    """HEAD and its first parents, oldest first."""
+    return _git(root, "rev-list", "--first-parent", "--reverse", "HEAD", "--").split()
+
+
+def export(root: Path, tree: str, folder: Path) -> None:
+    """Make `folder` hold the files of a commit or tree.
+
+    asv would clone, and a clone of a shallow clone lacks the commits that are on no local branch.
+    """
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        variables = os.environ | {"GIT_INDEX_FILE": str(Path(scratch, "index"))}
+        write = ["checkout-index", "--all", f"--prefix={folder.resolve().as_posix()}/"]
+        for command in (["read-tree", "--end-of-options", tree], write):
+            done = subprocess.run(["git", *command], cwd=root, env=variables, capture_output=True)
+            if done.returncode:
+                said = done.stderr.decode(errors="replace")
+                raise CannotJudge(f"git could not check out {tree}.\n{said}")
 
 
 def count_uncommitted(root: Path) -> int:

@@ -1,23 +1,57 @@
 """The full gate: two commits, each in its own environment, measured in turn."""
 
 import math
-from collections.abc import Callable
-from contextlib import ExitStack
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
-from irl.gate import checkout, judge
-from irl.gate.findings import CannotJudge, Finding, Verdict
+from irl.gate import cause, checkout, judge, timing
+from irl.gate.findings import COMPARED, CannotJudge, Finding, Pairs, Verdict
 from irl.gate.judge import Case
-from irl.gate.runner import Crash, Project, Session, Side
+from irl.gate.project import Project
+from irl.gate.session import Crash, Session
 from irl.gate.settings import Settings
 
 Progress = Callable[[str], None]
+PROFILES = 5
 
 
 def compare_commits(root: Path, verdict: Verdict, progress: Progress) -> None:
     """Fill in `verdict`, whose base and head are still the names that the user gave."""
+    with comparing(root, verdict, progress) as both:
+        with Session(both.base.side, both.base.side.suite) as own_suite:
+            cases, earlier = both.cases, own_suite.discover(both.settings)
+        verdict.findings = [
+            case.finding("vanished", detail="head has no such benchmark")
+            for label, case in earlier.items()
+            if label not in cases
+        ]
+        found = both.measure(list(cases.values()), timing.screen)
+        for label in cases.keys() - earlier.keys():
+            found[label] = both.as_new(cases[label], found[label])
+        if suspects := [cases[label] for label, f in found.items() if f.status == "regressed"]:
+            progress(f"Measuring {len(suspects)} of them again, in new processes")
+            for label, second in both.measure(suspects, timing.retest).items():
+                found[label] = judge.confirm(found[label], second)
+        if slower := [c for c in suspects if c.is_timed and found[c.label].status == "regressed"]:
+            progress(f"Profiling the {len(slower)} that are slower")
+            edits = cause.Edits(both.base.side.source, both.head.side.source)
+            for case in slower:
+                found[case.label] = both.explained(case, found[case.label], edits)
+        verdict.findings += found.values()
+
+
+@contextmanager
+def comparing(root: Path, verdict: Verdict, progress: Progress) -> Iterator["Comparison"]:
+    """Build the verdict's base and head, and hold the checkout's environments meanwhile."""
     project = Project()
     verdict.base = checkout.resolve(root, verdict.base)
     verdict.head = checkout.resolve(root, verdict.head)
@@ -35,16 +69,24 @@ def compare_commits(root: Path, verdict: Verdict, progress: Progress) -> None:
     except Timeout:
         raise CannotJudge("another gate is running in this checkout. Wait for it.") from None
     with lock:
-        progress(f"Building head, {verdict.head[:8]} (minutes the first time, then seconds)")
+        progress(f"Building head, {verdict.head[:8]} (a minute the first time, then seconds)")
         head = project.build("head", verdict.head, folder / "head")
         progress(f"Building base, {verdict.base[:8]}")
         base = project.build("base", verdict.base, folder / "base")
-        verdict.notes += _library_notes(base, head)
-        verdict.findings = _compare(base, head, project.settings, progress)
+        # The sessions end first, and with them whatever the threads are waiting for.
+        with (
+            ThreadPoolExecutor(2) as threads,
+            Session(base, head.suite) as on_base,
+            Session(head, head.suite) as on_head,
+        ):
+            both = Comparison(on_base, on_head, project.settings, threads)
+            if both.cases:
+                verdict.notes += _library_notes(on_base.libraries(), on_head.libraries())
+                progress(f"Compiling if need be, then measuring {len(both.cases)} benchmarks")
+            yield both
 
 
-def _library_notes(base: Side, head: Side) -> list[str]:
-    on_base, on_head = base.libraries(), head.libraries()
+def _library_notes(on_base: set[str], on_head: set[str]) -> list[str]:
     if on_base == on_head:
         return []
     only_base, only_head = (", ".join(sorted(s)) for s in (on_base - on_head, on_head - on_base))
@@ -54,76 +96,80 @@ def _library_notes(base: Side, head: Side) -> list[str]:
     ]
 
 
-def _compare(base: Side, head: Side, settings: Settings, progress: Progress) -> list[Finding]:
-    """Head's suite runs on both sides. Base's only says what is new and what has vanished."""
-    cases, earlier = head.discover(settings), base.discover(settings)
-    findings = [
-        case.finding("vanished", detail="head has no such benchmark")
-        for label, case in earlier.items()
-        if label not in cases
-    ]
-    shared = [case for case in cases.values() if case.label in earlier]
-    with Session(base, head.suite) as on_base, Session(head, head.suite) as on_head:
-        progress("Compiling, then counting work and scoring accuracy")
-        on_head.prepare(cases.values())
-        on_base.prepare(shared)
-        comparison = _Comparison(on_base, on_head, settings)
-        progress(f"Measuring {len(cases)} benchmarks, with {settings.pairs} pairs for each time")
-        with comparison.serving():
-            findings += [comparison.new(c) for c in cases.values() if c.label not in earlier]
-            findings += [comparison.figure(case) for case in shared if not case.is_timed]
-            times = comparison.times([case for case in shared if case.is_timed])
-        if suspects := [cases[label] for label, time in times.items() if judge.is_suspect(time)]:
-            progress(f"Measuring {len(suspects)} of the times again")
-            # New servers: one process can be slow throughout, by the luck of its memory layout.
-            with comparison.serving():
-                for label, second in comparison.times(suspects).items():
-                    times[label] = judge.confirm(times[label], second)
-    return [*findings, *times.values()]
+class Comparison:
+    """Head's suite, running on both sides."""
 
+    def __init__(
+        self, base: Session, head: Session, settings: Settings, threads: ThreadPoolExecutor
+    ) -> None:
+        self.base, self.head, self.settings, self._threads = base, head, settings, threads
+        self.cases = head.discover(settings)
+        self._blocks: Counter[str] = Counter()
 
-class _Comparison:
-    def __init__(self, base: Session, head: Session, settings: Settings) -> None:
-        self._base, self._head, self._settings = base, head, settings
+    def measure(
+        self,
+        cases: Sequence[Case],
+        times: Callable[[Sequence[Case], timing.Sampler, Settings], dict[str, Finding]],
+    ) -> dict[str, Finding]:
+        """Each call has new processes: one can be slow throughout, by the luck of its layout."""
+        # A time's files can serve again, but a figure's hold the figure.
+        stale = [case for case in cases if not (case.is_timed and self._blocks[case.label])]
+        list(self._threads.map(lambda session: session.prepare(stale), (self.base, self.head)))
+        found = {case.label: self._figure(case) for case in cases if case.is_stored}
+        for session in (self.base, self.head):
+            session.renew(preload=True)
+        found |= {c.label: self._figure(c) for c in cases if not (c.is_stored or c.is_timed)}
+        return found | times([case for case in cases if case.is_timed], self._block, self.settings)
 
-    def serving(self) -> ExitStack:
-        with ExitStack() as servers:
-            servers.enter_context(self._head.serving())
-            servers.enter_context(self._base.serving())
-            return servers.pop_all()
-
-    def new(self, case: Case) -> Finding:
+    def as_new(self, case: Case, finding: Finding) -> Finding:
+        """A benchmark that base's suite lacks is not judged, and need not work on base."""
+        if finding.status in COMPARED:
+            return replace(finding, status="new", detail="")
         try:
-            return judge.judge_new(case, self._head.measure(case))
+            return judge.judge_new(case, self.head.figure(case))
         except Crash as crash:
             return case.finding("crashed", detail=str(crash))
 
-    def figure(self, case: Case) -> Finding:
+    def explained(self, case: Case, finding: Finding, edits: cause.Edits) -> Finding:
         try:
-            return judge.judge_figures(case, *self._pair(case, head_first=True), self._settings)
+            with self._opened(case):
+                work = self._both("work")
+                profiles = [self._both("profile", turn) for turn in range(PROFILES)]
+        except Crash as crash:
+            return replace(finding, cause=(f"No profile: {str(crash).splitlines()[-1]}",))
+        return replace(finding, cause=cause.explain(finding, work, profiles, edits))
+
+    def _figure(self, case: Case) -> Finding:
+        try:
+            head = self.head.figure(case)
+            return judge.judge_figures(case, self.base.figure(case), head, self.settings)
         except Crash as crash:
             return case.finding("crashed", detail=str(crash))
 
-    def times(self, cases: list[Case]) -> dict[str, Finding]:
-        """Visit every case in each round, so that a burst of noise costs each only one pair."""
-        pairs: dict[str, list[tuple[float, float]]] = {case.label: [] for case in cases}
-        findings: dict[str, Finding] = {}
-        for round_number in range(1, self._settings.pairs + 1):
-            for case in [case for case in cases if case.label not in findings]:
-                try:
-                    pair = self._pair(case, head_first=round_number % 2 == 1)
-                except Crash as crash:
-                    findings[case.label] = case.finding("crashed", detail=str(crash))
-                    continue
-                pairs[case.label].append(pair)
-                if round_number == self._settings.pairs or math.isnan(sum(pair)):
-                    findings[case.label] = judge.judge_times(
-                        case, pairs[case.label], self._settings
-                    )
-        return findings
+    def _block(self, case: Case, size: int) -> Pairs | Finding:
+        try:
+            with self._opened(case):
+                pairs = [self._both("measure")]
+                if not math.isnan(sum(pairs[0])):
+                    pairs += [self._both("measure", turn) for turn in range(1, size)]
+        except Crash as crash:
+            return case.finding("crashed", detail=str(crash))
+        return tuple(pairs)
 
-    def _pair(self, case: Case, *, head_first: bool) -> tuple[float, float]:
-        if head_first:
-            head = self._head.measure(case)
-            return self._base.measure(case), head
-        return self._base.measure(case), self._head.measure(case)
+    @contextmanager
+    def _opened(self, case: Case) -> Iterator[None]:
+        """Both sides share a core: a virtual machine's cores differ in speed at any moment."""
+        core = None
+        if sys.platform == "linux":
+            cores = sorted(os.sched_getaffinity(0))
+            core = cores[self._blocks.total() % len(cores)]
+        self._blocks[case.label] += 1
+        with self.head.opened(case, core), self.base.opened(case, core):
+            yield
+
+    def _both(self, action: str, turn: int = 0) -> tuple[Any, Any]:
+        """Base's answer and head's. They take turns to go first."""
+        if turn % 2:
+            return self.base.ask(action), self.head.ask(action)
+        head = self.head.ask(action)
+        return self.base.ask(action), head

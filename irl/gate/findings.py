@@ -5,10 +5,19 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 Status = Literal[
-    "crashed", "vanished", "regressed", "unconfirmed", "new", "improved", "unchanged", "skipped"
+    "crashed",
+    "vanished",
+    "regressed",
+    "noisy",
+    "unconfirmed",
+    "new",
+    "improved",
+    "unchanged",
+    "skipped",
 ]
+Pairs = tuple[tuple[float, float], ...]  # times of base and head, taken one just after the other
 WORST_FIRST = get_args(Status)
-COMPARED = ("regressed", "unconfirmed", "improved", "unchanged")
+COMPARED = ("regressed", "noisy", "unconfirmed", "improved", "unchanged")
 
 
 class CannotJudge(Exception):
@@ -24,6 +33,10 @@ class Finding:
     unit: str = ""
     detail: str = ""  # in what way it regressed, or why it has no figure
     p_values: tuple[float, ...] = ()  # of times: one for each measurement
+    interval: tuple[float, float] | None = None  # of a time's ratio
+    visible: float | None = None  # the smallest slowdown that this many pairs could show
+    timings: tuple[Pairs, ...] = ()  # one for each measurement
+    cause: tuple[str, ...] = ()
 
     @property
     def ratio(self) -> float | None:
@@ -42,6 +55,7 @@ class Verdict:
     findings: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     error: str = ""
+    subject: str = "regression"  # what was looked for
 
     def ranked(self) -> list[Finding]:
         return sorted(self.findings, key=_badness)
@@ -56,6 +70,8 @@ class Verdict:
             return self.error.splitlines()[0]
         if broken := self.count("crashed", "vanished"):
             return f"{broken} of {len(self.findings)} benchmarks crashed or vanished."
+        if self.count("noisy") and not self.count("regressed"):
+            return f"the machine is too noisy to tell, for {self.count('noisy')} of the times."
         return "" if self.count(*COMPARED) else "nothing was measured on both sides."
 
     @property

@@ -1,17 +1,13 @@
 """From a benchmark's figures on both sides to a finding."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from statistics import median
+from itertools import product
 from typing import Any
-
-from scipy.stats import wilcoxon
 
 from irl.gate.findings import Finding, Status
 from irl.gate.settings import Settings, Threshold
-
-Pairs = Sequence[tuple[float, float]]  # times of base and head, taken one just after the other
 
 
 @dataclass(frozen=True)
@@ -26,11 +22,22 @@ class Case:
     def is_timed(self) -> bool:
         return bool(self.benchmark["type"] == "time")
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether it is a figure that a `setup_cache` has worked out, and so needs no fork."""
+        return self.benchmark["type"] == "track" and "setup_cache_key" in self.benchmark
+
     def finding(self, status: Status, **fields: Any) -> Finding:
         return Finding(self.label, status, unit=self.benchmark["unit"], **fields)
 
     def threshold(self, settings: Settings) -> Threshold:
         return settings.threshold(self.benchmark["name"])
+
+
+def cases_of(benchmark: dict[str, Any]) -> Iterator[Case]:
+    for index, values in enumerate(product(*benchmark["params"])):
+        arguments = f"({', '.join(values)})" if values else ""
+        yield Case(benchmark["name"] + arguments, benchmark, index)
 
 
 def judge_new(case: Case, head: float) -> Finding:
@@ -50,40 +57,12 @@ def judge_figures(case: Case, base: float, head: float, settings: Settings) -> F
     return case.finding(status, base=base, head=head)
 
 
-def judge_times(case: Case, pairs: Pairs, settings: Settings) -> Finding:
-    """Judge one measurement, by the median of the pairs' ratios and a signed-rank test.
-
-    Within a pair, slow drift in the machine's speed cancels.
-    """
-    if any(math.isnan(time) for time in pairs[-1]):
-        return judge_figures(case, *pairs[-1], settings)
-    log_ratios = [math.log(head / base) for base, head in pairs]
-    base = median(base for base, _ in pairs)
-    finding = judge_figures(case, base, base * math.exp(median(log_ratios)), settings)
-    if finding.status == "unchanged":
-        return finding
-    p_value = _signed_rank_test(log_ratios, "less" if finding.status == "improved" else "greater")
-    finding = replace(finding, p_values=(p_value,))
-    if p_value < settings.significance:
-        return finding
-    if finding.status == "improved":
-        return replace(finding, status="unchanged")
-    return replace(finding, status="unconfirmed", detail="slower, but not significantly")
-
-
-def is_suspect(finding: Finding) -> bool:
-    """Whether a time passed the ratio, and so is to be measured again."""
-    return finding.status in ("regressed", "unconfirmed")
-
-
 def confirm(first: Finding, second: Finding) -> Finding:
-    """A suspect time fails the gate only if its second measurement passes both tests."""
-    second = replace(second, p_values=first.p_values + second.p_values)
+    """What looked like a regression fails the gate only if new processes show it again."""
+    second = replace(
+        second, p_values=first.p_values + second.p_values, timings=first.timings + second.timings
+    )
     if second.status in ("unchanged", "improved"):
         detail = f"{first.ratio:.2f}× at first, but not when measured again"
         return replace(second, status="unconfirmed", detail=detail)
     return second
-
-
-def _signed_rank_test(differences: list[float], alternative: str) -> float:
-    return float(wilcoxon(differences, alternative=alternative).pvalue)

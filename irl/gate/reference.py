@@ -8,7 +8,8 @@ import irl
 from irl.gate import judge
 from irl.gate.findings import CannotJudge, Finding, Verdict
 from irl.gate.judge import Case
-from irl.gate.runner import Crash, Project, Session
+from irl.gate.project import Project
+from irl.gate.session import Crash, Session
 
 FORMAT_VERSION = 1
 FILE_NAME = "reference.json"
@@ -58,21 +59,21 @@ def read_values(path: Path) -> dict[str, float]:
 def _compare(root: Path, project: Project, values: dict[str, float]) -> list[Finding]:
     _require_checkout_installed(root)
     side = project.current()
-    cases = {c.label: c for c in side.discover(project.settings).values() if _is_noise_free(c)}
-    findings = [
-        Finding(label, "vanished", base=value, detail="the suite has no such benchmark")
-        for label, value in values.items()
-        if label not in cases and project.settings.covers(label)
-    ]
     with Session(side, side.suite) as session:
+        covered = session.discover(project.settings).values()
+        cases = {case.label: case for case in covered if _is_noise_free(case)}
+        findings = [
+            Finding(label, "vanished", base=value, detail="the suite has no such benchmark")
+            for label, value in values.items()
+            if label not in cases and project.settings.covers(label)
+        ]
         session.prepare(cases.values())
-        with session.serving():
-            for label, case in cases.items():
-                try:
-                    base, head = values.get(label, math.nan), session.measure(case)
-                    findings.append(judge.judge_figures(case, base, head, project.settings))
-                except Crash as crash:
-                    findings.append(case.finding("crashed", detail=str(crash)))
+        for label, case in cases.items():
+            try:
+                base, head = values.get(label, math.nan), session.figure(case)
+                findings.append(judge.judge_figures(case, base, head, project.settings))
+            except Crash as crash:
+                findings.append(case.finding("crashed", detail=str(crash)))
     return findings
 
 

@@ -29,16 +29,19 @@ class Settings(BaseModel):
 
     exclude: tuple[re.Pattern[str], ...] = ()
     pairs: int = Field(ge=6)
+    most_pairs: int = Field(default=200, ge=20, le=1000)
     significance: float = Field(gt=0, lt=1)
+    anchor: str | None = None
     thresholds: dict[str, Threshold]
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
         if missing := sorted({"time", "peakmem", "other"} - set(self.thresholds)):
             raise ValueError(f"thresholds lacks {', '.join(missing)}")
-        # The smallest p-value of the signed-rank test is that of head losing every pair.
-        if 0.5**self.pairs >= self.significance:
-            raise ValueError(f"{self.pairs} pairs can never reach significance {self.significance}")
+        # The smallest p-value of the signed-rank test is that of head losing every pair, and the
+        # level is shared among up to a thousand tests.
+        if 0.5 ** (most := max(self.pairs, self.most_pairs)) >= self.significance / 1000:
+            raise ValueError(f"{most} pairs can never reach significance {self.significance}")
         return self
 
     def covers(self, label: str) -> bool:

@@ -9,11 +9,12 @@ from typing import Any
 
 from irl.gate.findings import COMPARED, WORST_FIRST, Finding, Verdict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADINGS = ("benchmark", "base", "head", "ratio", "finding")
 SHORT_TABLE = 12
 UNCHANGED_ROWS = 3
 OUTPUT_LINES = 15
+CAUSES = 4
 
 
 def headline(verdict: Verdict) -> str:
@@ -22,24 +23,29 @@ def headline(verdict: Verdict) -> str:
     compared = verdict.count(*COMPARED)
     if ways := sorted({f.detail for f in verdict.findings if f.status == "regressed"}):
         count = verdict.count("regressed")
-        return f"Regression in {count} of {compared} benchmarks: {', '.join(ways)}."
-    return f"No regression in {compared} benchmarks."
+        found = f"{verdict.subject.capitalize()} in {count} of {compared} benchmarks"
+        return f"{found}: {', '.join(ways)}."
+    return f"No {verdict.subject} in {compared} benchmarks."
 
 
 def as_text(verdict: Verdict) -> str:
     """The short table, and the headline last, where a terminal or a log leaves the reader."""
     shown = _short_list(verdict)
     blocks = [_text_table([_cells(finding) for finding in shown]), *_outputs(verdict)]
-    lines = [_tally(verdict, len(shown)), *verdict.notes, headline(verdict)]
+    blocks += ["\n  ".join([f"{f.benchmark}:", *f.cause]) for f in _explained(verdict)[:CAUSES]]
+    lines = [_tally(verdict, len(shown)), *_notes(verdict), headline(verdict)]
     return "\n\n".join(filter(None, [*blocks, "\n".join(lines)]))
 
 
 def as_markdown(verdict: Verdict) -> str:
     shown = _short_list(verdict)
     blocks = ["## Benchmark gate", f"**{_escape(headline(verdict))}**"]
-    blocks += [_escape(_tally(verdict, len(shown))), *map(_escape, verdict.notes)]
+    blocks += [_escape(_tally(verdict, len(shown))), *map(_escape, _notes(verdict))]
     if shown:
         blocks.append(_markdown_table(shown))
+    for finding in _explained(verdict):
+        causes = (f"- {_escape(line)}" for line in finding.cause)
+        blocks += [f"**{_escape(finding.benchmark)}**", "\n".join(causes)]
     blocks += ["\n".join(f"    {line}" for line in text.splitlines()) for text in _outputs(verdict)]
     if len(shown) < len(verdict.findings):
         table = _markdown_table(verdict.ranked())
@@ -73,6 +79,19 @@ def _record(finding: Finding) -> dict[str, Any]:
     return {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in fields.items()}
 
 
+def _explained(verdict: Verdict) -> list[Finding]:
+    return [finding for finding in verdict.ranked() if finding.cause]
+
+
+def _notes(verdict: Verdict) -> list[str]:
+    """The verdict's own, and how much a time could have grown unnoticed."""
+    passed = [f for f in verdict.findings if f.status in COMPARED and f.status != "regressed"]
+    if not (limits := [finding.visible for finding in passed if finding.visible is not None]):
+        return verdict.notes
+    sight = f"The smallest slowdown that this run could have seen in every time: {max(limits):.0%}."
+    return [*verdict.notes, sight]
+
+
 def _short_list(verdict: Verdict) -> list[Finding]:
     """The worst findings, what is new, and the unchanged figures that moved most."""
     ranked = [finding for finding in verdict.ranked() if finding.status != "skipped"]
@@ -93,7 +112,7 @@ def _tally(verdict: Verdict, n_shown: int) -> str:
 
 def _outputs(verdict: Verdict) -> list[str]:
     """The end of what a failed build printed, and of the first few different crashes."""
-    crashes = {f.detail.splitlines()[-2]: f for f in verdict.findings if f.status == "crashed"}
+    crashes = {f.detail.splitlines()[-1]: f for f in verdict.findings if f.status == "crashed"}
     texts = [f"{crash.benchmark} crashed {crash.detail}" for crash in crashes.values()][:3]
     outputs = []
     for text in filter(None, [verdict.error, *texts]):
@@ -110,6 +129,8 @@ def _cells(finding: Finding) -> tuple[str, ...]:
     elif finding.status == "regressed":
         said = finding.detail + (f" (p = {finding.p_values[-1]:.1g})" if finding.p_values else "")
     ratio = "" if finding.ratio is None else f"{finding.ratio:.2f}"
+    if finding.interval:
+        ratio += " ({:.2f} to {:.2f})".format(*finding.interval)
     figures = (_figure(value, finding.unit) for value in (finding.base, finding.head))
     return (finding.benchmark, *figures, ratio, said)
 
@@ -128,12 +149,12 @@ def _text_table(rows: list[tuple[str, ...]]) -> str:
         return ""
     table = [HEADINGS, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    formats = [f"{side}{width}" for side, width in zip("<>>><", widths, strict=True)]
+    formats = [f"{side}{width}" for side, width in zip("<>><<", widths, strict=True)]
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in table)
 
 
 def _markdown_table(findings: list[Finding]) -> str:
-    rows = [HEADINGS, (":--", "--:", "--:", "--:", ":--")]
+    rows = [HEADINGS, (":--", "--:", "--:", ":--", ":--")]
     escaped = [tuple(map(_escape, _cells(finding))) for finding in findings]
     return "\n".join(f"| {' | '.join(row)} |" for row in [*rows, *escaped])
 

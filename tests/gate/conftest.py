@@ -37,6 +37,14 @@ SECONDS = 0.1
 STEPS = 100
 MEGABYTES = 1
 now = 0.0
+
+
+def outer():
+    return inner()
+
+
+def inner():
+    return 0
 """
 SUITE = """
 import toy
@@ -44,6 +52,7 @@ import toy
 
 def time_fit():
     toy.now += toy.SECONDS
+    toy.outer()
 
 
 time_fit.timer = lambda: toy.now
@@ -63,13 +72,20 @@ def track_steps():
 class Toy:
     def __init__(self, root):
         self.root = root
-        root.mkdir()
-        self.git("init", "--quiet")
+
+    def clone(self, root, *options):
+        self.git("clone", "--quiet", *options, self.root.as_uri(), root)
+        return Toy(root)
+
+    def configure(self, **settings):
+        conf = json.loads((self.root / "asv.conf.json").read_text())
+        conf["gate"] |= settings
+        (self.root / "asv.conf.json").write_text(json.dumps(conf))
 
     def git(self, *arguments):
         identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
         command = ["git", *identity, "-c", "commit.gpgsign=false", *arguments]
-        subprocess.run(command, cwd=self.root, check=True)
+        return subprocess.check_output(command, cwd=self.root, text=True).strip()
 
     def append(self, name, text):
         path = self.root / name
@@ -99,9 +115,14 @@ def gate_section():
 def toy_repository(tmp_path_factory, gate_section):
     pytest.importorskip("asv")
     toy = Toy(tmp_path_factory.mktemp("gate") / "toy project")
+    toy.root.mkdir()
+    toy.git("init", "--quiet", "--initial-branch=main")
     conf = {
         "version": 1,
         "repo": ".",
+        "branches": ["HEAD"],
+        "env_dir": ".asv/env",
+        "results_dir": ".asv/results",
         "environment_type": "offline",
         "plugins": [".offline_environment"],
         "build_command": [],

@@ -21,16 +21,87 @@ def test_new_benchmarks_and_uncommitted_changes_are_told_but_do_not_fail(toy, ca
 
 
 def test_slower_hungrier_and_busier_code_exits_1(toy, capsys):
-    toy.append("toy.py", "SECONDS = 0.13; STEPS = 120; MEGABYTES = 100")
+    toy.append("toy.py", "SECONDS = 0.11; STEPS = 120; MEGABYTES = 100")
+    toy.append("toy.py", "def inner(): return sum(range(200_000))")
     toy.commit()
 
     assert toy.gate("--base", "HEAD~1") == (1, dict.fromkeys(UNCHANGED, "regressed"))
-    memory, time, work = toy.report["findings"]
-    assert [f["detail"] for f in (memory, time, work)] == ["more memory", "slower", "more work"]
-    assert time["ratio"] == pytest.approx(1.3)
-    assert len(time["p_values"]) == 2  # it was measured again
+    memory, work, timed = toy.report["findings"]
+    assert [f["detail"] for f in (memory, timed, work)] == ["more memory", "slower", "more work"]
+    assert timed["ratio"] == pytest.approx(1.1)
+    assert len(timed["p_values"]) == 2  # it was measured again
+    assert timed["cause"][0].startswith("inner (toy.py) took")
     assert toy.report["notes"] == []
     assert "Regression in 3 of 3 benchmarks" in capsys.readouterr().out
+
+
+def test_memory_is_what_the_code_allocates_and_must_show_twice(toy, tmp_path):
+    """Head maps 60 MB of a file, as of a library, and allocates 60 MB in its first process only."""
+    (tmp_path / "library").write_bytes(b"x" * (60 << 20))
+    toy.append(
+        "toy.py",
+        f"""
+import mmap, os
+def touch():
+    global pages
+    pages = mmap.mmap(os.open({str(tmp_path / "library")!r}, 0), 0, access=mmap.ACCESS_READ)
+    pages.find(b"y")
+def once():
+    if not os.path.exists(mark := {str(tmp_path / "mark")!r}):
+        open(mark, "w").close()
+        b"x" * (60 << 20)
+""",
+    )
+    toy.append("benchmarks/fit.py", "def peakmem_fit(): getattr(toy, 'touch', int)()")
+    toy.commit()
+    assert toy.gate("--base", "start") == (0, UNCHANGED)
+
+    toy.append("benchmarks/fit.py", "def peakmem_fit(): getattr(toy, 'once', int)()")
+    toy.commit()
+    assert toy.gate("--base", "start") == (0, UNCHANGED | {"fit.peakmem_fit": "unconfirmed"})
+
+
+def test_a_machine_too_noisy_to_tell_is_said_to_be(toy, capsys):
+    toy.configure(most_pairs=24)
+    toy.append("toy.py", "import itertools; LUCK = itertools.cycle([0.4, 0.025, 0.2, 0.05])")
+    toy.append("toy.py", "def outer(): globals().update(SECONDS=next(LUCK))")
+    toy.commit()
+
+    assert toy.gate("--base", "start") == (2, UNCHANGED | {"fit.time_fit": "noisy"})
+    printed = capsys.readouterr().out
+    assert "too noisy to tell" in printed
+    assert "smallest slowdown that this run could have seen" in printed
+
+
+def test_a_benchmark_that_hangs_or_kills_its_process_costs_no_other(toy):
+    toy.append("benchmarks/bad.py", "import os, time\ndef track_dies(): os._exit(3)")
+    toy.append("benchmarks/bad.py", "def track_hangs(): time.sleep(60)\ntrack_hangs.timeout = 0.3")
+    toy.commit()
+
+    bad = {"bad.track_dies": "crashed", "bad.track_hangs": "crashed"}
+    assert toy.gate("--base", "start") == (2, UNCHANGED | bad)
+    endings = {finding["detail"].splitlines()[-1] for finding in toy.report["findings"][:2]}
+    assert endings == {"exit status 3", "no answer in 0.3 s"}
+
+
+def test_a_new_benchmark_need_not_work_on_base(toy):
+    toy.append("toy.py", "FRESH = 1")
+    toy.append("benchmarks/more.py", "import toy\ndef time_new(): toy.FRESH")
+    toy.commit()
+    assert toy.gate("--base", "start") == (0, UNCHANGED | {"more.time_new": "new"})
+
+
+def test_a_shallow_detached_clone_is_judged_against_what_it_fetched(toy, tmp_path, monkeypatch):
+    toy.append("toy.py", "STEPS = 120")
+    toy.commit()
+    clone = toy.clone(tmp_path / "clone", "--depth=1")
+    clone.git("checkout", "--quiet", "--detach")
+    monkeypatch.chdir(clone.root)
+    assert clone.gate("--base", "HEAD^1") == (2, {})
+    assert "This clone is shallow" in clone.report["headline"]
+
+    clone.git("fetch", "--quiet", "--depth=1", "origin", "start")
+    assert clone.gate("--base", "FETCH_HEAD") == (1, UNCHANGED | {"fit.track_steps": "regressed"})
 
 
 def test_crashed_and_vanished_benchmarks_exit_2_even_beside_a_regression(toy, capsys):

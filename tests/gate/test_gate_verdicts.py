@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import wilcoxon
 
-from irl.gate import judge, summary
+from irl.gate import cause, judge, summary, timing
 from irl.gate.findings import CannotJudge, Finding, Verdict
 from irl.gate.settings import parse_settings
 
@@ -33,8 +34,8 @@ def case(function):
         ("track_false_positives", 0.0, 1.0, "unchanged"),
         ("track_false_positives", 0.0, 2.0, "regressed"),
         ("track_something_else", 10.0, 12.0, "regressed"),
-        ("peakmem_path", 1.35e8, 1.53e8, "unchanged"),  # seen with equal allocations
-        ("peakmem_path", 2e8, 2.7e8, "regressed"),
+        ("peakmem_path", 1e8, 1.1e8, "unchanged"),
+        ("peakmem_path", 1e8, 1.2e8, "regressed"),
         ("track_bias", 1.0, nan, "vanished"),
         ("track_bias", nan, 1.0, "new"),
         ("track_bias", nan, nan, "skipped"),
@@ -44,37 +45,75 @@ def test_figures(settings, function, base, head, status):
     assert judge.judge_figures(case(function), base, head, settings).status == status
 
 
-def count_failures(settings, slowdown, trials=200):
-    """Times with 5% jitter, a machine that drifts twofold, and one sample in twenty doubled."""
+def run_suite(settings, rng, slowdowns, jitter=0.05):
+    """The statuses and the pairs spent. The machine drifts twofold and doubles one time in 20."""
+    cases = [judge.Case(str(i), {"name": "time_path", "unit": ""}) for i in range(len(slowdowns))]
+
+    def sampler(case, size):
+        noise = rng.lognormal(0, jitter, (size, 2)) * np.where(rng.random((size, 2)) < 0.05, 2, 1)
+        times = rng.uniform(1, 2, (size, 1)) * noise * [1, slowdowns[int(case.label)]]
+        return tuple(map(tuple, times))
+
+    found = timing.screen(cases, sampler, settings)
+    suspects = [case for case in cases if found[case.label].status == "regressed"]
+    for label, second in timing.retest(suspects, sampler, settings).items():
+        found[label] = judge.confirm(found[label], second)
+    return [f.status for f in found.values()], [sum(map(len, f.timings)) for f in found.values()]
+
+
+def test_noise_raises_no_alarm_in_a_suite_and_does_not_hide_one_slowdown_of_a_tenth(settings):
     rng = np.random.default_rng(0)
-
-    def measure():
-        shape = (settings.pairs, 2)
-        drift = rng.uniform(1, 2, (settings.pairs, 1))
-        noise = rng.lognormal(0, 0.05, shape) * np.where(rng.random(shape) < 0.05, 2, 1)
-        pairs = (0.05 * drift * noise * [1, slowdown]).tolist()
-        return judge.judge_times(case("time_path"), pairs, settings)
-
-    suspects = filter(judge.is_suspect, [measure() for _ in range(trials)])
-    return sum(judge.confirm(first, measure()).status == "regressed" for first in suspects)
+    runs = [run_suite(settings, rng, [1.1] + [1] * 10)[0] for _ in range(100)]
+    assert not any({"regressed", "noisy"}.intersection(run[1:]) for run in runs)
+    assert sum(run[0] == "regressed" for run in runs) >= 90
 
 
-def test_noise_raises_no_alarm_and_does_not_hide_a_slowdown(settings):
-    assert count_failures(settings, 1.0) == 0
-    assert count_failures(settings, 1.3) >= 160  # of 200, for one benchmark of the gate's eight
+def test_pairs_are_spent_only_where_the_answer_is_in_doubt(settings):
+    rng = np.random.default_rng(0)
+    quiet, loud = (run_suite(settings, rng, [1] * 9, jitter)[1] for jitter in (0.01, 0.15))
+    assert np.median(quiet) <= 2 * settings.pairs < np.median(loud)
+    statuses, spent = run_suite(settings, rng, [1] * 9, jitter=1.5)
+    assert statuses.count("noisy") > 4 and max(spent) >= settings.most_pairs
 
 
-def test_a_time_needs_the_ratio_and_significance_and_a_second_measurement(settings):
-    def measure(heads):
-        return judge.judge_times(case("time_path"), [(1.0, head) for head in heads], settings)
+@pytest.mark.parametrize("n", [8, 25])
+def test_the_test_and_the_interval_are_wilcoxons(settings, n):
+    logs = np.random.default_rng(n).normal(0.02, 0.05, n)
+    pairs = tuple((1.0, head) for head in np.exp(logs))
+    finding = timing.judge_times(case("time_path"), pairs, settings, 0.025)
+    assert finding.p_values[0] == pytest.approx(wilcoxon(logs, alternative="greater").pvalue)
+    for end, outwards in zip(np.log(finding.interval), (-1e-9, 1e-9), strict=True):
+        assert (
+            wilcoxon(logs - end - outwards).pvalue <= 0.05 < wilcoxon(logs - end + outwards).pvalue
+        )
 
-    steady = np.linspace(0, 0.01, 12)
-    slower, slightly_slower = measure(1.3 + steady), measure(1.05 + steady)
-    erratic = measure([1.3] * 7 + [0.5] * 5)
-    assert slightly_slower.status == "unchanged"
-    assert judge.confirm(slower, erratic).status == "unconfirmed"
-    assert judge.confirm(slower, slightly_slower).status == "unconfirmed"
-    assert judge.confirm(slower, slower).status == "regressed"
+
+def test_released_settings_still_catch_what_they_did(gate_section):
+    released = {"pairs": 12, "significance": 0.025, "thresholds": dict(gate_section["thresholds"])}
+    released["thresholds"]["time"] = {"means": "slower", "relative": 0.15, "absolute": 0.001}
+    statuses, _ = run_suite(parse_settings(released), np.random.default_rng(0), [1.3, 1.05, 1])
+    assert statuses == ["regressed", "unchanged", "unchanged"]
+
+
+def test_the_cause_names_the_work_the_kernel_and_the_edit_inside_it(tmp_path):
+    for side, term in [("base", "1"), ("head", "2")]:
+        (tmp_path / side).mkdir()
+        code = f"def sweep(): dot()\ndef dot(): return {term}\ndef far(): return {term}\n"
+        (tmp_path / side / "k.py").write_text(code + f"def gram(): '{side}'")
+    base = {"k.py:sweep": (10, 0.5), "k.py:gram": (3, 0.5)}
+    head = {"k.py:sweep": (10, 1.4), "k.py:gram": (3, 1.0)}  # on a machine at half speed
+    finding = Finding("time_path", "regressed", 0.1, 0.12)
+    edits = cause.Edits(tmp_path / "base", tmp_path / "head")
+
+    def explain(passes):
+        work = {"steps": 50, "passes": 100}, {"steps": 50, "passes": passes}
+        return cause.explain(finding, work, [(base, head)], edits)
+
+    assert explain(100) == (
+        "Grew: time for each pass (steps 50 to 50; passes 100 to 100; time for each pass 1.20×).",
+        "sweep (k.py) took 20.00 ms more. Edited inside it: dot (k.py).",
+    )
+    assert explain(120)[0].startswith("Grew: passes (")
 
 
 @pytest.mark.parametrize(
@@ -85,6 +124,8 @@ def test_a_time_needs_the_ratio_and_significance_and_a_second_measurement(settin
         (["new", "skipped", "improved", "unconfirmed"], 0),
         (["unchanged", "regressed"], 1),
         (["unchanged", "vanished"], 2),
+        (["unchanged", "noisy"], 2),
+        (["noisy", "regressed"], 1),
     ],
 )
 def test_exit_codes(statuses, code):
@@ -95,7 +136,7 @@ def test_exit_codes(statuses, code):
     ("change", "message"),
     [
         ({"pears": 12}, "gate.pears"),
-        ({"pairs": 6, "significance": 0.01}, "can never reach"),
+        ({"most_pairs": 20, "significance": 1e-4}, "can never reach"),
         ({"thresholds": {}}, "lacks other, peakmem, time"),
         ({"exclude": ["("]}, "gate.exclude.0"),
     ],
@@ -110,15 +151,32 @@ VERDICT = Verdict(
     "b" * 40,
     [
         Finding("track_<b>|x", "unchanged", 1.0, 1.0),
-        Finding("time_path", "regressed", 0.5, 0.75, "seconds", "slower", (0.001, 0.002)),
+        Finding(
+            "time_path",
+            "regressed",
+            0.5,
+            0.75,
+            "seconds",
+            "slower",
+            (0.001, 0.002),
+            (1.4, 1.6),
+            0.6,
+            (((0.5, 0.75),), ((0.5, 0.7),)),
+            ("Grew: steps.",),
+        ),
         Finding("track_false_positives", "regressed", 0.0, 3.0, "features", "less accurate"),
     ],
 )
 
 
-def test_json_keeps_its_format():
-    sample = Path(__file__).with_name("gate-v1.json").read_text()
-    assert json.loads(summary.as_json(VERDICT)) == json.loads(sample)
+def test_json_keeps_its_format_and_every_field_of_the_first():
+    first, second = (
+        json.loads(Path(__file__).with_name(f"gate-v{v}.json").read_text()) for v in "12"
+    )
+    assert json.loads(summary.as_json(VERDICT)) == second
+    for old, new in zip(first.pop("findings"), second["findings"], strict=True):
+        assert old.items() <= new.items()
+    assert (first | {"format_version": 2}).items() <= second.items()
 
 
 def test_tables_put_the_worst_first_and_keep_names_as_text():
