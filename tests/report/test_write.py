@@ -19,7 +19,7 @@ from irl.report.page.words import STATUS_WORDS
 
 METHOD = "=$x^$<b>_名"
 SETTING = "<img src=x onerror=alert(1)> | *a*"
-KINDS = ["comparison", "paper", "beyond", "speed", "scaling"]
+KINDS = ["comparison", "paper", "beyond", "planted", "real", "families", "speed", "scaling"]
 RENDERER = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 
 

@@ -1,6 +1,5 @@
 """One method against another, setting by setting."""
 
-import math
 from typing import Literal
 
 import pandas as pd
@@ -12,12 +11,14 @@ Result = Literal["win", "tie", "loss", "unknown"]
 DECIDED: tuple[Result, ...] = ("win", "tie", "loss")
 
 JUDGED = ["test_loss", "bias", "fp", "tp"]
+MORE_IS_BETTER = ("tp", "f1", "deviance_explained", "auc")
+TWINS = {"adaptive_irl": "adaptive", "relaxed_irl": "relaxed"}  # the same, with and without IRL
 
 
 def result(metric: str, gap: Estimate) -> Result:
     if gap.verdict == "tie" or gap.verdict == "unknown":
         return gap.verdict
-    return "win" if (gap.verdict == "higher") == (metric == "tp") else "loss"
+    return "win" if (gap.verdict == "higher") == (metric in MORE_IS_BETTER) else "loss"
 
 
 def results_by_setting(
@@ -39,14 +40,3 @@ def finished_by_both(setting: pd.DataFrame, method: str, rival: str) -> pd.DataF
     done = having(setting, status="ok")
     ours, theirs = (set(having(done, method=name)["replication"]) for name in (method, rival))
     return done[done["replication"].isin(ours & theirs)]
-
-
-def excess_ratios(rows: pd.DataFrame, rivals: list[str]) -> pd.DataFrame:
-    """Each rival's mean excess loss over irl's, on the replications that both finished."""
-    losses = having(rows, status="ok").pivot(
-        index=["setting", "replication"], columns="method", values="excess_loss"
-    )
-    losses = losses.reindex(columns=["irl", *rivals])
-    sums = {rival: losses[["irl", rival]].dropna().groupby("setting").sum() for rival in rivals}
-    ratios = pd.DataFrame({rival: both[rival] / both["irl"] for rival, both in sums.items()})
-    return ratios.where((ratios > 0) & (ratios < math.inf))

@@ -23,6 +23,9 @@ class Interval(NamedTuple):
             return "unknown"
         return "lower" if self.high < reference else "higher" if self.low > reference else "tie"
 
+    def exp(self) -> "Interval":
+        return Interval(*map(math.exp, self))
+
     def times(self, factor: float) -> "Interval":
         """In other units: `factor` is positive."""
         return Interval(*(factor * value for value in self))

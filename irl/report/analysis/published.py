@@ -10,6 +10,7 @@ from irl.report.analysis.estimates import Estimate, estimate
 from irl.report.analysis.selection import having, mean, names, scored, split
 
 REPLICATIONS = 100
+FIGURES, NEEDED_WITHIN_3 = 192, 183
 TABLE_METRICS = ["bias", "tp", "fp", "test_loss"]
 # Which of our methods are set beside each of the paper's.
 STAND_INS = {"irl": ["irl"], "glmnet": ["glmnet", "static"]}
@@ -78,6 +79,35 @@ def checks(rows: pd.DataFrame) -> list[Check]:
                         Check(*place, method, metric, *theirs, ours, distance(ours, *theirs))
                     )
     return found
+
+
+class Agreement(NamedTuple):
+    judged: int
+    within_3: int
+    beyond_5: int
+    fewest: int  # replications behind a mean
+    worst: Check
+
+    @property
+    def is_reproduced(self) -> bool | None:
+        """None for a part of the study."""
+        if self.judged < FIGURES or self.fewest < REPLICATIONS:
+            return None
+        return self.within_3 >= NEEDED_WITHIN_3 and not self.beyond_5
+
+
+def agreement(found: list[Check], lasso: str) -> Agreement | None:
+    """Of irl's figures and those of one stand-in for the paper's glmnet."""
+    judged = [c for c in found if c.method in ("irl", lasso) and not math.isnan(c.distance)]
+    if not judged:
+        return None
+    return Agreement(
+        len(judged),
+        sum(abs(check.distance) <= 3 for check in judged),
+        sum(abs(check.distance) > 5 for check in judged),
+        min(check.ours.size for check in judged),
+        max(judged, key=lambda check: abs(check.distance)),
+    )
 
 
 def _average_variance(table: pd.DataFrame) -> Estimate:

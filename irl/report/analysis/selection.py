@@ -45,10 +45,19 @@ def has(rows: pd.DataFrame, metric: str) -> bool:
     return not np.isnan(rows[metric].to_numpy(dtype=float)).all()
 
 
+def by_method(rows: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Of the finished fits: a row for each setting and replication, a column for each method."""
+    done = having(rows, status="ok").set_index(["setting", "replication", "method"])
+    return done[metric].astype(float).unstack("method", sort=True)
+
+
 def overlap(setting: pd.DataFrame) -> float:
     """Test rows over training rows where replications are splits of one data set, and else 0."""
     if has(setting, "bias") or has(setting, "excess_loss"):
         return 0.0
+    if has(setting, "n_test"):
+        return float(setting["n_test"].mean() / setting["n"][setting["n_test"].notna()].mean())
+    # Results of format 1 do not hold the test rows' number. These are the built-in splits.
     is_paper_split = "split" in setting and (setting["split"] == "paper").any()
     return 170 / 399 if is_paper_split else 1 / 3
 

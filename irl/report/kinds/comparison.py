@@ -32,23 +32,28 @@ def build(results: Results) -> Document:
     if {"static", "glmnet"} & set(methods):
         rivals = [rival for rival in rivals if rival not in SAME_AS_STATIC]
     findings = [contest.record(rows, JUDGED, subject, rival) for rival in rivals]
-    if rivals:
-        findings += _extremes(rows, subject, "glmnet" if "glmnet" in rivals else rivals[0])
+    main = next((r for r in ("glmnet", "static") if r in rivals), rivals[0] if rivals else "")
+    findings += _extremes(rows, subject, main)
     findings += _short_grids(results.curves)
     findings += time_findings(rows, subject) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Accuracy"), Paragraph(ACCURACY_NOTE)]
-    shown = ["bias", "tp", "fp", "n_selected", "test_loss"]
-    blocks += [means_table(part, shown, group) for group, part in split(rows, "group")]
+    shown = ["bias", "tp", "fp", "f1", "n_selected", "test_loss", "deviance_explained", "auc"]
+    blocks += [means_table(part, shown, group, folded=True) for group, part in split(rows, "group")]
     blocks.append(Paragraph(certificate_note(rows)))
     if rivals:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
-        blocks += [contest.paired_table(rows, JUDGED, subject, rival) for rival in rivals]
+        blocks += [contest.paired_table(rows, JUDGED, subject, r, folded=True) for r in rivals]
+    figure = contest.gap_figure(rows, subject, main)
     if methods:
         panel = charts.time_panel(rows, "Time of a path, each library at its own tolerance")
-        blocks += [Heading("Time"), Figure(charts.TIME_NOTE, [panel])]
+        times = Figure(charts.TIME_NOTE, [panel])
+        blocks += [Heading("Time"), times] if figure else []
+        figure = figure or times
     blocks += _paths(results.curves)
-    return Document(f"Study: {results.name}", results.description, findings, blocks)
+    headline = contest.headline(rows, subject, main)
+    title = f"Study: {results.name}"
+    return Document(title, results.description, findings, blocks, headline, figure)
 
 
 def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Panel
 from irl.harness.results.tables import Results
 from irl.report.analysis import published
 from irl.report.analysis.duels import JUDGED
-from irl.report.analysis.published import Check
+from irl.report.analysis.published import FIGURES, NEEDED_WITHIN_3, Check
 from irl.report.analysis.selection import at_defaults, having, names, scored, split
 from irl.report.page import words
 from irl.report.page.document import (
@@ -27,8 +27,7 @@ from irl.report.sections import contest, paper_figures
 from irl.report.sections.remarks import certificate_findings
 from irl.report.sections.summary import ACCURACY_NOTE, fits_cell
 
-FIGURES, NEEDED_WITHIN_3 = 192, 183
-
+_NOTHING_JUDGED = "No table figure can be judged: that takes two or more replications of a setting."
 DISTANCE_NOTE = (
     "A distance z is our mean minus the paper's, less half a unit of its last decimal place, over "
     "the root of the two squared standard errors. The paper gives standard errors for TP and FP "
@@ -36,6 +35,10 @@ DISTANCE_NOTE = (
     f"The tables count as reproduced when at least {NEEDED_WITHIN_3} of the {FIGURES} figures lie "
     "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
     "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
+)
+DISTANCE_CAPTION = (
+    "A marker is one figure of the paper's tables, and z is ours minus the paper's, in standard "
+    "errors. Those between the dotted lines agree."
 )
 ERRATA = (
     "Two corrections to the paper's text are needed to get its tables. Entries of X above ξ, not "
@@ -65,9 +68,10 @@ def build(results: Results) -> Document:
     findings += paper_figures.findings(rows) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
+    figure = None
     if any(math.isfinite(check.distance) for check in checks):
         panels = [_distance_panel(checks, metric) for metric in published.TABLE_METRICS]
-        blocks.append(Figure("Every distance. The dotted lines are at 3.", panels))
+        figure = Figure(DISTANCE_CAPTION, panels)
     blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
     for number, group in groupby(checks, key=lambda check: check.table):
         blocks += _table(number, list(group), published.table_rows(tables, number))
@@ -76,7 +80,9 @@ def build(results: Results) -> Document:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
         blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
     blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Paragraph(ERRATA)]
-    return Document("Does the paper reproduce?", results.description, findings, blocks)
+    headline = _headline(checks, lassos[0] if lassos else "glmnet")
+    title = "Does the paper reproduce?"
+    return Document(title, results.description, findings, blocks, headline, figure)
 
 
 def _tightened(rows: pd.DataFrame, tables: pd.DataFrame) -> tuple[list[str], list[Block]]:
@@ -101,25 +107,35 @@ def _opening(lasso: str, lassos: list[str]) -> str:
     return f"With static standing in for glmnet{alone}"
 
 
-def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
-    judged = [c for c in checks if c.method in ("irl", lasso) and not math.isnan(c.distance)]
-    if not judged:
-        return "No table figure can be judged: that takes two or more replications of a setting."
-    within = sum(abs(check.distance) <= 3 for check in judged)
-    beyond = sum(abs(check.distance) > 5 for check in judged)
-    worst = max(judged, key=lambda check: abs(check.distance))
-    fewest = min(check.ours.size for check in judged)
-    if len(judged) < FIGURES:
-        verdict = f"The other {FIGURES - len(judged)} could not be judged, so there is no verdict."
-    elif fewest < published.REPLICATIONS:
-        verdict = f"Some means rest on {fewest} replications, not 100, so there is no verdict."
-    elif within >= NEEDED_WITHIN_3 and not beyond:
-        verdict = "The tables are reproduced."
-    else:
-        verdict = "The tables are not reproduced."
+def _headline(checks: list[Check], lasso: str) -> str:
+    found = published.agreement(checks, lasso)
+    if found is None:
+        return _NOTHING_JUDGED
+    answer = {True: "Yes", False: "Not quite", None: "This run is too small to say"}
+    plain = "glmnet at its default threshold" if lasso == "glmnet" else "our plain lasso for glmnet"
     return (
-        f"{opening}, {within} of {len(judged)} table figures lie within 3 standard errors of the "
-        f"paper's and {beyond or 'none'} beyond 5. {verdict} The farthest, at "
+        f"{answer[found.is_reproduced]}: with {plain}, {found.within_3} of {found.judged} figures "
+        f"in the paper's tables lie within 3 standard errors of ours, and "
+        f"{found.beyond_5 or 'none'} beyond 5."
+    )
+
+
+def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
+    found = published.agreement(checks, lasso)
+    if found is None:
+        return _NOTHING_JUDGED
+    worst = found.worst
+    if found.judged < FIGURES:
+        verdict = f"The other {FIGURES - found.judged} could not be judged, so there is no verdict."
+    elif found.is_reproduced is None:
+        verdict = (
+            f"Some means rest on {found.fewest} replications, not 100, so there is no verdict."
+        )
+    else:
+        verdict = f"The tables are {'' if found.is_reproduced else 'not '}reproduced."
+    return (
+        f"{opening}, {found.within_3} of {found.judged} table figures lie within 3 standard errors "
+        f"of the paper's and {found.beyond_5 or 'none'} beyond 5. {verdict} The farthest, at "
         f"{abs(worst.distance):.1f}, is {worst.method}'s {METRICS[worst.metric]} in Table "
         f"{worst.table} at ρ = {worst.rho:g}, γ = {worst.gamma:g}."
     )
@@ -187,7 +203,7 @@ def _table(number: int, checks: list[Check], rows: pd.DataFrame) -> list[Block]:
     first = rows.iloc[0]
     title = f"Table {number}: {first['family']}, ξ = {first['xi']:g}, τ = {first['tau']:g}"
     caption = "Mean (standard error) and distance z. Distances beyond 3 are bold."
-    return [Heading(title.replace("inf", "∞"), 3), Table(caption, header, body, 3)]
+    return [Heading(title.replace("inf", "∞"), 3), Table(caption, header, body, 3, True)]
 
 
 def _distance_cell(distance: float) -> Cell:

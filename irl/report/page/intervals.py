@@ -43,6 +43,6 @@ def interval_panel(
     axes.grid(axis="y", visible=False)
     axes.grid(axis="y", which="minor", color="#e6e6e6")
     axes.set_ylim(max(len(lines), 1) - 0.5, -0.5)
-    if any(list(line) != [label] for label, line in lines.items()):  # else the labels name them
+    if len(methods) > 1 and any(m not in label for label, line in lines.items() for m in line):
         add_legend(panel)
     return panel

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullFormatter
 
 # Okabe and Ito's palette, then Paul Tol's. Markers differ too, so colour is never the only cue.
 _LOOKS = {
@@ -33,6 +33,10 @@ _LOOKS = {
     "adelie": ("#D55E00", ">"),
     "glum": ("#332288", "p"),
     "skglm": ("#999933", "*"),
+    "skewed features": ("#0072B2", "o"),
+    "symmetric features": ("#CC79A7", "s"),
+    "first half": ("#777777", "s"),
+    "second half": ("#0072B2", "o"),
 }
 _SPARE_COLOURS = ["#AA4499", "#117733", "#555555", "#CC6677", "#663333", "#6699CC", "#997700"]
 _SPARE_MARKERS = "hd8H^vsoPX<"
@@ -133,8 +137,10 @@ def _plain_log_ticks(axis: Axis) -> None:
     if not isinstance(axis.get_major_formatter(), LogFormatter):
         return
     low, high = sorted(axis.get_view_interval())
-    if high < 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    if 0 < high < 3 * low:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif 0 < high < 100 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e-")))
     axis.set_minor_formatter(NullFormatter())
 

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context
 
 import pandas as pd
 
-from irl.report.analysis.estimates import Estimate
+from irl.report.analysis.estimates import Estimate, Interval
 
 ABSENT = "–"
 METRICS = {
@@ -15,9 +15,12 @@ METRICS = {
     "tp": "TP",
     "fp": "FP",
     "fdr": "FDR",
+    "f1": "F1",
     "n_selected": "features",
     "test_loss": "test loss",
     "excess_loss": "excess loss",
+    "deviance_explained": "deviance explained",
+    "auc": "AUC",
 }
 
 STATUS_WORDS = {
@@ -58,6 +61,14 @@ def with_interval(value: Estimate) -> str:
     low, high = value.interval
     ends = "" if math.isnan(low) else f" [{number(low, 2)}, {number(high, 2)}]"
     return f"{'+' if value.mean > 0 else ''}{number(value.mean, 2)}{ends}"
+
+
+def with_ends(value: Interval, *, signed: bool = False) -> str:
+    """'centre [low, high]', to two decimal places."""
+    centre, low, high = (
+        number(v) if math.isnan(v) or abs(v) >= 1e4 else f"{v:{'+' * signed}.2f}" for v in value
+    )
+    return centre if math.isnan(value.low) else f"{centre} [{low}, {high}]"
 
 
 def certificate(kkt: float) -> str:

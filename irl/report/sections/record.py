@@ -8,6 +8,8 @@ from irl.report.page import words
 from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
 from irl.report.page.words import STATUS_WORDS, outcomes
 
+_MOST_REASONS = 2
+
 
 def opening_findings(rows: pd.DataFrame) -> list[str]:
     """What a reader must know before believing anything else."""
@@ -30,8 +32,11 @@ def closing_findings(rows: pd.DataFrame) -> list[str]:
             f"{method}: {_counts(part)}" for method, part in split(failed, "method")
         )
         findings.append(f"Not every fit returned a whole path. {by_method}.")
-    for why, part in split(having(rows, status="no_data"), "detail"):
+    skipped = list(split(having(rows, status="no_data"), "detail"))
+    for why, part in skipped[:_MOST_REASONS]:
         findings.append(f"Skipped {words.listing(names(part, 'setting'), '; ')}: {_ended(why)}")
+    if rest := [label for _, part in skipped[_MOST_REASONS:] for label in names(part, "setting")]:
+        findings.append(f"Also without data: {words.listing(rest, '; ')}. results.csv says why.")
     for method, part in split(missing, "method"):
         findings.append(f"{method} is not installed. It {_ended(part['detail'].iloc[0])}")
     return findings

@@ -84,7 +84,9 @@ def lines(rows: pd.DataFrame) -> list[Line]:
     ]
 
 
-def means_table(rows: pd.DataFrame, metrics: list[str], name: str) -> Table:
+def means_table(
+    rows: pd.DataFrame, metrics: list[str], name: str, *, folded: bool | None = None
+) -> Table:
     metrics = [metric for metric in metrics if rows[metric].notna().any()]
     body = [
         [
@@ -97,7 +99,7 @@ def means_table(rows: pd.DataFrame, metrics: list[str], name: str) -> Table:
     ]
     header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]
     caption = f"{name}: mean (standard error), median time and worst certificate."
-    return Table(caption, header, body, 3)
+    return Table(caption, header, body, 3, folded)
 
 
 def fits_cell(rows: pd.DataFrame) -> Cell:

@@ -3,10 +3,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from report.made_up import fits
+from report.made_up import fits, results
 from scipy import stats
 
 from irl.report.analysis.estimates import estimate, paired
+from irl.report.analysis.selection import overlap
 
 
 def test_paired_interval_is_scipys_on_the_replications_that_both_finished():
@@ -36,3 +37,16 @@ def test_overlapping_splits_widen_the_standard_error():
 )
 def test_too_little_evidence_is_no_win(values, verdict):
     assert estimate(values).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ({"n": 100, "n_test": 400}, 4),
+        ({"n": 900, "n_test": 50}, 1 / 18),
+        ({"n_test": 400, "excess_loss": 0.1}, 0),  # independent draws
+        ({}, 1 / 3),  # stored before the sizes were
+    ],
+)
+def test_the_overlap_comes_from_the_sizes_of_the_draws(cells, expected):
+    assert overlap(results(fits(test_loss=[1.0, 2.0], **cells)).rows) == pytest.approx(expected)

@@ -84,16 +84,16 @@ def test_a_grid_that_ends_too_soon_is_a_finding():
     assert "replications at a (static). A smaller lambda_min_ratio" in " ".join(document.findings)
 
 
-def test_beyond_says_where_irl_wins_and_where_it_loses():
-    rows = []
-    for group, adaptive in {"weak": [0.1, 0.1, 0.0, 0.2], "strong": HIGH}.items():
-        place = {"group": group, "setting": f"{group} one"}
-        rows += duel(LOW, HIGH, "static", **place)
-        rows += duel(LOW, adaptive, "adaptive", **place)[4:]
-    text = findings(rows, "beyond")
-    assert (
-        "Weak (1 setting): on test loss irl beats static in 1; it loses to adaptive in 1." in text
+def test_the_opening_counts_the_settings_that_its_figure_shows():
+    rows = (
+        duel(LOW, HIGH, setting="a") + duel(HIGH, LOW, setting="b") + duel(LOW, HIGH, setting="c")
     )
-    assert "median setting: static 2.05×, adaptive 0.10×." in text
-    assert "every rival at once in 1 of 2 settings (strong one)" in text
-    assert "loses to at least one in 1." in text
+    document = build_document(results(rows))
+    assert document.headline == (
+        "irl predicts better than glmnet in 2 of 3 settings and predicts worse than it in 1."
+    )
+    markers = [
+        line for line in document.figure.panels[0].axes[0].lines if line.get_label() == "irl"
+    ]
+    assert [line.get_xdata()[0] for line in markers] == pytest.approx([-51.2, 105, -51.2], abs=0.1)
+    assert "no verdict" in headline(duel([1.0], [9.0]))

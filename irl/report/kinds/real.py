@@ -1,0 +1,217 @@
+"""The report of the study `real`: many real data sets, each of them one unit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure as Panel
+
+from irl.harness.results.tables import Results
+from irl.report.analysis import across
+from irl.report.analysis.duels import TWINS
+from irl.report.analysis.selection import at_defaults, having, names
+from irl.report.page import words
+from irl.report.page.document import Block, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.intervals import interval_panel
+from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.sections import sets
+from irl.report.sections.remarks import certificate_findings
+
+TITLE = "Does IRL predict better on real data?"
+PREDICTOR_NOTE = (
+    "The sets are halved by a checksum of their names. The property most correlated with IRL's "
+    "gain in the first half is tested in the second, one-sided at 5%. The other correlations "
+    "there are shown, but decide nothing."
+)
+
+
+def build(results: Results) -> Document:
+    rows = at_defaults(results.rows)
+    gain = across.gains(rows, "irl", "static")
+    if gain.empty:
+        headline = "There is no verdict: that takes finished fits of irl and static."
+        return Document(TITLE, results.description, [], [], headline)
+    about = sets.described(rows)
+    others = [m for m in names(having(rows, status="ok"), "method") if m != "static"]
+    gains = {method: across.gains(rows, method, "static") for method in others}
+    lead = [_gain_panel("Each method against the plain lasso", gains), _each_set_panel(gain)]
+    kinds = about["family"].str.capitalize() + np.where(
+        about["p"] > about["n"], ", p > n", ", p ≤ n"
+    )
+    by_kind = {
+        kind: {method: g[kinds[g.index] == kind] for method, g in gains.items()}
+        for kind in sorted(set(kinds[gain.index]))
+    }
+    findings = [f"{kind}: irl gains {sets.gain_text(g['irl'])}." for kind, g in by_kind.items()]
+    findings += [
+        f"Over {plain}, {ours} gains {sets.gain_text(twin)}."
+        for ours, plain in TWINS.items()
+        if len(twin := across.gains(rows, ours, plain))
+    ]
+    blocks: list[Block] = []
+    for said, shown in (_ranks(rows), _sizes(rows, gains), _predictor(rows, gain, about)):
+        findings += said
+        blocks += shown
+    panels = [
+        _gain_panel(f"{kind} ({words.count(len(g['irl']), 'set')})", g, width=3.8)
+        for kind, g in by_kind.items()
+    ]
+    blocks += [Heading("By kind of set"), Figure(sets.GAIN_NOTE, panels)]
+    blocks += [Heading("Set by set"), sets.set_table(rows)]
+    findings += certificate_findings(rows)
+    figure = Figure(sets.GAIN_NOTE, lead)
+    return Document(TITLE, results.description, findings, blocks, _headline(gain), figure)
+
+
+def _headline(gain: pd.Series) -> str:
+    typical = across.typical(gain)
+    is_negligible = max(abs(typical.low), abs(typical.high)) < across.NEGLIGIBLE
+    margin = ", by a negligible margin" * is_negligible
+    answer = {
+        "higher": f"IRL predicts better than the plain lasso{margin}",
+        "lower": f"IRL predicts worse than the plain lasso{margin}",
+        "tie": "IRL and the plain lasso predict equally well"
+        if is_negligible
+        else "IRL and the plain lasso do not clearly differ",
+        "unknown": "there are too few sets for a verdict",
+    }[typical.against(0)]
+    return (
+        f"Across {words.count(len(gain), 'real data set')}, {answer}. In deviance explained, IRL "
+        f"typically gains {sets.gain_text(gain)}."
+    )
+
+
+def _gain_panel(title: str, gains: dict[str, pd.Series], width: float = 5.6) -> Panel:
+    most = max(map(len, gains.values()))
+    lines = {
+        method + f" ({words.count(len(g), 'set')})" * (len(g) < most): {method: across.typical(g)}
+        for method, g in gains.items()
+        if len(g)
+    }
+    label = sets.GAIN_LABEL if width > 4 else "gain over static, in points"
+    return interval_panel(title, label, lines, width=width)
+
+
+def _each_set_panel(gain: pd.Series) -> Panel:
+    panel, axes = new_panel("IRL on each set", "sets, in order", "gain (log beyond ±1)", width=5.6)
+    axes.axhline(0, color="#333333", linewidth=1)
+    axes.plot(range(1, len(gain) + 1), np.sort(gain), linestyle="", markersize=3, **look("irl"))
+    axes.set_yscale("symlog", linthresh=1)
+    return panel
+
+
+def _ranks(rows: pd.DataFrame) -> tuple[list[str], list[Block]]:
+    findings, panels, tables = [], [], []
+    for field in across.fields(rows):
+        table = across.scores(rows, field)
+        if table.empty or len(field) < 2:
+            continue
+        standings = across.standings(table)
+        scope = f"{len(field)} methods on the {words.count(len(table), 'set')} that all finished"
+        order = ", ".join(f"{m} {standing.rank.centre:.2f}" for m, standing in standings.items())
+        findings.append(f"Mean ranks of {scope}, from the best: {order}.")
+        lines = {method: {method: standing.rank} for method, standing in standings.items()}
+        panels.append(interval_panel(scope, "mean rank (1 is best)", lines, reference=None))
+        wild = (across.explained(rows).loc[table.index] < across.WILD).sum()
+        body = [
+            [m, words.with_ends(rank), str(best), f"{median:.2f}", f"{high:.2f}", str(wild[m])]
+            for m, (rank, best, median, high) in standings.items()
+        ]
+        header = [
+            "method",
+            "mean rank",
+            "best on",
+            "median regret",
+            "90th percentile",
+            "wild splits",
+        ]
+        tables.append(Table(f"{scope}.", header, body))
+    note = (
+        "Bars are 95% intervals over sets. A method's regret is how many points it lies behind a "
+        "set's best method; luck alone leaves some. A wild split has a test deviance over twice "
+        "the empty model's: the other figures are made to withstand those, so they are counted."
+    )
+    return findings[:1], [Heading("Ranks and regret"), Figure(note, panels), *tables]
+
+
+def _sizes(rows: pd.DataFrame, gains: dict[str, pd.Series]) -> tuple[list[str], list[Block]]:
+    panel, axes = new_panel(
+        "Prediction against model size",
+        "features, as a multiple of static's",
+        "gain over static, in points",
+        width=5.6,
+        height=3.8,
+    )
+    axes.set_xscale("log")
+    axes.plot(1, 0, linestyle="", label="static", **look("static"))
+    sizes = {method: across.size_ratio(rows, method, "static") for method in gains}
+    for method, size in sizes.items():
+        gain, style = across.typical(gains[method]), look(method)
+        axes.plot([size.low, size.high], [gain.centre] * 2, color=style["color"], linewidth=1)
+        axes.plot([size.centre] * 2, [gain.low, gain.high], color=style["color"], linewidth=1)
+        axes.plot(size.centre, gain.centre, linestyle="", label=method, **style)
+    add_legend(panel)
+    listed = ", ".join(f"{method} {words.number(size.centre, 2)}" for method, size in sizes.items())
+    caption = (
+        "Up and to the left is better. Both figures are the typical set's, with 95% intervals."
+    )
+    body = [
+        [
+            m,
+            str(len(gains[m])),
+            words.with_ends(across.typical(gains[m]), signed=True),
+            words.with_ends(size),
+        ]
+        for m, size in sizes.items()
+    ]
+    table = Table("The same as numbers.", ["method", "sets", "gain", "size"], body, folded=True)
+    return (
+        [f"Typical number of features, as a multiple of static's: {listed}."],
+        [Heading("Loss against model size"), Figure(caption, [panel]), table],
+    )
+
+
+def _predictor(
+    rows: pd.DataFrame, gain: pd.Series, about: pd.DataFrame
+) -> tuple[list[str], list[Block]]:
+    # The mean of both methods: static's alone shares its noise with the gain.
+    signal = across.explained(rows)[["irl", "static"]].mean(axis=1).groupby("setting").median()
+    properties = pd.DataFrame(
+        {
+            "training rows": about["n"],
+            "features for each row": about["p"] / about["n"],
+            "deviance explained": signal,
+            "skewness of the features": about["skewness"],
+            "a count outcome": about["family"] == "poisson",
+        },
+        dtype=float,
+    )
+    found = across.predict_gain(gain, properties)
+    if found is None:
+        return [], []
+    first, second = found.finding[found.chosen], found.checking[found.chosen]
+    sentence = (
+        f"{'One' if found.holds else 'No'} property is confirmed to predict IRL's gain. The best "
+        f"candidate on {first.sets} sets was {found.chosen} (rank correlation "
+        f"{first.correlation:+.2f}); on the other {second.sets} its correlation is "
+        f"{second.correlation:+.2f} (two-sided p = {words.number(second.p_value, 2)})."
+    )
+    body = [
+        [key, *(words.number(v, 2) for half in found[:2] for v in half[key][:2])]
+        for key in properties
+    ]
+    panel, axes = new_panel("The best candidate", found.chosen, "IRL's gain, in points", width=5.6)
+    axes.axhline(0, color="#333333", linewidth=1)
+    for half, part in gain.groupby(across.is_for_finding):
+        label = "first half" if half else "second half"
+        x = properties[found.chosen][part.index]
+        axes.plot(x, part, linestyle="", markersize=4, label=label, **look(label))
+    if properties[found.chosen].min() > 0 and found.chosen != "deviance explained":
+        axes.set_xscale("log")
+    axes.set_yscale("symlog", linthresh=1)
+    add_legend(panel)
+    header = ["property", "first half", "p", "second half", "p"]
+    return [sentence], [
+        Heading("What predicts IRL's gain?"),
+        Paragraph(PREDICTOR_NOTE),
+        Figure("A dot is one set. The vertical scale is logarithmic beyond ±1.", [panel]),
+        Table("Spearman's correlation with IRL's gain, and its two-sided p-value.", header, body),
+    ]
