@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from irl.plugins import Draw, Floats, Sample, Unavailable, family_of
+from irl.plugins import Draw, Family, Floats, Sample, Unavailable, family_of
 
 # Above 2⁵³ a float64 no longer holds every whole number.
 LARGEST_LOG_COUNT = 53 * np.log(2)
@@ -24,7 +24,7 @@ def require_count(name: str, value: object, least: int) -> None:
     require(bool(is_count), name, value, f"a whole number of at least {least}")
 
 
-def for_each_class(family: str, classes: int, coefs_of: Callable[[int], Floats]) -> Floats:
+def for_each_class(family: Family, classes: int, coefs_of: Callable[[int], Floats]) -> Floats:
     """The true coefficients: a row for each class if the family is multinomial, else a vector."""
     if str(family_of(family)) != "multinomial":
         return coefs_of(0)
@@ -37,7 +37,7 @@ def simulate(
     draw_design: Callable[[], Any],
     coefs: Floats,
     *,
-    family: str,
+    family: Family,
     holdout: bool,
     tau: float = 1.0,
     intercept: float = 0.0,

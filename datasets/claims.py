@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csc_matrix, csr_matrix
 
-from irl.plugins import Draw, Floats
+from irl.plugins import Draw, Family, Floats
 
 from ._synthetic import for_each_class, require_count, simulate
 
@@ -14,7 +14,7 @@ def draw(
     rng: np.random.Generator,
     *,
     n: int = 50_000,
-    family: str = "poisson",
+    family: Family = "poisson",
     classes: int = 3,
     holdout: bool = True,
 ) -> Draw:

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import issparse
 
-from irl.plugins import Draw, Floats, Unavailable
+from irl.plugins import Draw, Family, Floats, Unavailable
 
 from . import real
 from ._catalogue import Rows, filled, load, split
 from ._synthetic import for_each_class, require, require_count, simulate
 
-REQUIRES, EXTRA = real.REQUIRES, real.EXTRA
+REQUIRES, EXTRA, FILES = real.REQUIRES, real.EXTRA, real.FILES
 
 
 def draw(
     rng: np.random.Generator,
     *,
     name: str = "breast_cancer",
-    family: str = "logistic",
+    family: Family = "logistic",
     classes: int = 3,
     n_true: int = 5,
     strength: float = 2.0,

@@ -5,7 +5,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from irl.plugins import Draw, Floats
+from irl.plugins import Draw, Family, Floats
 
 from ._synthetic import for_each_class, require, require_count, simulate
 
@@ -26,7 +26,7 @@ def draw(
     *,
     n: int = 1000,
     p: int = 100,
-    family: str = "logistic",
+    family: Family = "logistic",
     tau: float = 1.0,
     xi: float = 0.1,
     rho: float = 0.9,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_matrix
 
-from irl.plugins import Draw, Floats
+from irl.plugins import Draw, Family, Floats
 
 from ._synthetic import for_each_class, require, require_count, simulate
 
@@ -15,7 +15,7 @@ def draw(
     n: int = 20_000,
     p: int = 20_000,
     density: float = 0.001,
-    family: str = "logistic",
+    family: Family = "logistic",
     n_true: int = 500,
     size: float = 3.0,
     classes: int = 3,

@@ -6,6 +6,8 @@ from irl.plugins import Draw
 
 from .. import real
 
+FILES = ("$IRL_DATA_DIR/agaricus.train.libsvm",)
+
 
 def draw(rng: np.random.Generator, *, holdout: bool = True) -> Draw:
     return real.draw(rng, name="agaricus", holdout=holdout)

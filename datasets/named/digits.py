@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from irl.plugins import Draw
+from irl.plugins import Draw, Family
 
 from .. import real
 
 
-def draw(rng: np.random.Generator, *, family: str = "logistic", holdout: bool = True) -> Draw:
+def draw(rng: np.random.Generator, *, family: Family = "logistic", holdout: bool = True) -> Draw:
     """`family="multinomial"` keeps all ten classes."""
-    return real.draw(rng, name="digits", family=family, holdout=holdout)
+    return real.draw(rng, name="digits", family=str(family), holdout=holdout)

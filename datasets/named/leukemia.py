@@ -6,6 +6,8 @@ from irl.plugins import Draw
 
 from .. import real
 
+FILES = ("$IRL_DATA_DIR/leukemia_golub.csv",)
+
 
 def draw(rng: np.random.Generator, *, holdout: bool = True) -> Draw:
     return real.draw(rng, name="leukemia", holdout=holdout)
