@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from irl.estimators import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
     from irl.estimators.plots import plot_cv, plot_path
     from irl.problem.certificate import certificate
+    from irl.problem.families import NegativeBinomial, Tweedie
     from irl.run import run_study
     from irl.solver.api import fit_path
     from irl.solver.result import ConvergenceWarning, LassoPath
@@ -23,6 +24,8 @@ _HOMES = {
     "LassoPath": "irl.solver.result",
     "ConvergenceWarning": "irl.solver.result",
     "certificate": "irl.problem.certificate",
+    "NegativeBinomial": "irl.problem.families",
+    "Tweedie": "irl.problem.families",
     "run_study": "irl.run",
     "IRLClassifier": "irl.estimators",
     "IRLClassifierCV": "irl.estimators",
@@ -38,6 +41,8 @@ __all__ = [
     "IRLRegressor",
     "IRLRegressorCV",
     "LassoPath",
+    "NegativeBinomial",
+    "Tweedie",
     "certificate",
     "fit_path",
     "plot_cv",

@@ -5,9 +5,10 @@ from scipy.special import expit
 
 import irl
 
-FAMILIES = ["logistic", "poisson", "gaussian"]
+FAMILIES = ["logistic", "poisson", "gaussian", "gamma", "negative_binomial(2)", "tweedie(1.5)"]
 SCALINGS = ["irl", "static"]
 MODEL_OPTIONS = {"family", "scaling", "sample_weight", "offset", "penalty_factor", "l1_ratio"}
+MODEL_OPTIONS |= {"lower_bounds", "upper_bounds", "fit_intercept"}
 
 
 def respond(rng, family, h):
@@ -15,6 +16,14 @@ def respond(rng, family, h):
         return (rng.random(len(h)) < expit(h)).astype(float)
     if family == "poisson":
         return rng.poisson(np.exp(h)).astype(float)
+    if family == "gamma":
+        return rng.gamma(2, np.exp(h) / 2)
+    if family.startswith("negative_binomial"):
+        return rng.poisson(rng.gamma(2, np.exp(h) / 2)).astype(float)
+    if family.startswith("tweedie"):  # a Poisson number of exponential amounts
+        return rng.gamma(rng.poisson(np.exp(h / 2)), np.exp(h / 2))
+    if family == "multinomial":
+        return (np.outer(h, [1, 0, -1]) + rng.gumbel(size=(len(h), 3))).argmax(axis=1).astype(float)
     return h + rng.standard_normal(len(h))
 
 

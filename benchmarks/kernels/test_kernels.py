@@ -10,10 +10,10 @@ from scipy import sparse
 import irl
 from irl.problem.inputs import check_inputs
 from irl.solver.compiled.point import COEF, GRADIENT, SPREAD
-from irl.solver.compiled.threads import team_of
+from irl.solver.compiled.threads import Team
+from irl.solver.designs.screening import BATCH, record
 from irl.solver.inner.active_set import ActiveSet
 from irl.solver.inner.descent import descend
-from irl.solver.screening import BATCH, Screen
 from irl.solver.standardised import Problem
 
 SHAPES = {"paper": (1_000, 100), "tall": (20_000, 100), "wide": (200, 10_000)}
@@ -32,20 +32,22 @@ class Midway:
         y = h + rng.logistic(size=len(h)) > 0
         path = irl.fit_path(X, y, n_lambdas=8, lambda_min_ratio=0.2)
         self.problem = Problem(check_inputs(X, y, "logistic", "irl", None, None, None, 1), team)
-        shift, deviation = self.problem.standard
-        self.lam, coefs = path.lambdas[-1], path.coefs[-1]
-        intercept = path.intercepts[-1] + coefs @ shift
-        self.newton = self.problem.newton(self.problem.usable, intercept, coefs * deviation)
-        self.columns, self.point = self.newton.columns, self.newton.point
+        self.lam, coefs, source = path.lambdas[-1], path.coefs[-1], self.problem.source
+        standardised = np.append(
+            path.intercepts[-1] + coefs @ source.shift, coefs * source.deviation
+        )
+        self.stepper, places = self.problem.stepper(self.problem.usable)
+        self.stepper.move_to(standardised[places])
+        self.columns, self.point = self.stepper.columns, self.stepper.point
         self.everyone = np.arange(1, self.point.shape[1])
 
     def next_model(self):
-        return self.point, self.point[SPREAD], self.newton.penalty, 0.93 * self.lam, 5e-4
+        return self.point, self.point[SPREAD], self.stepper.state.penalty, 0.93 * self.lam, 5e-4
 
 
 @pytest.fixture
 def midway(shape):
-    with team_of(1) as team:
+    with Team(1) as team:
         yield Midway(shape, team)
 
 
@@ -68,7 +70,7 @@ def test_active_set(benchmark, midway):
 
     def factor_and_solve():
         coefs = midway.point[COEF].copy()
-        ActiveSet(gram, midway.everyone, coefs).solve(*midway.next_model(), coefs)
+        ActiveSet(gram, midway.everyone).solve(*midway.next_model(), coefs)
         return coefs
 
     assert np.abs(benchmark(factor_and_solve)[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
@@ -83,12 +85,12 @@ def test_descent(benchmark, midway):
 
 @pytest.mark.parametrize("shape", ["wide"])
 def test_screening(benchmark, midway):
-    screen = Screen(midway.problem)
+    screen = midway.problem.screen()
 
     def one_batch():
-        for _ in range(BATCH):
-            screen.record(midway.columns, midway.lam)
-        return screen.check().latest
+        for k in range(BATCH):
+            record(screen.recording, 0, k, *midway.columns.row_terms()[0], midway.lam)
+        return screen.check(BATCH).latest
 
     exact = np.abs(midway.point[GRADIENT] / midway.point[SPREAD])[1:] / midway.lam
     bound = benchmark(one_batch)

@@ -1,21 +1,22 @@
 """The certificate of a path, from its coefficients alone.
 
-This is plain NumPy and shares no code with the solver, so that it can judge the solver.
+This is plain NumPy and shares no code with the solver's kernels, so that it can judge them.
 """
 
-from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
+from numpy.typing import ArrayLike, NDArray
 
-from irl.problem.families import Floats, family_of
+from irl.problem.families import Family, Floats
+from irl.problem.inputs import Inputs, check_inputs, is_constant
+from irl.problem.matrix import blocks, check_matrix, is_sparse, times_columns
 
-_BLOCK_ENTRIES = 4_000_000
 # Σ w x² − (Σ w x)²/Σ w is trusted while it keeps this share of Σ w x².
 _LEAST_SHARE = 1e-6
-_FARTHEST = 600.0  # beyond this |h|, the curvature underflows and η would be 0
+_FARTHEST = 300.0  # h is held within ± this, where the curvature's square would underflow
+_FAR_FROM_ZERO = 1e3  # a mean of this many deviations costs X b its digits
 
 
 def certificate(
@@ -25,105 +26,145 @@ def certificate(
     intercepts: ArrayLike,
     coefs: ArrayLike,
     *,
-    family: str = "logistic",
+    family: str | Family = "logistic",
     scaling: str | ArrayLike = "irl",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,
     l1_ratio: float = 1.0,
+    lower_bounds: ArrayLike | None = None,
+    upper_bounds: ArrayLike | None = None,
+    fit_intercept: bool = True,
 ) -> Floats:
     """Return, for each λ, the worst violation of the optimality conditions relative to λ η.
 
-    The keywords mean what they do in `fit_path`. A point that is not finite, or that uses a
-    feature which the penalty leaves out, gets inf.
+    The keywords mean what they do in `fit_path`. A point that is not finite, that lies outside
+    its bounds, or that uses a feature which the penalty leaves out, gets inf.
     """
-    X = sparse.csc_array(X, dtype=float) if sparse.issparse(X) else np.asarray(X, dtype=float)
-    model, (n, p) = family_of(family), X.shape
+    inputs = check_inputs(
+        *(X, y, family, scaling, sample_weight, offset, penalty_factor, l1_ratio),
+        *(lower_bounds, upper_bounds, fit_intercept),
+    )
     lambdas, intercepts = np.atleast_1d(lambdas).astype(float), np.atleast_1d(intercepts)
     coefs = np.atleast_2d(np.asarray(coefs, dtype=float))
-    if coefs.shape != (len(lambdas), p) or intercepts.shape != lambdas.shape:
+    shape = (len(lambdas), *inputs.rows.offset.shape[1:], inputs.X.shape[1])
+    if coefs.shape != shape or intercepts.shape != shape[:-1]:
         raise ValueError(
-            f"{len(lambdas)} lambdas and {p} features need as many intercepts and coefs of shape "
-            f"{(len(lambdas), p)}; got shapes {intercepts.shape} and {coefs.shape}"
+            f"{len(lambdas)} lambdas and {shape[-1]} features need intercepts of shape "
+            f"{shape[:-1]} and coefs of shape {shape}; got {intercepts.shape} and {coefs.shape}"
         )
-    named = scaling if isinstance(scaling, str) else "fixed"
-    if isinstance(scaling, str) and scaling not in ("irl", "static"):
-        raise ValueError(f"scaling must be 'irl', 'static' or an array; got {scaling!r}")
-    weight = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-    shift = np.zeros(n) if offset is None else np.asarray(offset, dtype=float)
-    y = np.asarray(y, dtype=float)
-    if not weight.all():
-        rows = np.flatnonzero(weight)
-        X, y, shift, weight = X[rows], y[rows], shift[rows], weight[rows]
-    weight = weight / weight.sum()
+    return certify_points(inputs, lambdas, intercepts.astype(float), coefs)
 
-    deviation = column_scales(X, weight)[1]
-    fixed = deviation if isinstance(scaling, str) else np.asarray(scaling, dtype=float)
-    factor = np.ones(p) if penalty_factor is None else np.asarray(penalty_factor, dtype=float)
+
+def certify_points(inputs: Inputs, lambdas: Floats, intercepts: Floats, coefs: Floats) -> Floats:
+    """`certificate`, for inputs that have been checked."""
+    X, p, factor = inputs.X, coefs.shape[-1], inputs.penalty_factor
+    mean, deviation = column_scales(X, _on_all_rows(inputs, inputs.rows.weight[None])[0])
+    fixed = deviation if isinstance(inputs.scaling, str) else inputs.scaling
+    is_irl = isinstance(inputs.scaling, str) and inputs.scaling == "irl"
     left_out = np.isinf(factor) | np.isinf(fixed)
-    factor = np.where(np.isinf(factor), 1.0, factor)
-    factor = factor * p / factor.sum()
     judged = (deviation > 0) & ~left_out
+    lower, upper = (-np.inf, np.inf) if inputs.bounds is None else inputs.bounds
+    origins = np.where(np.abs(mean) > _FAR_FROM_ZERO * deviation, mean, 0)
 
-    kkt = np.empty(len(lambdas))
+    kkt, classes = np.empty(len(lambdas)), intercepts[0].size if len(lambdas) else 1
     with np.errstate(all="ignore"):
-        for points in _blocks(len(lambdas), max(X.shape)):
-            b, lam = coefs[points], lambdas[points, None]
-            used = np.flatnonzero(b.any(axis=0))
-            h = np.add((X[:, used] @ b[:, used].T).T, intercepts[points, None] + shift, order="C")
-            if family != "gaussian":
-                h = np.clip(h, -_FARTHEST, _FARTHEST)
-            curvature = weight * model.curvature(h)
-            residual = weight * model.residual(y, h)
-            gradient, spread = _centred_moments(X, residual, curvature)
-            scale = spread if named == "irl" else fixed
-            gradient += lam * factor * (1 - l1_ratio) * scale**2 * b
-            threshold = lam * factor * l1_ratio * scale
-            excess = np.where(
-                b != 0,
-                np.abs(gradient + threshold * np.sign(b)),
-                np.maximum(np.abs(gradient) - threshold, 0),
-            )
-            relative = np.where(excess == 0, 0, excess / (lam * scale))
-            intercept_scale = np.sqrt(curvature.sum(axis=1)) if named == "irl" else 1.0
-            kkt[points] = np.maximum(
-                relative[:, judged].max(axis=1, initial=0),
-                np.abs(residual.sum(axis=1)) / (lam[:, 0] * intercept_scale),
-            )
-    kkt[np.isnan(kkt) | coefs[:, left_out].any(axis=1)] = np.inf
+        for points in blocks(len(lambdas), classes * max(X.shape)):
+            # One line for each λ and class.
+            b, lam = coefs[points].reshape(-1, p), np.repeat(lambdas[points], classes)[:, None]
+            residual, curvature = row_terms(inputs, intercepts[points], coefs[points], origins)
+            gradient, spread = column_moments(X, residual, curvature, inputs.fit_intercept)
+            scale = spread if is_irl else fixed
+            pull = gradient + lam * factor * (1 - inputs.l1_ratio) * scale**2 * b
+            threshold = lam * factor * inputs.l1_ratio * scale
+            # How fast the objective would fall if b_j rose, or fell, where its bounds allow that.
+            up = np.where(b < upper, -pull - np.where(b < 0, -threshold, threshold), 0)
+            down = np.where(b > lower, pull - np.where(b > 0, -threshold, threshold), 0)
+            excess = np.maximum(np.maximum(up, down), 0)
+            worst = np.where(excess == 0, 0, excess / (lam * scale))[:, judged].max(1, initial=0)
+            is_allowed = np.isfinite(b) & (lower <= b) & (b <= upper) & ~(left_out & (b != 0))
+            if inputs.fit_intercept:
+                unit = lam[:, 0] * (np.sqrt(curvature.sum(axis=1)) if is_irl else 1.0)
+                worst = np.maximum(worst, np.abs(residual.sum(axis=1)) / unit)
+            else:
+                worst[intercepts[points].ravel() != 0] = np.inf
+            worst[np.isnan(worst) | ~is_allowed.all(axis=1)] = np.inf
+            kkt[points] = worst.reshape(-1, classes).max(axis=1)
     return kkt
+
+
+def row_terms(
+    inputs: Inputs, intercepts: Floats, coefs: Floats, origins: Floats
+) -> tuple[Floats, Floats]:
+    """Return r and a v on all the rows of X, with one line for each λ and class."""
+    family, y, weight, offset = inputs.rows
+    lines = coefs.reshape(-1, coefs.shape[-1])
+    h = _predictor(inputs.X, intercepts.ravel(), lines, origins)[inputs.kept]
+    h = np.moveaxis(h.reshape(len(y), *intercepts.shape), 1, -1) + offset[..., None]
+    if family.name not in ("gaussian", "multinomial"):
+        h = np.clip(h, -_FARTHEST, _FARTHEST)
+    terms = family.residual(y[:, None], h), family.curvature(h)
+    residual, curvature = (_on_all_rows(inputs, t.T.reshape(-1, len(y)) * weight) for t in terms)
+    return residual, curvature
 
 
 def column_scales(X: Any, row_weights: Floats) -> tuple[Floats, Floats]:
     """Return c_j = Σ w x / Σ w and η_j = √Σ w (x − c_j)². A constant column gets exactly 0."""
-    X = sparse.csc_array(X, dtype=float) if sparse.issparse(X) else np.asarray(X, dtype=float)
-    weights = row_weights[None]
-    return row_weights @ X / row_weights.sum(), _centred_moments(X, weights, weights)[1][0]
+    X, weights, total = check_matrix(X), row_weights[None], row_weights.sum()
+    mean = column_moments(X, weights, weights, False)[0][0] / total
+    scale = column_moments(X, weights, weights, True)[1][0]
+    return mean, np.where(is_constant(mean, scale / np.sqrt(total)), 0.0, scale)
 
 
-def _centred_moments(X: Any, residual: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Return Σ r (x − c) and √Σ w (x − c)², one row for each row of `residual` and `weight`."""
+def column_moments(
+    X: Any, residual: Floats, weight: Floats, centred: bool
+) -> tuple[Floats, Floats]:
+    """Return Σ r (x − c) and √Σ w (x − c)² for each line of r and w; c is 0 unless `centred`."""
     total = weight.sum(axis=1, keepdims=True)
     gradient, variance, squares = np.empty((3, len(weight), X.shape[1]))
-    for columns in [slice(None)] if sparse.issparse(X) else _blocks(X.shape[1], X.shape[0]):
-        block = X if sparse.issparse(X) else X[:, columns] - X[:, columns].mean(axis=0)
-        centre = weight @ block / total
+    for columns in [slice(None)] if is_sparse(X) else blocks(X.shape[1], X.shape[0]):
+        block = X if is_sparse(X) else np.asarray(X[:, columns], dtype=float)
+        if centred and not is_sparse(X):
+            block = block - block[weight[0].argmax()]
+        centre = weight @ block / total if centred else 0.0
         gradient[:, columns] = residual @ block - centre * residual.sum(axis=1, keepdims=True)
         squares[:, columns] = weight @ (block * block)
         variance[:, columns] = squares[:, columns] - total * centre**2
 
     cancelled = variance < _LEAST_SHARE * squares
     for j in np.flatnonzero(cancelled.any(axis=0)):
-        column = X[:, [j]].toarray()[:, 0] if sparse.issparse(X) else X[:, j]
-        points = cancelled[:, j]
+        column, points = _column(X, j), cancelled[:, j]
         w = weight[points]
-        centred = column - column[w.argmax(axis=1), None]
-        centred -= (w * centred).sum(axis=1, keepdims=True) / total[points]
-        gradient[points, j] = (residual[points] * centred).sum(axis=1)
-        variance[points, j] = (w * centred**2).sum(axis=1)
+        moved = column - column[w.argmax(axis=1), None]
+        moved -= (w * moved).sum(axis=1, keepdims=True) / total[points]
+        gradient[points, j] = (residual[points] * moved).sum(axis=1)
+        variance[points, j] = (w * moved**2).sum(axis=1)
     return gradient, np.sqrt(variance)
 
 
-def _blocks(count: int, entries_each: int) -> Iterator[slice]:
-    size = max(1, _BLOCK_ENTRIES // entries_each)
-    return (slice(start, start + size) for start in range(0, count, size))
+def _predictor(X: Any, intercepts: Floats, coefs: Floats, origins: Floats) -> Floats:
+    """b0 + X b. A column with an origin is moved there, and b0 + origin × b is summed exactly."""
+    used = coefs.any(axis=0)
+    near, far = np.flatnonzero(used & (origins == 0)), np.flatnonzero(used & (origins != 0))
+    h = times_columns(X, near, coefs[:, near].T)
+    if not len(far) or not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
+        return h + intercepts
+    for j in far:
+        h += np.outer(_column(X, j) - origins[j], coefs[:, j])
+    exact = [
+        sum((Fraction(origins[j]) * Fraction(b[j]) for j in far if b[j]), Fraction(b0))
+        for b0, b in zip(intercepts, coefs, strict=True)
+    ]
+    return h + np.array(exact, dtype=float)
+
+
+def _column(X: Any, j: int) -> Floats:
+    return np.asarray(X[:, [j]].toarray()[:, 0] if is_sparse(X) else X[:, j], dtype=float)
+
+
+def _on_all_rows(inputs: Inputs, lines: Floats) -> NDArray[np.float64]:
+    if len(inputs.kept) == inputs.X.shape[0]:
+        return lines
+    full = np.zeros((len(lines), inputs.X.shape[0]))
+    full[:, inputs.kept] = lines
+    return full

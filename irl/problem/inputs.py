@@ -2,106 +2,97 @@
 
 import numbers
 import os
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irl.problem.families import Family, Floats, family_of
+from irl.problem.matrix import (
+    Signature,
+    as_floats,
+    blocks,
+    check_finite_matrix,
+    check_matrix,
+    is_sparse,
+    spell,
+)
+
+__all__ = ["Inputs", "Rows", "Signature", "check_inputs", "check_matrix"]
 
 _LARGEST_RESPONSE = 1e100
 _LARGEST_OFFSET = 200.0  # on the log scale; the kernels' exp saturates soon after
 _SMALLEST_DEVIATION = 1e-140
+_ROUNDING = 16 * np.finfo(float).eps
 
 
 class Rows(NamedTuple):
     family: Family
-    response: Floats
+    response: Floats  # for the multinomial family, class numbers from 0
     weight: Floats  # a: positive, summing to 1
-    offset: Floats
+    offset: Floats  # for the multinomial family, a column for each class
 
 
 class Inputs(NamedTuple):
-    X: Any  # float64: a contiguous read-only array, or canonical CSC; no rows of weight 0
+    X: Any  # as `check_matrix` leaves it, with all of the caller's rows
+    kept: NDArray[np.int64]  # the rows of X that `rows` describes
     rows: Rows
+    classes: NDArray[Any] | None  # the multinomial family's labels
     scaling: str | Floats
     penalty_factor: Floats  # rescaled to sum to p
     l1_ratio: float
+    bounds: Floats | None  # the lower and the upper bound of each feature
+    fit_intercept: bool
+
+    def on_rows(self, chosen: Any) -> "Inputs":
+        """The same problem on these rows of X alone. A row that is listed twice counts twice."""
+        counts = np.bincount(np.arange(self.X.shape[0])[chosen], minlength=self.X.shape[0])
+        weight = self.rows.weight * counts[self.kept]
+        if not weight.any():
+            raise ValueError("none of these rows has a positive weight")
+        return _without_idle_rows(self._replace(rows=self.rows._replace(weight=weight)))
 
 
 def check_inputs(
     X: Any,
     y: Any,
-    family: Any,
-    scaling: Any,
-    sample_weight: Any,
-    offset: Any,
-    penalty_factor: Any,
-    l1_ratio: Any,
+    family: Any = "logistic",
+    scaling: Any = "irl",
+    sample_weight: Any = None,
+    offset: Any = None,
+    penalty_factor: Any = None,
+    l1_ratio: Any = 1.0,
+    lower_bounds: Any = None,
+    upper_bounds: Any = None,
+    fit_intercept: Any = True,
 ) -> Inputs:
-    family = family_of(family)
-    X = check_matrix(X)
+    family, X = family_of(family), check_matrix(X)
     n, p = X.shape
     if n == 0 or p == 0:
         raise ValueError(f"X needs at least one row and one column; it has shape {X.shape}")
-    y = check_vector("y", y, n, "rows")
-    offset = np.zeros(n) if offset is None else check_vector("offset", offset, n, "rows")
-    weight = _check_weights(sample_weight, n)
-    rows = Rows(family, y, weight, offset)
-    _check_response(rows)
-    if not weight.all():
-        check_finite_matrix(X)  # while the rows still have the caller's numbers
-        kept = np.flatnonzero(weight)
-        X, rows = check_matrix(X[kept]), Rows(rows.family, y[kept], weight[kept], offset[kept])
+    y, classes = _check_response(y, family, n)
+    offset = check_offset(offset, n, None if classes is None else len(classes))
+    if family.name != "gaussian":
+        rule = f"is on the log scale and must be within ±{_LARGEST_OFFSET:g} (pass log(exposure))"
+        _refuse("offset", offset, np.abs(offset) > _LARGEST_OFFSET, rule)
+    rows = Rows(family, y, check_weights(sample_weight, n), offset)
+    if not rows.weight.all():
+        check_finite_matrix(X)  # the solver will not read these rows
     if not _is_number(l1_ratio) or not 0 <= l1_ratio <= 1:
         raise ValueError(f"l1_ratio must be a number from 0 to 1; got {l1_ratio!r}")
-    factor = _check_penalty_factor(penalty_factor, p)
-    return Inputs(X, rows, _check_scaling(scaling, p), factor, float(l1_ratio))
+    if not isinstance(fit_intercept, bool | np.bool_):
+        raise ValueError(f"fit_intercept must be True or False; got {fit_intercept!r}")
+    scaling = _check_scaling(scaling, p)
+    if isinstance(scaling, str) and family.has_constant_curvature:
+        scaling = "static"
+    penalty = _check_penalty_factor(penalty_factor, p), float(l1_ratio)
+    limits = _check_bounds(lower_bounds, upper_bounds, p), bool(fit_intercept)
+    return _without_idle_rows(Inputs(X, np.arange(n), rows, classes, scaling, *penalty, *limits))
 
 
-def check_matrix(X: Any) -> Any:
-    """Everything but finiteness, which the solver's first pass over X reveals for free."""
-    sparse = sys.modules.get("scipy.sparse")
-    is_sparse = sparse is not None and sparse.issparse(X)
-    if not is_sparse:
-        X = _as_floats("X", X)
-    if X.ndim != 2:
-        raise ValueError(
-            f"X must be two-dimensional (rows by features); it has shape {X.shape}. "
-            "For a single feature use X.reshape(-1, 1)"
-        )
-    if sparse is not None and is_sparse:
-        return _as_canonical_csc(sparse, X)
-    X = np.require(X, requirements=["A", "F" if X.flags.f_contiguous else "C"]).view()
-    X.flags.writeable = False
-    return X
-
-
-def _as_canonical_csc(sparse: Any, X: Any) -> Any:
-    if X.dtype.kind == "c":
-        raise ValueError("X must hold real numbers; it is complex")
-    if X.shape[0] >= 2**32:
-        raise ValueError(f"X may have at most 2³² − 1 rows when sparse; it has {X.shape[0]}")
-    if X.dtype != np.float64:
-        X = X.copy().astype(np.float64)  # SciPy's astype may sort its input
-    X = sparse.csc_array(X)
-    if not X.has_canonical_format:
-        X = X.copy()
-        X.sum_duplicates()
-    return X
-
-
-def check_finite_matrix(X: Any) -> None:
-    if isinstance(X, np.ndarray):
-        rows, columns = np.nonzero(~np.isfinite(X))
-    else:
-        entries = np.flatnonzero(~np.isfinite(X.data))
-        rows, columns = X.indices[entries], X.indptr.searchsorted(entries, side="right") - 1
-    if len(rows):
-        first = np.lexsort((columns, rows))[0]
-        row, column = rows[first], columns[first]
-        others = f", and {len(rows) - 1} more such values" if len(rows) > 1 else ""
-        raise ValueError(f"X has {_name(X[row, column])} at row {row}, column {column}{others}")
+def is_constant(mean: Floats, deviation: Floats) -> NDArray[np.bool_]:
+    """The columns that vary by no more than the rounding of their values."""
+    return deviation <= _ROUNDING * np.abs(mean)
 
 
 def check_deviations(inputs: Inputs, deviation: Floats) -> None:
@@ -110,40 +101,69 @@ def check_deviations(inputs: Inputs, deviation: Floats) -> None:
         column = np.flatnonzero(~np.isfinite(deviation))[0]
         raise ValueError(f"X has values too large to square in column {column}; rescale it")
     tiny = np.flatnonzero(deviation < _SMALLEST_DEVIATION)
-    for start in range(0, len(tiny), 1024):
-        block = inputs.X[:, tiny[start : start + 1024]]
+    if not len(tiny) or inputs.X.dtype != np.float64:
+        return
+    for part in blocks(len(tiny), 1 if is_sparse(inputs.X) else len(inputs.X)):
+        block = inputs.X[:, tiny[part]][inputs.kept]
         span = block.max(axis=0) - block.min(axis=0)
-        varying = np.flatnonzero(span if isinstance(span, np.ndarray) else span.toarray())
+        varying = np.flatnonzero(span.toarray() if is_sparse(span) else span)
         if len(varying):
-            column = tiny[start + varying[0]]
+            column = tiny[part][varying[0]]
             raise ValueError(f"X varies too little to square in column {column}; rescale it")
+
+
+def check_columns(inputs: Inputs, mean: Floats, deviation: Floats) -> None:
+    """Refuse what only the columns' statistics show to be a mistake."""
     if not isinstance(inputs.scaling, str):
-        _refuse(
-            "scaling",
-            inputs.scaling,
-            (inputs.scaling == 0) & (deviation > 0),
-            "must be positive (a penalty_factor of 0 leaves a feature unpenalised)",
-        )
+        rule = "must be positive (a penalty_factor of 0 leaves a feature unpenalised)"
+        _refuse("scaling", inputs.scaling, (inputs.scaling == 0) & (deviation > 0), rule)
+    if not inputs.fit_intercept:
+        level = (deviation == 0) & (mean != 0) & np.isfinite(inputs.penalty_factor)
+        if level.any():
+            raise ValueError(
+                f"column {level.argmax()} of X is constant, so it would stand in for the intercept "
+                "that fit_intercept=False leaves out. Drop it, or fit an intercept"
+            )
 
 
 def check_vector(
     name: str, values: Any, length: int, of: str, *, allow_inf: bool = False
 ) -> Floats:
-    vector = _as_floats(name, values)
-    if vector.ndim == 2 and vector.shape[1] == 1:
-        vector = vector[:, 0]
-    if vector.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional; it has shape {vector.shape}")
-    if len(vector) != length:
-        raise ValueError(f"{name} has length {len(vector)}, but X has {length} {of}")
-    _refuse(name, vector, np.isnan(vector), "must not hold NaN")
-    if not allow_inf:
-        _refuse(name, vector, np.isinf(vector), "must be finite")
+    vector = _one_dimensional(name, as_floats(name, values), length, of)
+    if not np.isfinite(vector).all():
+        _refuse(name, vector, np.isnan(vector), "must not hold NaN")
+        _refuse(name, vector, np.isinf(vector) & (not allow_inf), "must be finite")
     return np.array(vector)
 
 
+def check_offset(offset: Any, n: int, n_classes: int | None) -> Floats:
+    if offset is None:
+        return np.zeros(n if n_classes is None else (n, n_classes))
+    if n_classes is None:
+        return check_vector("offset", offset, n, "rows")
+    table = np.array(as_floats("offset", offset), order="C")
+    if table.shape != (n, n_classes):
+        raise ValueError(
+            f"a multinomial offset needs a row for each of {n} rows and a column for each of "
+            f"{n_classes} classes; it has shape {table.shape}"
+        )
+    _refuse("offset", table, ~np.isfinite(table), "must be finite")
+    return table
+
+
+def check_weights(sample_weight: Any, n: int) -> Floats:
+    """Return the weights, scaled so that the largest is 1."""
+    if sample_weight is None:
+        return np.ones(n)
+    weight = check_vector("sample_weight", sample_weight, n, "rows")
+    _refuse("sample_weight", weight, weight < 0, "must not be negative")
+    if not weight.any():
+        raise ValueError("sample_weight is zero for every row")
+    return np.asarray(weight / weight.max())
+
+
 def check_lambdas(lambdas: Any) -> Floats:
-    values = np.atleast_1d(_as_floats("lambdas", lambdas))
+    values = np.atleast_1d(as_floats("lambdas", lambdas))
     if values.ndim != 1 or not len(values):
         raise ValueError(f"lambdas must be a non-empty list; it has shape {values.shape}")
     _refuse("lambdas", values, ~np.isfinite(values), "must be finite")
@@ -171,32 +191,52 @@ def check_threads(n_threads: Any) -> int:
     return min(check_count("n_threads (or −1 for every core)", n_threads), cores)
 
 
-def _check_weights(sample_weight: Any, n: int) -> Floats:
-    if sample_weight is None:
-        return np.full(n, 1 / n)
-    weight = check_vector("sample_weight", sample_weight, n, "rows")
-    _refuse("sample_weight", weight, weight < 0, "must not be negative")
-    if not weight.any():
-        raise ValueError("sample_weight is zero for every row")
-    weight /= weight.max()
-    weight /= weight.sum()
-    return weight
+def _one_dimensional(name: str, vector: NDArray[Any], length: int, of: str) -> NDArray[Any]:
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional; it has shape {vector.shape}")
+    if len(vector) != length:
+        raise ValueError(f"{name} has length {len(vector)}, but X has {length} {of}")
+    return vector
 
 
-def _check_response(rows: Rows) -> None:
-    y, counted = rows.response, rows.response[rows.weight > 0]
-    among = "" if len(counted) == len(y) else " among the rows with positive weight"
-    _refuse("y", y, np.abs(y) > _LARGEST_RESPONSE, "is too large to work with")
-    family = rows.family
-    _refuse("y", y, family.outside(y), f"must {family.allowed} for the {family} family")
-    if family.name == "logistic" and (not counted.any() or (counted == 1).all()):
-        raise ValueError(f"y has only one class ({counted[0]:g}){among}; it needs both 0 and 1")
-    if family.name != "gaussian":
-        if not counted.any():
-            raise ValueError(f"y is all zero{among}; the {family} family needs a positive count")
-        too_large = np.abs(rows.offset) > _LARGEST_OFFSET
-        rule = f"is on the log scale and must be within ±{_LARGEST_OFFSET:g} (pass log(exposure))"
-        _refuse("offset", rows.offset, too_large, rule)
+def _check_response(y: Any, family: Family, n: int) -> tuple[Floats, NDArray[Any] | None]:
+    labels = np.asarray(y) if family.name == "multinomial" else None
+    if labels is not None and any(isinstance(label, str) for label in labels.flat):
+        labels = _one_dimensional("y", labels, n, "rows")
+        for row, label in enumerate(labels):
+            if not isinstance(label, str):
+                raise ValueError(f"y must hold only text or only numbers; y[{row}] is {label!r}")
+    else:
+        y = check_vector("y", y, n, "rows")
+        _refuse("y", y, np.abs(y) > _LARGEST_RESPONSE, "is too large to work with")
+        _refuse("y", y, family.outside(y), f"must {family.allowed} for the {family.name} family")
+        if labels is None:
+            return y, None
+        labels = y.astype(np.int64)
+    classes, codes = np.unique(labels, return_inverse=True)
+    return codes.astype(float), classes
+
+
+def _without_idle_rows(inputs: Inputs) -> Inputs:
+    """Leave out the rows of weight 0, and check that the others have something to fit."""
+    family, y, weight, offset = inputs.rows
+    kept = np.flatnonzero(weight)
+    among = "" if len(kept) == inputs.X.shape[0] else " among the rows with positive weight"
+    rows = Rows(family, y[kept], weight[kept] / weight.sum(), offset[kept])
+    y = rows.response
+    if inputs.classes is not None:
+        sizes = np.bincount(y.astype(int), minlength=len(inputs.classes))
+        if len(sizes) == 1:
+            raise ValueError(f"y has only one class ({inputs.classes[0]}); it needs two or more")
+        if not sizes.all():
+            raise ValueError(f"y has no row of class {inputs.classes[sizes.argmin()]}{among}")
+    elif family.name == "logistic" and (not y.any() or y.min() == 1):
+        raise ValueError(f"y has only one class ({y[0]:g}){among}; it needs both 0 and 1")
+    elif family.name != "gaussian" and not y.any():
+        raise ValueError(f"y is all zero{among}; the {family.name} family needs a positive value")
+    return inputs._replace(kept=inputs.kept[kept], rows=rows)
 
 
 def _check_scaling(scaling: Any, p: int) -> str | Floats:
@@ -216,32 +256,32 @@ def _check_penalty_factor(penalty_factor: Any, p: int) -> Floats:
     _refuse("penalty_factor", factor, factor < 0, "must not be negative")
     if not factor.any():
         raise ValueError("penalty_factor is zero for every feature, so λ would have no effect")
-    factor *= p / np.where(np.isinf(factor), 1, factor).sum()  # one left out counts as 1
-    return factor
+    counted = np.where(np.isinf(factor), 1, factor)  # one left out counts as 1
+    rescaled = factor / counted.max() / (counted / counted.max()).mean()
+    too_small = (factor > 0) & (rescaled < 1e-200)
+    _refuse("penalty_factor", factor, too_small, "spans over 200 orders of magnitude; use 0 or inf")
+    return np.asarray(rescaled)
 
 
-def _as_floats(name: str, values: Any) -> Floats:
-    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
-        raise ValueError(f"{name} has masked (missing) values")
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "cUSV":
-            raise TypeError(f"its type is {array.dtype}")
-        if array.dtype.kind in "mM":
-            return np.where(np.isnat(array), np.nan, array.astype(np.float64))
-        return array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold real numbers: {error}") from None
+def _check_bounds(lower: Any, upper: Any, p: int) -> Floats | None:
+    if lower is None and upper is None:
+        return None
+    bounds = np.repeat([[-np.inf], [np.inf]], p, axis=1)
+    for side, (name, given) in enumerate({"lower_bounds": lower, "upper_bounds": upper}.items()):
+        if given is not None:
+            given = np.full(p, as_floats(name, given)) if np.ndim(given) == 0 else given
+            bounds[side] = check_vector(name, given, p, "columns", allow_inf=True)
+    why = "since the path starts with every coefficient at 0"
+    _refuse("lower_bounds", bounds[0], bounds[0] > 0, f"must not be above 0, {why}")
+    _refuse("upper_bounds", bounds[1], bounds[1] < 0, f"must not be below 0, {why}")
+    return bounds if np.isfinite(bounds).any() else None
 
 
 def _refuse(name: str, values: Floats, wrong: Any, rule: str) -> None:
     if wrong.any():
-        index = wrong.argmax()
-        raise ValueError(f"{name} {rule}; {name}[{index}] is {_name(values[index])}")
-
-
-def _name(value: float) -> str:
-    return "NaN" if np.isnan(value) else f"{value:g}"
+        place = np.argwhere(wrong)[0]
+        where = ", ".join(map(str, place))
+        raise ValueError(f"{name} {rule}; {name}[{where}] is {spell(values[tuple(place)])}")
 
 
 def _is_number(value: Any) -> bool:

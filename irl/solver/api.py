@@ -7,21 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irl.problem import inputs
+from irl.problem.families import Family
 from irl.problem.grid import grid_fractions
-from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import kernel
-from irl.solver.compiled.threads import team_of
-from irl.solver.path import PathSolver
+from irl.problem.matrix import Signature
+from irl.solver.compiled.arrays import Floats
+from irl.solver.reach import default_grid
 from irl.solver.result import ConvergenceWarning, LassoPath
-from irl.solver.standardised import Problem
-
-_ENOUGH_DEVIANCE = 0.999
+from irl.solver.standardised import sparse_if_mostly_zero
+from irl.solver.walk import Settings, Walk
 
 
 def fit_path(
     X: Any,
     y: ArrayLike,
-    family: str = "logistic",
+    family: str | Family = "logistic",
     scaling: str | ArrayLike = "irl",
     lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
@@ -34,6 +33,9 @@ def fit_path(
     *,
     max_iter: int = 1000,
     n_threads: int = 1,
+    lower_bounds: ArrayLike | None = None,
+    upper_bounds: ArrayLike | None = None,
+    fit_intercept: bool = True,
 ) -> LassoPath:
     """Fit a lasso or elastic-net GLM at every λ of a grid, and certify each fit.
 
@@ -42,8 +44,9 @@ def fit_path(
     Parameters
     ----------
     X : array or SciPy sparse matrix, shape (n, p). It is never changed, nor made dense.
-    y : 0 or 1 (or a proportion) for "logistic", counts or rates for "poisson".
-    family : "logistic", "poisson" or "gaussian".
+    y : 0 or 1 (or a proportion) for "logistic", class labels for "multinomial", else numbers.
+    family : "logistic", "poisson", "gaussian", "gamma", "multinomial", `NegativeBinomial(theta)` or
+        `Tweedie(power)`.
     scaling : η. "irl" weights each column's deviation by the loss's curvature at the solution,
         "static" is its plain standard deviation, as in glmnet, and an array fixes it.
     lambdas : the λ values, all of which are fitted, largest first. By default `n_lambdas`
@@ -55,94 +58,69 @@ def fit_path(
     l1_ratio : α, from 0 (ridge) to 1 (lasso).
     max_iter : the most Newton steps at one λ, and at each one that bridges a wide gap.
     n_threads : threads to use on a large problem, or -1 for one on every core.
+    lower_bounds, upper_bounds : a number, or one for each feature, in X's units. They include 0.
+    fit_intercept : False holds the intercept at 0.
 
     A point that misses `tol` is returned all the same, flagged in `converged`, with one
     `ConvergenceWarning` for the path. Bad input raises a ValueError.
     """
-    checked = inputs.check_inputs(
-        X, y, family, scaling, sample_weight, offset, penalty_factor, l1_ratio
-    )
-    given = None if lambdas is None else inputs.check_lambdas(lambdas)
-    fractions = grid_fractions(checked.X.shape, n_lambdas, lambda_min_ratio)
-    tol, max_iter = inputs.check_fraction("tol", tol), inputs.check_count("max_iter", max_iter)
-    with team_of(inputs.check_threads(n_threads)) as team, np.errstate(all="ignore"):
-        problem = Problem(checked, team)
-        solver = PathSolver(problem)
-        grid = solver.lambda_max * fractions if given is None else given
-        path = _collect(problem, solver, grid, tol, max_iter, may_stop=given is None)
-    if not path.converged.all():
-        missed = ~path.converged
-        warnings.warn(
-            f"{missed.sum()} of {len(missed)} λ values missed tol={tol:g}, the first at "
-            f"λ={path.lambdas[missed][0]:.3g}; the worst certificate is {path.kkt.max():.3g}. "
-            "See `converged` and `kkt`. A larger max_iter, tol or smallest λ may help.",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    walk = start_path(**locals())
+    walk.advance()
+    path = walk.path()
+    warn_of_misses(path, walk)
     return path
 
 
-def lambda_grid(
+def start_path(
     X: Any,
     y: ArrayLike,
-    family: str = "logistic",
-    scaling: str | ArrayLike = "irl",
+    *,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
     lambda_min_ratio: float | None = None,
-    sample_weight: ArrayLike | None = None,
-    offset: ArrayLike | None = None,
-    penalty_factor: ArrayLike | None = None,
-    l1_ratio: float = 1.0,
+    tol: float = 1e-3,
+    max_iter: int = 1000,
+    n_threads: int = 1,
+    **model: Any,
+) -> Walk:
+    """`fit_path`, with nothing fitted yet but the null model."""
+    checked = sparse_if_mostly_zero(inputs.check_inputs(X, y, **model))
+    given = None if lambdas is None else inputs.check_lambdas(lambdas)
+    fractions = grid_fractions((len(checked.kept), checked.X.shape[1]), n_lambdas, lambda_min_ratio)
+    tol, max_iter = inputs.check_fraction("tol", tol), inputs.check_count("max_iter", max_iter)
+    signature = Signature.of(X, model.get("offset"))
+    walk = Walk(checked, Settings(tol, max_iter, inputs.check_threads(n_threads), signature))
+    inputs.check_columns(checked, walk.problem.mean, walk.problem.deviation)
+    if given is not None:
+        return walk.along(given)
+    if lambda_min_ratio is None:
+        return walk.along(default_grid(walk, fractions), may_stop=True)
+    return walk.along(walk.solver.lambda_max * fractions, may_stop=True)
+
+
+def lambda_grid(
+    X: Any, y: ArrayLike, family: str | Family = "logistic", scaling: Any = "irl", **options: Any
 ) -> Floats:
     """The whole default grid of `fit_path`, without fitting it."""
-    checked = inputs.check_inputs(
-        X, y, family, scaling, sample_weight, offset, penalty_factor, l1_ratio
+    return start_path(X, y, family=family, scaling=scaling, **options).lambdas
+
+
+def warn_of_misses(path: LassoPath, walk: Walk) -> None:
+    missed = ~path.converged
+    if not missed.any():
+        return
+    advice = "A larger max_iter, tol or smallest λ may help."
+    used = path.coefs[missed].reshape(-1, walk.problem.p).any(axis=0)
+    distance = np.abs(walk.problem.mean[used]) / walk.problem.deviation[used]
+    if not walk.misses(len(missed)) and distance.max(initial=0) > 1e3:
+        advice = (
+            f"The mean of column {np.flatnonzero(used)[distance.argmax()]} is {distance.max():.0e} "
+            "times its deviation, so the intercept cannot hold enough digits: subtract that mean."
+        )
+    warnings.warn(
+        f"{missed.sum()} of {len(missed)} λ values missed tol={walk.settings.tol:g}, the first at "
+        f"λ={path.lambdas[missed][0]:.3g}; the worst certificate is {path.kkt.max():.3g}. "
+        f"See `converged` and `kkt`. {advice}",
+        ConvergenceWarning,
+        stacklevel=3,
     )
-    fractions = grid_fractions(checked.X.shape, n_lambdas, lambda_min_ratio)
-    with team_of(1) as team, np.errstate(all="ignore"):
-        return PathSolver(Problem(checked, team)).lambda_max * fractions
-
-
-def _collect(
-    problem: Problem, solver: PathSolver, grid: Floats, tol: float, max_iter: int, may_stop: bool
-) -> LassoPath:
-    shift, deviation = problem.standard
-    rows = problem.rows
-    explainable = solver.null_loss - float(rows.weight @ rows.family.saturated_loss(rows.response))
-    if explainable <= 1e-12 * abs(solver.null_loss):
-        explainable = np.inf
-    coefs = np.zeros((len(grid), len(shift)))
-    records, stop_reason = [], "completed"
-    for k, solution in enumerate(solver.solve(grid, tol, max_iter)):
-        intercept = _unstandardise(solution.features, solution.coefs, shift, deviation, coefs[k])
-        explained = (solver.null_loss - solution.loss) / explainable
-        records.append((intercept, solution.kkt, solution.steps, explained))
-        if may_stop and explained >= _ENOUGH_DEVIANCE and k + 1 < len(grid):
-            stop_reason = f"{_ENOUGH_DEVIANCE:.1%} of the deviance is explained"
-            break
-    intercepts, kkt, steps, ratios = (np.array(part) for part in zip(*records, strict=True))
-    return LassoPath(
-        family=str(rows.family),
-        lambdas=grid[: len(records)],
-        intercepts=intercepts,
-        coefs=coefs[: len(records)],
-        kkt=kkt,
-        converged=kkt <= tol,
-        n_iter=steps,
-        deviance_ratio=ratios,
-        n_passes=1 + solver.working_set.passes,
-        stop_reason=stop_reason,
-    )
-
-
-@kernel
-def _unstandardise(
-    features: Indices, coefs: Floats, shift: Floats, deviation: Floats, target: Floats
-) -> float:
-    """Write the coefficients in X's own units, and return the intercept that goes with them."""
-    intercept: float = coefs[0]
-    for k, j in enumerate(features):
-        if coefs[k + 1] != 0:
-            target[j] = coefs[k + 1] / deviation[j]
-            intercept -= target[j] * shift[j]
-    return intercept

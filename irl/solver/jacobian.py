@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.point import COEF, GRADIENT, LASSO, RIDGE, SPREAD
-from irl.solver.newton import Newton
+from irl.solver.compiled.point import COEF, GRADIENT, LASSO, LOWER, RIDGE, SPREAD, UPPER
+from irl.solver.compiled.state import KKT, STEPS
+from irl.solver.stepper import Stepper
 
 _LARGEST_MODEL = 400  # non-zero coefficients, each of which costs an evaluation a step
 _NEWCOMERS = 20  # zero coefficients that a step may move
@@ -21,32 +22,36 @@ _MOST_PIVOTS = 30
 _ILL_POSED = 1e5  # a solution this much longer than the matrix suggests
 
 
-def solve_system(newton: Newton, largest: int) -> bool:
+def solve_system(stepper: Stepper, largest: int) -> bool:
     """Take a few steps toward the fixed point. False if the model is too large or not finite."""
     for taken in range(_STEPS):
-        coefs, spread = newton.point[COEF].copy(), newton.point[SPREAD].copy()
-        size, terms = np.count_nonzero(coefs), _gradient_and_threshold(newton)
-        if size > min(largest, _LARGEST_MODEL) or not newton.kkt < math.inf:
+        coefs, spread = stepper.point[COEF].copy(), stepper.point[SPREAD].copy()
+        size, terms = np.count_nonzero(coefs), _gradient_and_threshold(stepper)
+        if size > min(largest, _LARGEST_MODEL) or not stepper.status[KKT] < math.inf:
             return taken > 0
         pressure = np.where(coefs != 0, np.inf, np.abs(terms[0]) / terms[1])
+        lower, upper = stepper.state.penalty[LOWER], stepper.state.penalty[UPPER]
+        push = -terms[0] - np.sign(coefs) * terms[1]
+        is_held = coefs == np.where(push > 0, upper, lower)
         near = np.argsort(-pressure)[: size + _NEWCOMERS]
+        near = near[~is_held[near]]
         slopes = np.empty((2, len(near), len(near)))
         for k, j in enumerate(near):
-            newton.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
-            slopes[:, :, k] = (_gradient_and_threshold(newton) - terms)[:, near] / _NUDGE
+            stepper.move_to(coefs + _NUDGE * (np.arange(len(coefs)) == j))
+            slopes[:, :, k] = (_gradient_and_threshold(stepper) - terms)[:, near] / _NUDGE
         slopes /= spread[near, None]
         if not np.isfinite(slopes).all():
             return taken > 0
         coefs[near] += _homotopy_step(coefs[near], terms[:, near] / spread[near], slopes)
-        newton.move_to(coefs)
-        newton.steps += 1
-        if not newton.unfinished():
+        stepper.move_to(np.clip(coefs, lower, upper))
+        stepper.status[STEPS] += 1
+        if not stepper.unfinished():
             break
     return True
 
 
-def _gradient_and_threshold(newton: Newton) -> Floats:
-    point, penalty = newton.point, newton.lam * newton.penalty
+def _gradient_and_threshold(stepper: Stepper) -> Floats:
+    point, penalty = stepper.point, stepper.lam * stepper.state.penalty[:LOWER]
     ridge = penalty[RIDGE] * point[SPREAD] ** 2 * point[COEF]
     return np.array([point[GRADIENT] + ridge, penalty[LASSO] * point[SPREAD]])
 

@@ -1,133 +1,117 @@
 """The middle loop: solve one λ on the working set, by a sequence of quadratic models.
 
-Each step minimises a model plus the penalty (the inner loop, in `subproblem`) and evaluates the
-result. The first model is extrapolated along the path and later ones are Anderson mixtures, so one
-to three steps usually do. If they stall, `rescue` takes over.
+Each step minimises a model plus the penalty (the inner loop, in `inner`) and evaluates the result.
+The first model is extrapolated along the path and later ones are Anderson mixtures, so one to
+three steps usually do. Replacing η outright can cycle, though, and a fixed point can vanish as λ
+falls. So when the steps stall, another round begins, whose first steps only relax η.
+
+This one text runs in two ways: as Python, over kernels, threads and BLAS, and compiled into
+`compact.solve_batch`, where a step takes microseconds and Python would be most of them.
 """
 
-import math
 from collections.abc import Callable
+from typing import Any
 
-import numpy as np
+from irl.solver.compiled.mixing import mix, predict, relax
+from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, certify, penalty_change
+from irl.solver.compiled.state import (
+    EVALUATIONS,
+    GUESS,
+    KKT,
+    LOSS,
+    N_RECENT,
+    N_SOLVED,
+    RESUME,
+    SCALE,
+    SLOT,
+    START,
+    STEP_MEMORY,
+    STEPS,
+    TRIAL,
+    State,
+)
+from irl.solver.compiled.vectormath import copy, shrink
+from irl.solver.inner.subproblem import EXTRA, FIRST, PRECISE, RENEW
 
-from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.mixing import anderson, extrapolate
-from irl.solver.compiled.point import COEF, POINT_LINES, SPREAD, certify, penalty_change
-from irl.solver.designs.columns import Columns
-from irl.solver.inner.subproblem import Subproblem
-
-PATH_MEMORY = 3  # solutions that the next one is extrapolated from
-_STEP_MEMORY = 4  # points that Anderson mixing combines
-_CARRIED = 2  # of them from the previous λ
+_CARRIED = 2  # points of the previous λ that Anderson mixing may use
 _STALL = 3  # steps in a row that fail to halve the certificate
 _BACKTRACKS = 40
 _INNER_TOL = 0.5  # of tol; the rest is left for the error of the model
+_RELAXED_STEPS = 9  # and one more in each round
+_HURRIED_ROUNDS = 2  # in which η may overshoot, to hurry past a fixed point that has just vanished
 
 
-class Newton:
-    def __init__(
-        self, columns: Columns, penalty: Floats, fixed_scale: Floats | None, coefs: Floats
-    ) -> None:
-        """`fixed_scale` is None for IRL."""
-        self.columns, self.penalty, self._fixed_scale = columns, penalty, fixed_scale
-        self.is_irl = fixed_scale is None
-        self.subproblem = Subproblem(columns, penalty, self.is_irl)
-        self.lam = self.tol = self.kkt = math.inf
-        self.evaluations = self.steps = 0
-        shape = POINT_LINES, len(coefs)
-        self._recent = np.zeros((_STEP_MEMORY, *shape))
-        self._solved, self._solved_at = np.zeros((PATH_MEMORY, *shape)), np.zeros(PATH_MEMORY)
-        self._slot = self._n_recent = self._n_solved = 0
-        self._guess = np.zeros(shape)
-        self.move_to(coefs)
+def solve(
+    evaluate: Callable[..., float],
+    minimise: Callable[..., None],
+    engine: Any,
+    state: State,
+    lam: float,
+    tol: float,
+    max_steps: int,
+    first_round: int,
+    last_round: int,
+) -> None:
+    """Step until the certificate holds or these rounds are spent. `state` keeps the outcome."""
+    points, penalty, status, is_irl = state.points, state.penalty, state.status, state.is_irl
+    start, trial, scale = state.vectors[START], state.vectors[TRIAL], state.vectors[SCALE]
+    slot, n_recent, loss = int(status[SLOT]), int(status[N_RECENT]), status[LOSS]
+    steps = int(status[STEPS]) if first_round else 0
 
-    def scale_at(self, point: Floats) -> Floats:
-        """η. Taking it from the point itself, anew at every step, is all that makes this IRL."""
-        return point[SPREAD] if self._fixed_scale is None else self._fixed_scale
+    # Taking η from the point itself, anew at every step, is all that makes this IRL.
+    eta = SPREAD if is_irl else FIXED_SCALE
 
-    def solve(
-        self, lam: float, tol: float, max_steps: int, rescue: Callable[["Newton"], None]
-    ) -> None:
-        """Leave the solution in `point`, with its `kkt`, its `loss` and the `steps` taken."""
-        self.lam, self.tol, self._max_steps, self.steps = lam, tol, max_steps, 0
-        self.kkt = certify(self.point, self.scale_at(self.point), self.penalty, lam)
-        if self.kkt <= tol:
-            return
-        self.iterate(self._predict())
-        if self.unfinished():
-            rescue(self)
-            self._n_solved = 0  # the path may have jumped, so earlier solutions predict nothing
-        self.remember(lam)
-
-    def iterate(self, model: Floats) -> None:
-        """Step until the certificate holds or stops falling."""
+    kkt = certify(points[slot], points[slot, eta], penalty, lam)
+    for round_ in range(first_round, last_round + 1):
         # IRL's slowest error lies along the path, which the last λ's points help to cancel.
-        self._n_recent = min(self._n_recent, _CARRIED if self.is_irl else 0)
-        target, stalled = self.kkt / 2, 0
-        while True:
-            self.step(model, self.scale_at(model), trusted=self.kkt, follow=self.is_irl)
-            target, stalled = (self.kkt / 2, 0) if self.kkt < target else (target, stalled + 1)
-            if not self.unfinished() or stalled == _STALL:
-                return
-            self.subproblem.note_extra_step()
-            model = self._mix()
+        n_recent = min(n_recent, _CARRIED if is_irl else 0)
+        relaxed = _RELAXED_STEPS + round_ if round_ else 0
+        target, stalled, taken, hint = kkt / 2, 0, 0, PRECISE if round_ == 1 else FIRST
+        while kkt > tol and steps < max_steps and stalled < _STALL:
+            is_quick, model = taken >= relaxed, slot
+            if not is_quick:
+                status[N_SOLVED] = 0  # the path may jump, so earlier solutions predict nothing
+                is_new, hurried = round_ == 1 and taken == 0, round_ <= _HURRIED_ROUNDS
+                relax(state.vectors, points[slot, eta], is_new, hurried)
+            elif taken == relaxed and round_:
+                copy(state.vectors[RESUME], points[slot, COEF])
+                target, n_recent = kkt / 2, min(n_recent, _CARRIED)
+            elif taken == 0 and status[N_SOLVED] > 1:
+                predict(points, status, lam)
+                model = GUESS
+            elif taken > 0 and n_recent > 1:
+                mix(points, state.vectors, status, slot, n_recent, eta, penalty, lam)
+                model = GUESS
+            if is_quick:
+                copy(scale, points[model, eta])
+            copy(start, points[slot, COEF])
+            copy(trial, start)
+            # The inner loop. In a quick step it may let IRL's η follow the coefficients.
+            minimise(
+                engine, points[slot], points[model], scale, penalty,
+                lam, _INNER_TOL * tol, trial, hint, is_irl and is_quick,
+            )  # fmt: skip
 
-    def step(
-        self, model: Floats, scale: Floats, trusted: float = 0.0, follow: bool = False
-    ) -> None:
-        """Minimise `model` with η = `scale`, and backtrack until the objective falls.
+            # Backtrack until the objective falls. A quick step that lowers the certificate stands.
+            start_loss, trusted, hint, share = loss, kkt if is_quick else 0.0, EXTRA, 1.0
+            for attempt in range(_BACKTRACKS + 1):
+                slot, n_recent = (slot + 1) % STEP_MEMORY, min(n_recent + 1, STEP_MEMORY)
+                copy(points[slot, COEF], trial)
+                loss = evaluate(engine, points[slot])
+                kkt = certify(points[slot], points[slot, eta], penalty, lam)
+                status[EVALUATIONS] += 1
+                if kkt < trusted or share == 0:
+                    break
+                rise = penalty_change(trial, start, scale, penalty, lam)
+                if loss + rise <= start_loss + 1e-14 * abs(start_loss):
+                    break
+                # A step from a guess need not point downhill, so that one is taken back whole.
+                share = 0.0 if model == GUESS or attempt == _BACKTRACKS - 1 else 1 / 3
+                shrink(trial, start, share)
+                n_recent, hint = 0, RENEW
 
-        A step that brings the certificate under `trusted` stands without that test. With
-        `follow`, η only starts at `scale`.
-        """
-        self.steps += 1
-        # Later evaluations may overwrite the point that these belong to.
-        start, start_loss, scale = self.point[COEF].copy(), self.loss, scale.copy()
-        coefs = start.copy()
-        tol = _INNER_TOL * self.tol
-        self.subproblem.solve(self.point, model, scale, self.lam, tol, coefs, follow)
-        for _ in range(_BACKTRACKS):
-            self.move_to(coefs)
-            if self.kkt < trusted:
-                return
-            rise = penalty_change(coefs, start, scale, self.penalty, self.lam)
-            if self.loss + rise <= start_loss + 1e-14 * abs(start_loss):
-                return
-            self._n_recent = 0
-            self.subproblem.renew()
-            if model is self._guess:
-                break  # a step from a guess need not point downhill
-            coefs = start + (coefs - start) / 3
-        self.move_to(start)
-
-    def move_to(self, coefs: Floats) -> None:
-        self._slot = (self._slot + 1) % _STEP_MEMORY
-        self._n_recent = min(self._n_recent + 1, _STEP_MEMORY)
-        self.evaluations += 1
-        self.point: Floats = self._recent[self._slot]
-        self.point[COEF] = coefs
-        self.loss = self.columns.evaluate(self.point)
-        self.kkt = certify(self.point, self.scale_at(self.point), self.penalty, self.lam)
-
-    def remember(self, lam: float) -> None:
-        """Note the current point as the solution at `lam`."""
-        slot = self._n_solved % PATH_MEMORY
-        self._solved[slot], self._solved_at[slot] = self.point, math.log(lam)
-        self._n_solved += 1
-
-    def unfinished(self) -> bool:
-        return self.kkt > self.tol and self.steps < self._max_steps
-
-    def _predict(self) -> Floats:
-        if self._n_solved < 2:
-            return self.point
-        newest, at = (self._n_solved - 1) % PATH_MEMORY, self._solved_at[: self._n_solved]
-        extrapolate(self._solved, at, newest, math.log(self.lam), self._guess)
-        return self._guess
-
-    def _mix(self) -> Floats:
-        if self._n_recent < 2:
-            return self.point
-        ring, scale = (self._recent, self._slot, self._n_recent), self.scale_at(self.point)
-        anderson(*ring, scale, self.is_irl, self.penalty, self.lam, self._guess)
-        return self._guess
+            steps, taken = steps + 1, taken + 1
+            if is_quick:
+                target, stalled = (kkt / 2, 0) if kkt < target else (target, stalled + 1)
+    status[SLOT], status[N_RECENT], status[STEPS] = slot, n_recent, steps
+    status[LOSS], status[KKT] = loss, kkt

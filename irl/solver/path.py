@@ -1,15 +1,18 @@
-"""The outer loop: from the null model down the grid of λ."""
+"""The outer loop: from the null model down the grid of λ, a batch at a time."""
 
 import math
-from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.point import GRADIENT, LASSO, RIDGE
+from irl.solver.compiled.state import LOSS
+from irl.solver.designs.screening import BATCH
 from irl.solver.rescue import rescue
-from irl.solver.standardised import Problem
-from irl.solver.working_set import Solution, WorkingSet
+from irl.solver.standardised import Models, Problem
+from irl.solver.stepper import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS
+from irl.solver.working_set import NO_RECORDING, WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
@@ -17,59 +20,93 @@ _LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio'
 _WIDEST_GAP = math.log(1.4)
 _MOST_STONES = 40
 _STONE_TOL = 1e-2
+_FINEST_UNIT = 1e-4  # of the strongest pull: where a grid would end if all factors were equal
+
+
+class Batch(NamedTuple):
+    models: Models
+    figures: Floats  # the leading columns of `found`, a line for each point
 
 
 class PathSolver:
     def __init__(self, problem: Problem) -> None:
-        rows = problem.rows
-        unpenalised = problem.usable[problem.factor[problem.usable] == 0]
-        intercept = rows.family.null_intercept(*rows[1:])
-        null = problem.newton(unpenalised, intercept, np.zeros(problem.X.shape[1]))
+        self._problem, size = problem, problem.gradient_size()
+        null, places = problem.stepper(problem.unpenalised)
+        null.move_to(problem.null_coefs()[places])
         # The size of a gradient's terms stands in for λ until there is one.
-        size = math.sqrt(rows.weight @ rows.response**2) or 1.0
-        natural_lambda = size / null.scale_at(null.point)[0]
-        null.solve(natural_lambda, _NULL_TOL, _NULL_STEPS, rescue)
-        self.null_loss = null.loss
-        self.working_set = WorkingSet(problem, null)
+        natural_lambda = size / null.scale[0]
+        plan, found = (
+            np.array([[natural_lambda, _NULL_TOL]]),
+            np.empty((1, FOUND_COEFS + len(places))),
+        )
+        null.solve_batch(plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, rescue)
+        self.null_loss = float(null.status[LOSS])
+        self.working_set = WorkingSet(problem, null, places)
 
-        newton = self.working_set.newton
-        factor = newton.penalty[LASSO] + newton.penalty[RIDGE]
-        penalised = factor > 0
-        gradient = np.abs(newton.point[GRADIENT, penalised])
-        pull = gradient / (newton.scale_at(newton.point) * factor)[penalised]
-        self.lambda_max = float(pull.max(initial=0)) / max(problem.l1_ratio, _LEAST_L1_RATIO)
-        if gradient.max(initial=0) <= _NO_SIGNAL * size:
-            self.lambda_max = natural_lambda  # every λ gives the null model, so any grid will do
+        stepper, l1_ratio = self.working_set.stepper, max(problem.l1_ratio, _LEAST_L1_RATIO)
+        factor = stepper.state.penalty[LASSO] + stepper.state.penalty[RIDGE]
+        gradient = np.abs(stepper.point[GRADIENT]) * (factor > 0)
+        pull = gradient / stepper.scale / l1_ratio
+        self.lambda_max = float(np.max(pull / factor, where=factor > 0, initial=0))
+        self.strongest = float(pull.max())  # λ_max, were every penalty factor 1
+        if gradient.max() <= _NO_SIGNAL * size:  # every λ gives the null model, so any grid will do
+            self.lambda_max = self.strongest = natural_lambda
 
-    def solve(self, lambdas: Floats, tol: float, max_steps: int) -> Iterator[Solution]:
-        """Yield the solution at each of `lambdas` in turn."""
-        plan = _with_stepping_stones(lambdas, self.lambda_max)
-        working_set, done, steps = self.working_set, 0, 0
-        while done < len(plan):
-            batch = []
-            for lam, wanted in plan[done : done + working_set.batch_size]:
-                working_set.newton.solve(
-                    lam, tol if wanted else max(tol, _STONE_TOL), max_steps, rescue
-                )
-                batch.append(working_set.solution(lam))
-            for solution in working_set.confirm(batch, done + len(batch) == len(plan)):
-                steps += solution.steps
-                if plan[done][1]:
-                    yield solution if steps == solution.steps else solution._replace(steps=steps)
-                    steps = 0
-                done += 1
+    def plan(self, lambdas: Floats, tol: float, max_steps: int, enough: float) -> None:
+        """Set the λ values to solve. They end early once the loss is down to `enough`."""
+        stones, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max)
+        self._plan = np.empty((len(stones), 2))
+        self._plan[:, 0], self._plan[:, 1] = stones, self._tolerances(stones, tol)
+        self._plan[~self._is_wanted, 1] *= max(_STONE_TOL / tol, 1)
+        self._max_steps, self._enough, self._done, self._owed_steps = max_steps, enough, 0, 0.0
+        self.is_finished = False
+
+    def next_batch(self, wanted: int) -> Batch:
+        """Solve some more λ values: `wanted`, or a whole batch if one pass will check it anyway."""
+        working_set, start = self.working_set, self._done
+        working_set.prepare()
+        plan = self._plan[
+            start : start + (BATCH if working_set.is_screened else min(wanted, BATCH))
+        ]
+        stepper = working_set.stepper
+        found = np.empty((len(plan), FOUND_COEFS + len(working_set.places)))
+        count = stepper.solve_batch(
+            plan, found, working_set.recording, self._max_steps, self._enough, rescue
+        )
+        found = found[: working_set.confirm(plan[:, 0], found[:count])]
+        self._done += len(found)
+        is_enough = len(found) and found[-1, FOUND_LOSS] <= self._enough
+        is_wanted = self._is_wanted[start : self._done]
+        self.is_finished = self._done == len(self._plan) or bool(is_enough and is_wanted[-1])
+        if self._owed_steps or not is_wanted.all():  # a stone's steps count toward the next λ
+            total = np.append(0, self._owed_steps + found[:, FOUND_STEPS].cumsum())
+            self._owed_steps = total[-1] if len(found) else self._owed_steps
+            found = found[is_wanted]
+            found[:, FOUND_STEPS] = np.diff(total[np.append(True, is_wanted)])
+            self._owed_steps -= found[:, FOUND_STEPS].sum()
+        models = self._problem.in_own_units(stepper.columns.features, found[:, FOUND_COEFS:])
+        return Batch(models, found[:, :FOUND_COEFS].copy())
+
+    def _tolerances(self, lambdas: Floats, tol: float) -> Floats | float:
+        """Tighter than `tol` where the features that can enter all have small penalty factors.
+
+        The certificate is in units of λ, and says little of a threshold λ f that is far smaller.
+        """
+        factors = self._problem.factor[1:]
+        if factors.min() >= 1:
+            return tol
+        factors, within = np.append(0, np.sort(factors)), self.strongest / lambdas
+        largest = factors[factors.searchsorted(within * (1 + 1e-9), side="right") - 1]
+        return np.asarray(tol * np.clip(largest, np.minimum(_FINEST_UNIT * within, 1), 1))
 
 
-def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> list[tuple[float, bool]]:
+def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> tuple[Floats, Any]:
     """Bridge wide gaps with unreported λ values: IRL's fixed point is the one the path leads to."""
-    plan, previous = [], lambda_max
-    for lam in lambdas.tolist():
-        gap = math.log(previous) - math.log(lam)
-        if gap > _WIDEST_GAP:
-            count = min(int(gap / _WIDEST_GAP), _MOST_STONES)
-            plan += [
-                (stone, False) for stone in np.geomspace(previous, lam, count + 2)[1:-1].tolist()
-            ]
-        plan.append((lam, True))
-        previous = min(lam, lambda_max)
-    return plan
+    previous = np.minimum(np.append(lambda_max, lambdas[:-1]), lambda_max)
+    gaps = np.log(previous) - np.log(lambdas)
+    plan, is_wanted = lambdas, np.ones(len(lambdas), dtype=bool)
+    for k in np.flatnonzero(gaps > _WIDEST_GAP)[::-1].tolist():
+        count = min(int(gaps[k] / _WIDEST_GAP), _MOST_STONES)
+        plan = np.insert(plan, k, np.geomspace(previous[k], lambdas[k], count + 2)[1:-1])
+        is_wanted = np.insert(is_wanted, k, [False] * count)
+    return plan, is_wanted

@@ -1,42 +1,167 @@
 """A checked problem, in standardised units, from which working sets are cut."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from irl.problem.inputs import Inputs, check_deviations
+from irl.problem.inputs import Inputs, check_deviations, is_constant
+from irl.problem.matrix import blocks, is_sparse
 from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.point import LASSO, LOWER, RIDGE, UPPER
 from irl.solver.compiled.threads import Team
 from irl.solver.designs import dense, sparse
-from irl.solver.designs.columns import Columns
-from irl.solver.newton import Newton
+from irl.solver.designs.classes import ClassColumns
+from irl.solver.designs.columns import Columns, Source
+from irl.solver.designs.screening import Screen
+from irl.solver.stepper import Stepper
+
+# A dense X with this many entries, of which at most this share is not 0, is solved as sparse.
+_MOSTLY_ZERO = 500_000, 0.08
+_BYTES_A_NONZERO = 40  # in all of the sparse solver's copies
+
+
+class Models(NamedTuple):
+    """Points of a path in X's own units, on the features that any of them uses."""
+
+    intercepts: Floats  # (points, predictors)
+    features: Indices  # k p + j for column j in linear predictor k
+    coefs: Floats  # (points, features)
 
 
 class Problem:
+    """Features are numbered as in `ClassColumns`. Tables by feature have the intercept first."""
+
     def __init__(self, inputs: Inputs, team: Team) -> None:
-        self.X, self.rows, self.team = inputs.X, inputs.rows, team
-        self.is_dense = isinstance(self.X, np.ndarray)
-        self.entries = self.X.size if self.is_dense else self.X.nnz
-        with np.errstate(invalid="ignore", over="ignore"):
-            standardise = dense.standardise if self.is_dense else sparse.standardise
-            self.standard = standardise(self.X, self.rows.weight, team)
-        deviation = self.standard.deviation
+        X, kept, rows = inputs.X, inputs.kept, inputs.rows
+        self.rows, self.l1_ratio, self.is_dense = rows, inputs.l1_ratio, not is_sparse(X)
+        if self.is_dense:
+            mean, variance = dense.moments(X, kept, rows.weight, team)
+        else:
+            X = X if len(kept) == X.shape[0] else X[kept]
+            mean, variance = sparse.moments(X, rows.weight)
+        deviation = np.sqrt(variance)
         check_deviations(inputs, deviation)
+        deviation[is_constant(mean, deviation)] = 0
+        self.mean, self.deviation, self.p = mean, deviation, X.shape[1]
+        self.entries = len(kept) * self.p if self.is_dense else X.nnz
 
-        self.l1_ratio, self.factor = inputs.l1_ratio, inputs.penalty_factor
-        usable = (deviation > 0) & np.isfinite(self.factor)
-        self.fixed_scale: Floats | None = None  # η, unless it is IRL's
-        if not isinstance(inputs.scaling, str):
-            usable &= np.isfinite(inputs.scaling)
-            self.fixed_scale = inputs.scaling / np.where(usable, deviation, 1)
-        elif inputs.scaling == "static":
-            self.fixed_scale = np.ones(len(deviation))
-        self.usable = np.flatnonzero(usable)
+        shift, unit = mean, deviation
+        if not inputs.fit_intercept:
+            shift, unit = 0 * mean, np.where(deviation > 0, np.hypot(mean, deviation), 0)
+        elif not self.is_dense:  # a column with no zeros to lose is centred outright
+            shift = np.where(np.diff(X.indptr) == len(kept), mean, 0)
+        self.source = Source(X, kept, rows, shift, unit, inputs.fit_intercept, team)
 
-    def newton(self, features: Indices, intercept: float, coefs: Floats) -> Newton:
-        """Start a solver on these features, at these standardised coefficients."""
+        self.predictors = 1 if inputs.classes is None else len(inputs.classes)
+        self._intercepts = self.predictors * (inputs.classes is not None and inputs.fit_intercept)
+        self._bounds, self.is_irl = (
+            inputs.bounds,
+            isinstance(inputs.scaling, str) and inputs.scaling == "irl",
+        )
+        scale = deviation if isinstance(inputs.scaling, str) else inputs.scaling
+        is_usable = (deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
+        self.usable = np.flatnonzero(self._by_feature(is_usable, True)[1:])
+        self.factor = self._by_feature(inputs.penalty_factor, 0.0)
+        self.unpenalised = self.usable[self.factor[1:][self.usable] == 0]
+        self._fixed_scale = None if self.is_irl else self._by_feature(scale / unit, 1.0)
+        self._limits = None
+        if inputs.bounds is not None:
+            lower, upper = inputs.bounds * unit
+            self._limits = np.array(
+                [self._by_feature(lower, -np.inf), self._by_feature(upper, np.inf)]
+            )
+
+    def null_coefs(self) -> Floats:
+        """A start for the model with no penalised feature."""
+        family, y, weight, offset = self.rows
+        coefs = np.zeros(len(self.factor))
+        if self._intercepts:
+            coefs[-self._intercepts :] = (
+                np.log(np.bincount(y.astype(int), weight)) - weight @ offset
+            )
+        elif self.source.has_intercept:
+            coefs[0] = family.null_intercept(y, weight, offset)
+        return coefs
+
+    def gradient_size(self) -> float:
+        """The size of the terms that a gradient sums, which its rounding is a share of."""
+        family, y, weight, _ = self.rows
+        if self.predictors > 1:
+            return 1.0
+        size = math.sqrt(weight @ y**2) or 1.0
+        if family.name in ("gaussian", "logistic", "poisson"):
+            return size
+        mean = np.asarray(weight @ y)
+        return size * float(family.curvature(family.link(mean)) / mean)
+
+    def stepper(self, features: Indices) -> tuple[Stepper, Indices]:
+        """The middle loop on these features, and the place of each of its own in our tables."""
         kind = dense.DenseColumns if self.is_dense else sparse.SparseColumns
-        columns: Columns = kind(self.X, self.standard, features, self.rows, self.team)
-        features = columns.features
-        factor = np.append(0.0, self.factor[features])
-        penalty = np.outer([self.l1_ratio, 1 - self.l1_ratio], factor)
-        scale = None if self.fixed_scale is None else np.append(1.0, self.fixed_scale[features])
-        return Newton(columns, penalty, scale, np.append(intercept, coefs[features]))
+        columns: Columns = (kind if self.predictors == 1 else ClassColumns)(self.source, features)
+        places, penalty = (
+            np.zeros(len(features) + 1, dtype=np.int64),
+            np.empty((4, len(features) + 1)),
+        )
+        places[1:] = columns.features + 1
+        factor = self.factor[places]
+        penalty[LASSO], penalty[RIDGE] = self.l1_ratio * factor, (1 - self.l1_ratio) * factor
+        penalty[LOWER], penalty[UPPER] = (
+            (-np.inf, np.inf) if self._limits is None else self._limits[:, places]
+        )
+        scale = None if self._fixed_scale is None else self._fixed_scale[places]
+        return Stepper(columns, penalty, scale), places
+
+    def screen(self) -> Screen:
+        size, reach = self.predictors * self.p, np.zeros(len(self.factor) - 1)
+        scale = 1.0 if self._fixed_scale is None else self._fixed_scale[1:]
+        reach[self.usable] = (1 / (self.factor[1:] * self.l1_ratio * scale))[self.usable]
+        reach[self.unpenalised] = 0
+        return Screen(self.source, reach[:size].reshape(self.predictors, -1), self.is_irl)
+
+    def in_own_units(self, features: Indices, coefs: Floats) -> Models:
+        """`coefs` has a line for each point: the intercept, then one for each of `features`."""
+        count, p = self.predictors, self.p
+        if self._intercepts:  # a `ClassColumns` lists them in order
+            intercepts = coefs[:, 1:][:, features >= count * p]
+            used = np.flatnonzero(coefs[:, 1:].any(axis=0) & (features < count * p))
+        else:
+            intercepts, used = (
+                np.repeat(coefs[:, :1], count, 1),
+                np.flatnonzero(coefs[:, 1:].any(axis=0)),
+            )
+        features, standardised = features[used], coefs.take(used + 1, axis=1)
+        columns = features % p
+        unit, shift = self.source.deviation[columns], self.source.shift[columns, None]
+        own = standardised / unit
+        for bound in () if self._bounds is None else self._bounds[:, columns]:
+            own = np.where(standardised == bound * unit, bound, own)  # exactly
+        if count == 1:
+            return Models(intercepts - own @ shift, features, own)
+        intercepts = intercepts - own @ (shift * (features[:, None] // p == np.arange(count)))
+        return Models(intercepts - intercepts.mean(axis=1, keepdims=True), features, own)
+
+    def _by_feature(self, by_column: Any, for_intercepts: Any) -> Any:
+        table = np.full(1 + self.predictors * self.p + self._intercepts, for_intercepts)
+        table[1 : len(table) - self._intercepts].reshape(self.predictors, -1)[:] = by_column
+        return table
+
+
+def sparse_if_mostly_zero(inputs: Inputs) -> Inputs:
+    """One-hot columns often arrive dense. Convert them if that takes no more room than X does."""
+    X, (fewest, share) = inputs.X, _MOSTLY_ZERO
+    if is_sparse(X) or X.size < fewest or X.shape[0] < X.shape[1]:
+        return inputs
+    room = max(2**26, 0 if dense.is_mapped(X) else X.nbytes)
+    share = min(share, room / (_BYTES_A_NONZERO * X.size))
+    sample = X[:: max(len(X) // 64, 1)]
+    if np.count_nonzero(sample) > share * sample.size or np.count_nonzero(X) > share * X.size:
+        return inputs
+    from scipy.sparse import csc_array
+
+    flat = X.ravel("K")
+    places = np.concatenate(
+        [np.flatnonzero(flat[part] != 0) + part.start for part in blocks(X.size, 1)]
+    )
+    cells = np.unravel_index(places, X.shape, "C" if X.flags.c_contiguous else "F")
+    return inputs._replace(X=csc_array((flat[places].astype(float), cells), shape=X.shape))

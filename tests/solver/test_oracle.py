@@ -4,14 +4,27 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.special import expit
+from scipy.stats import nbinom
 from solver_cases import FAMILIES, SCALINGS, certified, example
 
 import irl
 
 
 def mean_and_curvature(family, h):
-    mean = {"logistic": expit, "poisson": np.exp, "gaussian": np.asarray}[family](h)
-    return mean, {"logistic": mean * (1 - mean), "poisson": mean, "gaussian": 1 + 0 * h}[family]
+    mean = {"logistic": expit, "gaussian": np.asarray}.get(family, np.exp)(h)
+    slope = {"logistic": mean * (1 - mean), "gaussian": 1 + 0 * h}.get(family, mean)
+    return mean, slope**2 / variance(family, mean)
+
+
+def variance(family, mean):
+    powers = {"gaussian": 0, "poisson": 1, "tweedie(1.5)": 1.5, "gamma": 2}
+    others = {"logistic": mean * (1 - mean), "negative_binomial(2)": mean + mean**2 / 2}
+    return mean ** powers[family] if family in powers else others[family]
+
+
+def gradient_by_row(family, h, y):
+    mean, v = mean_and_curvature(family, h)
+    return (mean - y) * np.sqrt(v / variance(family, mean))
 
 
 def papers_algorithm(X, y, family, scaling, lambdas):
@@ -23,8 +36,8 @@ def papers_algorithm(X, y, family, scaling, lambdas):
         for _ in range(500):
             before = b.copy()
             h = b0 + X @ b
-            mean, v = mean_and_curvature(family, h)
-            z = h + (y - mean) / v
+            v = mean_and_curvature(family, h)[1]
+            z = h - gradient_by_row(family, h, y) / v
             centre, z_centre = v @ X / v.sum(), v @ z / v.sum()
             columns = np.sqrt(v)[:, None] * (X - centre)
             norms = (columns**2).sum(axis=0)
@@ -39,7 +52,10 @@ def papers_algorithm(X, y, family, scaling, lambdas):
                     b[k] = new
                 if np.abs(b - swept).max() < 1e-12:
                     break
-            b0 = z_centre - centre @ b
+            # Whole steps on the expected curvature can cycle where it is not the true one.
+            share = 1.0 if family in ("logistic", "poisson") else 0.3
+            b0 += share * (z_centre - centre @ b - b0)
+            b = before + share * (b - before)
             if np.abs(b - before).max() < 1e-10:
                 break
         else:
@@ -48,7 +64,7 @@ def papers_algorithm(X, y, family, scaling, lambdas):
 
 
 @pytest.mark.parametrize("scaling", SCALINGS)
-@pytest.mark.parametrize("family", ["logistic", "poisson"])
+@pytest.mark.parametrize("family", [f for f in FAMILIES if f != "gaussian"])
 def test_path_is_the_papers(family, scaling):
     X, y = example(family, n=200, signal=1.2)
     path = certified(X, y, family=family, scaling=scaling, n_lambdas=15, tol=1e-8)
@@ -67,8 +83,9 @@ def test_certificate_is_its_formula_at_a_wrong_point(family, scaling, layout):
     lam, alpha = 0.05, 0.6
     for b0, b in [(0.1, 0.3 * rng.normal(size=8) * (np.arange(8) % 2)), (2.0, np.zeros(8))]:
         a, f = weight / weight.sum(), factor / factor.mean()
-        mean, v = mean_and_curvature(family, b0 + X @ b + offset)
-        r, w = a * (mean - y), a * v if scaling == "irl" else a
+        h = b0 + X @ b + offset
+        v = mean_and_curvature(family, h)[1]
+        r, w = a * gradient_by_row(family, h, y), a * v if scaling == "irl" else a
         eta = np.sqrt(w @ (X - w @ X / w.sum()) ** 2)
         g = r @ (X - (a * v) @ X / (a @ v)) + lam * f * (1 - alpha) * eta**2 * b
         t = lam * f * alpha * eta
@@ -105,9 +122,16 @@ def test_predictions_and_deviance_follow_from_the_coefficients(family):
     np.testing.assert_allclose(path.predict(X, offset, link=True), h + offset[:, None])
     means = path.predict(sparse.csr_array(X))
     np.testing.assert_allclose(means, mean_and_curvature(family, h)[0])
+
+    def shortfall(y, mean):
+        return np.sum(nbinom.logpmf(y, 2, 2 / (2 + y)) - nbinom.logpmf(y, 2, 2 / (2 + mean)))
+
     score = {
         "logistic": d2_log_loss_score,
         "poisson": lambda y, mean: d2_tweedie_score(y, mean, power=1),
+        "tweedie(1.5)": lambda y, mean: d2_tweedie_score(y, mean, power=1.5),
+        "gamma": lambda y, mean: d2_tweedie_score(y, mean, power=2),
         "gaussian": r2_score,
+        "negative_binomial(2)": lambda y, mean: 1 - shortfall(y, mean) / shortfall(y, y.mean()),
     }[family]
     np.testing.assert_allclose(path.deviance_ratio, [score(y, m) for m in means.T], atol=1e-10)

@@ -39,7 +39,8 @@ def test_shifting_and_rescaling_columns_changes_nothing(problem):
     moved = (X + rng.uniform(-100, 100, 8)) * unit
     path, other = certified(X, y, **options), irl.fit_path(moved, y, **options)
     assert_same(path, other, other.coefs * unit)
-    np.testing.assert_allclose(other.predict(moved), path.predict(X), rtol=1e-5, atol=1e-6)
+    means = other.predict(moved, options["offset"]), path.predict(X, options["offset"])
+    np.testing.assert_allclose(*means, rtol=1e-5, atol=1e-6)
 
 
 @seeded

@@ -25,7 +25,7 @@ import numpy as np
 from irl.solver.compiled.jit import on_compile
 from irl.solver.compiled.point import certify
 with on_compile(lambda: print("compiling")):
-    print(certify(np.ones((4, 1)), np.ones(1), np.zeros((2, 1)), 0.5))
+    print(certify(np.ones((4, 1)), np.ones(1), np.array([[0.0], [0], [-9], [9]]), 0.5))
 """
 
 
@@ -44,6 +44,7 @@ def solver_copy(tmp_path):
     package = Path(irl.__file__).parent
     ignore = shutil.ignore_patterns("__pycache__")
     shutil.copytree(package / "solver", tmp_path / "irl/solver", ignore=ignore)
+    shutil.copytree(package / "problem", tmp_path / "irl/problem", ignore=ignore)
     shutil.copy(package / "__init__.py", tmp_path / "irl")
     return tmp_path / "irl/solver"
 
@@ -51,7 +52,7 @@ def solver_copy(tmp_path):
 def test_compiled_code_is_kept_until_any_source_changes(solver_copy, tmp_path):
     assert run(ONE_KERNEL, tmp_path) == ["compiling", "2.0"]
     assert run(ONE_KERNEL, tmp_path) == ["2.0"]
-    with (solver_copy / "intrinsics.py").open("a") as source:
+    with (solver_copy / "compiled/intrinsics.py").open("a") as source:
         source.write("# edited\n")
     assert run(ONE_KERNEL, tmp_path) == ["compiling", "2.0"]
 
@@ -64,13 +65,33 @@ def test_compiling_leaves_nothing_in_the_package_for_an_uninstall_to_miss(solver
 
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder the XDG way")
 def test_a_read_only_package_uses_the_users_cache_or_none(solver_copy, tmp_path):
-    blocked = solver_copy / "__pycache__"
+    blocked = tmp_path / "__pycache__"
     blocked.touch()  # a file in the folder's place stops root too
-    (tmp_path / "__pycache__").touch()
     users = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     assert run(ONE_KERNEL, tmp_path, **users) == ["compiling", "2.0"]
     assert run(ONE_KERNEL, tmp_path, **users) == ["2.0"]
+    upgraded = solver_copy / "compiled/intrinsics.py"  # not the kernel's own file
+    upgraded.write_text(upgraded.read_text() + "# a later version\n")
+    assert run(ONE_KERNEL, tmp_path, **users) == ["compiling", "2.0"]
     assert run(ONE_KERNEL, tmp_path, XDG_CACHE_HOME=str(blocked)) == ["compiling", "2.0"]
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    def flipped(code):
+        return code[: len(code) // 2] + bytes(40) + code[len(code) // 2 + 40 :]
+
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run(ONE_KERNEL, **cache) == ["compiling", "2.0"]
+    for pattern, damage in ("*.nbi", lambda _: b""), ("*.nbc", flipped):
+        (file,) = tmp_path.rglob(pattern)
+        file.write_bytes(damage(file.read_bytes()))
+        assert run(ONE_KERNEL, **cache) == ["compiling", "2.0"]
+    assert run(ONE_KERNEL, **cache) == ["2.0"]
+
+
+def test_the_switch_that_turns_numba_off_is_named():
+    with pytest.raises(AssertionError, match="unset NUMBA_DISABLE_JIT"):
+        run("from irl import fit_path", NUMBA_DISABLE_JIT="1")
 
 
 def test_fitting_loads_no_heavy_library():
@@ -145,13 +166,18 @@ def test_exp_and_log1p_are_accurate_to_the_last_bits():
     ("loop", "arguments", "operation"),
     [
         (point.column_moments, (np.ones(4), 0.0, np.ones(4), np.ones(4)), "fmul"),
-        (point.certify, (np.ones((4, 1)), np.ones(1), np.ones((2, 1)), 1.0), "fdiv"),
-        (families.evaluate_rows, (0, np.ones((6, 4)), 0, 4), "fdiv"),  # the logistic loop
+        (point.certify, (np.ones((4, 1)), np.ones(1), np.ones((4, 1)), 1.0), "fdiv"),
+        (
+            families.evaluate_rows,
+            (families.Family(0, 1.0, True), np.ones((6, 4)), 0, 4),
+            "fdiv",
+        ),  # the logistic loop
         (vectormath.add_multiple, (np.ones(4), 1.0, np.ones(4)), "fmul"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_hot_loops_are_vectorised(loop, arguments, operation):
-    fresh = numba.jit(**loop.targetoptions)(loop.py_func)  # cached code cannot be inspected
+    loop = getattr(loop, "body", loop)
+    fresh = numba.jit(**loop.targetoptions)(loop.py_func)  # only assembled code is optimised
     fresh.compile(tuple(map(numba.typeof, arguments)))
     assert re.search(rf"{operation}[a-z ]* <\d+ x double>", "".join(fresh.inspect_llvm().values()))

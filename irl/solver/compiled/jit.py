@@ -1,69 +1,108 @@
-"""How kernels are compiled and where the compiled code is kept."""
+"""How kernels are compiled.
 
-import hashlib
+numba optimises and assembles a function again inside every caller, and every caller's caller. Here
+only what Python calls is assembled, which halves the time of the first fit.
+"""
+
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event, registry
+
+from irl.solver.compiled.cache import keep_on_disk
+
+if numba.config.DISABLE_JIT:
+    raise RuntimeError("irl's solver runs only as compiled code: unset NUMBA_DISABLE_JIT")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. NaN and inf keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 _IN_ORDER = {"contract"}
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True, "_nrt": False}
-
-
-def _cache_folder() -> str:
-    # numba notices an edit to a kernel's own file but not to what it calls from another one,
-    # so the folder is named after all the sources.
-    here = Path(__file__).parents[1]
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(here.rglob("*.py"))))
-    # Beside the package: pip leaves unknown files inside it, and the husk would shadow a later
-    # editable install.
-    root = Path(numba.config.CACHE_DIR or here.parents[1] / "__pycache__")
-    return str(root / f"irl-{digest.hexdigest()[:12]}")
-
-
-_CACHE_FOLDER = _cache_folder()
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on first use, and cache it on disk."""
-    return _cached(function, fastmath=_REORDER, _nrt=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """A `kernel` that may make arrays. It pays for that with a reference count on every view."""
-    return _cached(function, fastmath=_REORDER, _nrt=True)
+    """A function that Python or a kernel calls, compiled on first use. It allocates nothing."""
+    return _kernel(function, _REORDER)
 
 
 def scalar_kernel(function: Function) -> Function:
     """A `kernel` whose sums stay scalar: over short sparse columns, vector gathers are slower."""
-    return _cached(function, fastmath=_IN_ORDER, _nrt=False)
+    return _kernel(function, _IN_ORDER)
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(fastmath=_REORDER, **_HELPER_OPTIONS)(function))
+    """A function that only kernels call, and that is merged into them."""
+    return cast(Function, _linked(function, _REORDER, forceinline=True))
 
 
 def ordered_helper(function: Function) -> Function:
     """A `helper` whose accuracy depends on the order of its arithmetic."""
-    return cast(Function, numba.njit(fastmath=_IN_ORDER, **_HELPER_OPTIONS)(function))
+    return cast(Function, _linked(function, _IN_ORDER, forceinline=True))
 
 
-def _cached(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(**options, **_OPTIONS)(function)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
-    # If our folder is read-only numba takes the user's cache; with neither, it raises.
-    with suppress(RuntimeError):
-        compiled.enable_caching()
-    numba.config.CACHE_DIR = users_folder
+def inlined(function: Function) -> Function:
+    """A `helper` that is merged before types are inferred, so that it may take functions."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that stays as LLVM's text until a caller is assembled."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return self  # which numba only asks to `set_env`
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _Linker(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__name__)
+        return super().compile_extra(function)
+
+
+class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    """Python's way in to `body`. Other kernels see `body` itself."""
+
+    body: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.body._numba_type_
+
+
+def _linked(function: Any, fastmath: set[str], **options: Any) -> Any:
+    options |= {"fastmath": fastmath, "no_cpython_wrapper": True, "pipeline_class": _Linker}
+    return numba.jit(**options, **_OPTIONS)(function)
+
+
+def _kernel(function: Function, fastmath: set[str]) -> Function:
+    body = _linked(function, fastmath)
+
+    def enter(*arguments: Any) -> Any:
+        return body(*arguments)
+
+    wraps(function)(enter)
+    del enter.__wrapped__  # type: ignore[attr-defined]  # numba must see the real signature
+    compiled = _Kernel(enter, targetoptions={"nogil": True, **_OPTIONS})
+    compiled.body = body
+    keep_on_disk(compiled, function)
     return cast(Function, compiled)
 
 

@@ -1,86 +1,130 @@
-"""Guesses at a solution, as weighted sums of points that have already been evaluated."""
+"""The next model: a weighted sum of points that have been evaluated, or a relaxed η."""
 
-import numpy as np
+import math
 
 from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.jit import allocating_kernel, helper
-from irl.solver.compiled.point import COEF, GRADIENT, LASSO, POINT_LINES, RIDGE, SPREAD
+from irl.solver.compiled.jit import helper, kernel
+from irl.solver.compiled.point import (
+    COEF,
+    GRADIENT,
+    LASSO,
+    LOWER,
+    POINT_LINES,
+    RIDGE,
+    SPREAD,
+    UPPER,
+    clip,
+)
+from irl.solver.compiled.state import (
+    ERRORS,
+    GUESS,
+    LOG_SCALE,
+    N_SOLVED,
+    PATH_MEMORY,
+    RATE,
+    SCALE,
+    SCRATCH,
+    SOLVED,
+    SOLVED_AT,
+    STEP_MEMORY,
+    UPDATE,
+)
 from irl.solver.compiled.vectormath import add_multiple, dot
 
 # Weights that add up to more than this, in absolute value, mostly amplify noise.
 _MOST_LEVERAGE = 40.0
+_FASTEST_RATE = 4.0
 
 
-@allocating_kernel
-def extrapolate(points: Floats, at: Floats, newest: int, target: float, guess: Floats) -> None:
-    """Continue the polynomial through `points`, which lie at the log λ values `at`, to `target`."""
-    weights = np.empty(len(at))
-    for k in range(len(at)):
-        weights[k] = 1.0
-        for other in range(len(at)):
-            if other != k:
-                weights[k] *= (target - at[other]) / (at[k] - at[other])
-    _blend(points, weights, newest, guess)
-
-
-@allocating_kernel
-def anderson(
-    points: Floats,
-    newest: int,
-    count: int,
-    newest_scale: Floats,
-    is_irl: bool,
-    penalty: Floats,
-    lam: float,
-    guess: Floats,
-) -> None:
-    """Mix the `count` latest points of a ring so that their violations most nearly cancel.
-
-    The newest point says which features are in, and their signs.
-    """
-    errors = np.empty((count, points.shape[2]))
-    now = points[newest]
-    for age in range(count):
-        k = (newest - age) % len(points)
-        scales = points[k, SPREAD] if is_irl else newest_scale
-        for j in range(points.shape[2]):
-            coef, scale = points[k, COEF, j], scales[j]
-            side = now[COEF, j] if now[COEF, j] != 0 else -now[GRADIENT, j]
-            unit = lam * newest_scale[j]
-            is_in = (now[COEF, j] != 0) | (abs(now[GRADIENT, j]) >= unit * penalty[LASSO, j])
-            pull = np.copysign(penalty[LASSO, j], side) + penalty[RIDGE, j] * scale * coef
-            if_in = points[k, GRADIENT, j] + lam * scale * pull
-            if_out = coef * now[SPREAD, j] * now[SPREAD, j]
-            errors[age, j] = (if_in if is_in else if_out) / unit
-    by_age, weights = shortest_mix(errors), np.empty(len(points))
-    for age in range(len(points)):
-        weights[(newest - age) % len(points)] = by_age[age] if age < count else 0.0
-    _blend(points, weights, newest, guess)
-
-
-@allocating_kernel
-def shortest_mix(vectors: Floats) -> Floats:
-    """Weights, summing to 1, that minimise the length of the weighted sum of `vectors`."""
-    count = len(vectors)
-    system, weights = np.empty((count, count)), np.empty(count)
+@kernel
+def predict(points: Floats, status: Floats, lam: float) -> None:
+    """Guess: continue the polynomial in log λ through the latest solutions."""
+    solved, target = int(status[N_SOLVED]), math.log(lam)
+    count = min(solved, PATH_MEMORY)
+    at, weights = status[SOLVED_AT:], status[SCRATCH : SCRATCH + count]
     for k in range(count):
-        for other in range(k + 1):
-            system[k, other] = system[other, k] = dot(vectors[k], vectors[other])
-        system[k, k] *= 1 + 1e-9
         weights[k] = 1.0
-    for k in range(count):  # Gauss-Jordan on (V Vᵀ) w = 1
         for other in range(count):
             if other != k:
-                ratio = system[other, k] / system[k, k]
-                add_multiple(system[other], -ratio, system[k])
+                weights[k] *= (target - at[other]) / (at[k] - at[other])
+    _blend(points[SOLVED:], weights, (solved - 1) % PATH_MEMORY, points[GUESS])
+
+
+@kernel
+def mix(
+    points: Floats,
+    vectors: Floats,
+    status: Floats,
+    newest: int,
+    count: int,
+    eta: int,
+    penalty: Floats,
+    lam: float,
+) -> None:
+    """Guess: mix the `count` latest points so that their violations most nearly cancel.
+
+    The newest point says which features are free to move, and their signs.
+    """
+    now, errors = points[newest], vectors[ERRORS : ERRORS + count]
+    for age in range(count):
+        then, error = points[(newest - age) % STEP_MEMORY], errors[age]
+        for j in range(len(error)):
+            coef, scale, unit = then[COEF, j], then[eta, j], lam * now[eta, j]
+            side = now[COEF, j] if now[COEF, j] != 0 else -now[GRADIENT, j]
+            pull = math.copysign(penalty[LASSO, j], side) + penalty[RIDGE, j] * scale * coef
+            is_in = (now[COEF, j] != 0) | (abs(now[GRADIENT, j]) >= unit * penalty[LASSO, j])
+            is_in &= now[COEF, j] != (penalty[UPPER, j] if side > 0 else penalty[LOWER, j])
+            if_in = then[GRADIENT, j] + lam * scale * pull
+            if_out = (coef - now[COEF, j]) * now[SPREAD, j] * now[SPREAD, j]
+            error[j] = (if_in if is_in else if_out) / unit
+    weights, by_age = status[SCRATCH : SCRATCH + STEP_MEMORY], status[SCRATCH + STEP_MEMORY :]
+    shortest_mix(errors, by_age)
+    for age in range(STEP_MEMORY):
+        weights[(newest - age) % STEP_MEMORY] = by_age[age] if age < count else 0.0
+    _blend(points, weights, newest, points[GUESS])
+
+
+@kernel
+def relax(vectors: Floats, scale: Floats, is_new: bool, hurried: bool) -> None:
+    """Move each log η toward `scale`, only as fast as it keeps its direction."""
+    log_scale, rates, updates = vectors[LOG_SCALE], vectors[RATE], vectors[UPDATE]
+    fastest = _FASTEST_RATE if hurried else 1.0
+    for j in range(len(scale)):
+        goal = math.log(scale[j])
+        if is_new:
+            log_scale[j], rates[j], updates[j] = goal, 1.0, 0.0
+        update = goal - log_scale[j]
+        rates[j] = rates[j] / 2 if update * updates[j] < 0 else clip(1.3 * rates[j], 0.0, fastest)
+        log_scale[j] += clip(rates[j] * update, -1.0, 1.0)
+        updates[j], vectors[SCALE, j] = update, math.exp(log_scale[j])
+
+
+@kernel
+def shortest_mix(vectors: Floats, weights: Floats) -> None:
+    """Find weights, summing to 1, that minimise the length of the weighted sum of `vectors`.
+
+    They lead `weights`, which needs room for their number squared after them.
+    """
+    count = len(vectors)
+    system = weights[count:]
+    for k in range(count):
+        for other in range(k + 1):
+            system[k * count + other] = system[other * count + k] = dot(vectors[k], vectors[other])
+        system[k * count + k] *= 1 + 1e-9
+        weights[k] = 1.0
+    for k in range(count):  # Gauss-Jordan on (V Vᵀ) w = 1
+        pivot = system[k * count : (k + 1) * count]
+        for other in range(count):
+            if other != k:
+                ratio = system[other * count + k] / pivot[k]
+                add_multiple(system[other * count :], -ratio, pivot)
                 weights[other] -= ratio * weights[k]
     total = 0.0
     for k in range(count):
-        weights[k] /= system[k, k]
+        weights[k] /= system[k * count + k]
         total += weights[k]
     for k in range(count):
         weights[k] /= total
-    return weights
 
 
 @helper

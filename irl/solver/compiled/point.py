@@ -19,13 +19,14 @@ GRADIENT = 1  # Σ a (μ − y) (x_j − c_j)
 CENTRE = 2  # c_j = Σ a v x_j / Σ a v
 SPREAD = 3  # √Σ a v (x_j − c_j)²: the root of the Hessian's diagonal, and IRL's η_j
 POINT_LINES = 4
+FIXED_SCALE = 4  # η_j for any other scaling; no evaluation writes it
 
-# The lines of a penalty table: f α and f (1 − α).
-LASSO, RIDGE = range(2)
+# The lines of a penalty table: f α, f (1 − α), and the coefficient's bounds.
+LASSO, RIDGE, LOWER, UPPER = range(4)
 
-_LEAST_VARIANCE = 1e-290
+LEAST_VARIANCE = 1e-290
 # Σ w d² − (Σ w d)² / Σ w is trusted while it keeps this share of Σ w d².
-_LEAST_SHARE = 1e-5
+LEAST_SHARE = 1e-5
 
 
 @helper
@@ -44,41 +45,55 @@ def column_moments(
 
 
 @kernel
-def store_moments(sums: Floats, pivots: Floats, point: Floats) -> bool:
+def store_moments(sums: Floats, pivots: Floats, point: Floats, has_intercept: bool) -> bool:
     """Fill in `point` from each column's moments about its pivot, and Σ r and Σ w in column 0.
 
-    False if a pivot was so far from its centre that too many digits were lost.
+    False if a pivot was so far from its centre that too many digits were lost. With no
+    intercept to absorb it, every centre is 0, and the intercept has no gradient.
     """
     slope, first, second = sums[0], sums[1], sums[2]
     gradient, centre, spread = point[GRADIENT], point[CENTRE], point[SPREAD]
     residual_sum, total, cancelled = slope[0], first[0], 0
+    share = 1 / total if has_intercept else 0.0
     for j in range(1, len(pivots)):
-        shift = first[j] / total
+        shift = first[j] * share
         variance = second[j] - shift * first[j]
         gradient[j] = slope[j] - shift * residual_sum
         centre[j] = pivots[j] + shift
-        spread[j] = math.sqrt(variance if variance > _LEAST_VARIANCE else _LEAST_VARIANCE)
-        cancelled += variance < _LEAST_SHARE * second[j]
-    gradient[0], centre[0], spread[0] = residual_sum, 0.0, math.sqrt(total)
+        spread[j] = math.sqrt(variance if variance > LEAST_VARIANCE else LEAST_VARIANCE)
+        cancelled += variance < LEAST_SHARE * second[j]
+    gradient[0], centre[0], spread[0] = residual_sum * has_intercept, 0.0, math.sqrt(total)
     return cancelled == 0
 
 
 def has_cancelled(sums: Floats) -> NDArray[np.bool_]:
     """The columns that made `store_moments` return False."""
-    lost: NDArray[np.bool_] = sums[1] ** 2 / sums[1, 0] > (1 - _LEAST_SHARE) * sums[2]
+    lost: NDArray[np.bool_] = sums[1] ** 2 / sums[1, 0] > (1 - LEAST_SHARE) * sums[2]
     lost[0] = False
     return lost
+
+
+@helper
+def clip(x: float, lower: float, upper: float) -> float:
+    return lower if x < lower else upper if x > upper else x
+
+
+@helper
+def violation(coef: float, gradient: float, threshold: float, lower: float, upper: float) -> float:
+    """How fast the objective would fall if the coefficient moved, where its bounds let it."""
+    up = -gradient - (-threshold if coef < 0 else threshold) if coef != upper else -threshold
+    down = gradient - (-threshold if coef > 0 else threshold) if coef != lower else -threshold
+    return up if up > down else down
 
 
 @kernel
 def certify(point: Floats, scale: Floats, penalty: Floats, lam: float) -> float:
     """The certificate over the working set; inf if the point is not finite."""
     coefs, gradients, lasso, ridge = point[COEF], point[GRADIENT], penalty[LASSO], penalty[RIDGE]
-    worst = 0
+    lower, upper, worst = penalty[LOWER], penalty[UPPER], 0
     for j in range(len(scale)):
         pull = gradients[j] / (lam * scale[j]) + ridge[j] * scale[j] * coefs[j]
-        if_in, if_out = abs(pull + math.copysign(lasso[j], coefs[j])), abs(pull) - lasso[j]
-        excess = if_in if coefs[j] != 0 else if_out
+        excess = violation(coefs[j], pull, lasso[j], lower[j], upper[j])
         # Floats order as their bits do, and a maximum of integers vectorises.
         worst = max(worst, float_to_bits(excess if excess < np.inf else np.inf))
     kkt: float = float_from_bits(worst)

@@ -1,12 +1,12 @@
-"""Elementary functions that vectorise, which a call to the C library's exp or log does not."""
+"""Loops over vectors, and an exp and a log that vectorise, which the C library's do not."""
 
 import math
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.intrinsics import float_from_bits
-from irl.solver.compiled.jit import helper, ordered_helper
+from irl.solver.compiled.jit import helper, kernel, ordered_helper
 
 # exp saturates here, so that squares and sums of its results stay finite and normal.
 EXP_LIMIT = 300.0
@@ -40,6 +40,38 @@ def log1p(x: float) -> float:
     for term in range(16):
         series = series * (s * s) + _ATANH_SERIES[term]
     return s * series
+
+
+@kernel
+def copy(target: Floats, source: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def shrink(target: Floats, origin: Floats, share: float) -> None:
+    """Keep this share of the way from `origin` to `target`."""
+    for i in range(len(origin)):
+        target[i] = origin[i] + share * (target[i] - origin[i]) if share else origin[i]
+
+
+@kernel
+def select_largest(values: Floats, wanted: int, chosen: Indices) -> int:
+    """List the places of about `wanted` largest values above 0, and of all above 4; count them."""
+    low, high = 0.0, 4.0
+    for _ in range(16):
+        middle, count = (low + high) / 2, 0
+        for i in range(len(values)):
+            count += values[i] > middle
+        low, high = (middle, high) if count > wanted else (low, middle)
+        if wanted - wanted // 16 <= count <= wanted:
+            break
+    count = 0
+    for i in range(len(values)):
+        if values[i] > high:
+            chosen[count] = i
+            count += 1
+    return count
 
 
 @helper

@@ -1,17 +1,29 @@
 """What the solver asks of a set of standardised columns, dense or sparse."""
 
 import math
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import helper
+from irl.solver.compiled.point import clip
+from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family
+from irl.solver.compiled.threads import Team
 
 
-class Standardisation(NamedTuple):
-    """A column is used as (x − shift) / deviation. A constant column has deviation 0."""
+class Source(NamedTuple):
+    """What columns are cut from. Each is used as (x − shift) / deviation."""
 
+    X: Any
+    kept: Indices  # the rows of a dense X that are in use
+    rows: Rows
     shift: Floats
-    deviation: Floats
+    deviation: Floats  # 0 for a constant column
+    has_intercept: bool
+    team: Team
 
 
 class Descent(NamedTuple):
@@ -28,6 +40,8 @@ class Descent(NamedTuple):
     following: Floats  # 1 / (2 η²) if sweeps may follow this η, else 0
     growth: Floats  # η over the model's η
     moved: Floats  # the violation that the latest update removed, over λ η
+    lower: Floats
+    upper: Floats
     pairs: Floats  # for each row, side by side in the cache: a v X (b − b_model), and a v
     total: Floats  # the sum of the first of those
     tilt: Floats  # for each row, v′/v; empty while η is held
@@ -46,14 +60,15 @@ def update_coordinate(
     free = diagonal * coef - gradient
     excess = abs(free) - descent.threshold[k] * growth
     curvature = diagonal + descent.ridge[k] * growth * growth
-    descent.coefs[k] = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
+    best = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
+    descent.coefs[k] = clip(best, descent.lower[k], descent.upper[k])
     step: float = descent.coefs[k] - coef
     descent.total[0] += step * weighted_sum
     descent.moved[k] = abs(step) * curvature / descent.unit[k]
     return step
 
 
-class Columns(Protocol):
+class Columns(ABC):
     """Positions count as a point's do: 0 is the intercept, j is `features[j − 1]`.
 
     Costs are rough nanoseconds. They only rank one strategy against another, and depend on
@@ -66,24 +81,50 @@ class Columns(Protocol):
     expected_sweeps: float  # of coordinate descent for one step, until one has been measured
     evaluation_cost: float
 
+    table: Floats  # the row table, as of the latest evaluation
+    family: Family
+
+    @abstractmethod
     def evaluate(self, point: Floats) -> float:
         """Fill in the point for its coefficients, and return the loss."""
 
-    def row_line(self, line: int) -> Floats:
-        """A line of the row table, as of the latest evaluation."""
-
+    @abstractmethod
     def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
         """Σ a v (x_j − c_j) (x_k − c_k) over `members`, at the latest point evaluated.
 
         `rough` allows float32.
         """
 
+    @abstractmethod
     def gram_cost(self, size: int) -> float: ...
 
+    @abstractmethod
     def sweep(self, descent: Descent, visit: Indices) -> float:
         """Update each member in `visit` once, and return the number of entries read."""
 
+    @abstractmethod
+    def sweep_cost(self, size: int) -> float: ...
+
+    def row_terms(self) -> list[tuple[Floats, Floats]]:
+        """Each row's r and a v, for each linear predictor."""
+        return [(self.table[RESIDUAL], self.table[CURVATURE])]
+
+    def model_at(self, point: Floats) -> Floats:
+        """The point, in the coordinates of `gram` and `sweep`."""
+        return point
+
+    def start_descent(self) -> tuple[Floats, Floats]:
+        """`Descent.pairs`, and the part of it that sweeps change."""
+        pairs = np.zeros(2 * self.padded_rows)
+        pairs[1::2] = self.table[CURVATURE]
+        return pairs, pairs[::2]
+
+    def quadratic(self, change: Floats) -> float:
+        """δᵀ H δ for the step that made this change."""
+        curvature = self.table[CURVATURE]
+        absorbed = change.sum() ** 2 / curvature.sum() if self.family.has_intercept else 0.0
+        return float(change @ (change / np.maximum(curvature, 1e-300)) - absorbed)
+
     def tilt(self) -> Floats:
         """Each row's v′/v at the latest evaluation; empty if sweeps cannot follow η."""
-
-    def sweep_cost(self, size: int) -> float: ...
+        return np.empty(0)

@@ -1,5 +1,7 @@
 """A sparse matrix as the kernels see it."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,15 @@ RowNumbers = NDArray[np.uint32]
 Matrix = tuple[Starts, RowNumbers, Floats]  # compressed by column
 
 AHEAD = 4  # columns to prefetch
+
+
+def as_matrix(X: Any) -> Matrix:
+    rows = X.indices.view(np.uint32) if X.indices.itemsize == 4 else X.indices.astype(np.uint32)
+    return (
+        X.indptr.astype(np.uint64),
+        np.require(rows, requirements="CW"),
+        np.ascontiguousarray(X.data),
+    )
 
 
 @helper

@@ -27,7 +27,13 @@ def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         *sources, target = _arrays(context, builder, signature, arguments)
-        x, shift, inverse = (_load(builder, array.data, _DOUBLES) for array in sources)
+        shift, inverse = (_load(builder, array.data, _DOUBLES) for array in sources[1:])
+        kind = signature.args[0].dtype
+        x = _load(builder, sources[0].data, ir.VectorType(context.get_data_type(kind), PANEL_WIDTH))
+        if isinstance(kind, types.Integer):
+            x = (builder.sitofp if kind.signed else builder.uitofp)(x, _DOUBLES)
+        elif kind != types.float64:
+            x = builder.fpext(x, _DOUBLES)
         scaled = builder.fmul(builder.fsub(x, shift), inverse)
         _store(builder, builder.fptrunc(scaled, _SINGLES), target.data)
         return context.get_dummy_value()
@@ -38,8 +44,8 @@ def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any)
 def panel_product(plain: int, squared: int) -> Any:
     """Make add(panel, factors, sums), for arrays with contiguous rows, which does in float32
 
-    sums[k, :16] += Σ_i factors[i, k] panel[i]     for k < plain
-    sums[k, :16] += Σ_i factors[i, k] panel[i]²    for the next `squared` values of k
+    sums[k, :16] += Σ_i factors[i, k] panel[i]             for k < plain
+    sums[plain + k, :16] += Σ_i factors[i, k] panel[i]²    for k < squared
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,7 +58,7 @@ def panel_product(plain: int, squared: int) -> Any:
             emit_prefetch(builder, _row(builder, panel, builder.add(loop.index, rows.type(_AHEAD))))
             square, row = builder.fmul(x, x), _row(builder, factors, loop.index)
             for k, total in enumerate(totals):
-                factor = _broadcast(builder, builder.load(builder.gep(row, [rows.type(k)])))
+                factor = _broadcast(builder, builder.load(builder.gep(row, [rows.type(k % plain)])))
                 term = builder.fmul(factor, x if k < plain else square, flags=_FUSE)
                 builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
         for k, total in enumerate(totals):
@@ -78,7 +84,7 @@ def _row(builder: Any, array: Any, index: Any) -> Any:
 
 
 def _load(builder: Any, pointer: Any, kind: Any) -> Any:
-    return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=4)
+    return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=1)
 
 
 def _store(builder: Any, value: Any, pointer: Any) -> None:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, Indices, aligned
 from irl.solver.compiled.jit import kernel, scalar_kernel
 from irl.solver.compiled.point import (
     CENTRE,
     COEF,
+    SPREAD,
     column_moments,
     has_cancelled,
     store_moments,
@@ -19,46 +19,42 @@ from irl.solver.compiled.rows import (
     OFFSET,
     PREDICTOR,
     RESIDUAL,
+    Family,
     evaluate_rows,
-    family_code,
+    family_for_kernels,
     row_table,
     row_tilts,
 )
-from irl.solver.compiled.threads import Team
 from irl.solver.designs import sparse_sweeps
-from irl.solver.designs.columns import Descent, Standardisation
-from irl.solver.designs.compressed import AHEAD, Matrix, densify, prefetch_column
+from irl.solver.designs.columns import Columns, Descent, Source
+from irl.solver.designs.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
+
+_FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
 
 
-class SparseColumns:
+class SparseColumns(Columns):
     expected_sweeps = 4.0
 
-    def __init__(
-        self, X: Any, standard: Standardisation, features: Indices, rows: Rows, team: Team
-    ) -> None:
+    def __init__(self, source: Source, features: Indices) -> None:
         # In order of length, so that the processor can predict where each column's loop ends.
-        lengths = np.diff(X.indptr)[features]
-        order = np.argsort(lengths, kind="stable")
-        self.features, lengths = features[order], lengths[order]
-        chosen = X[:, self.features]
-        values = chosen.data
-        if standard.shift.any():
-            values -= np.repeat(standard.shift[self.features], lengths)
-        values /= np.repeat(standard.deviation[self.features], lengths)
-        self._matrix = chosen.indptr.astype(np.uint64), chosen.indices.astype(np.uint32), values
-
-        self.entries, self.padded_rows = len(values), len(rows.weight)
+        self.features = features[np.argsort(np.diff(source.X.indptr)[features], kind="stable")]
+        self._columns = standardised_columns(source, self.features)
+        self._matrix = as_matrix(self._columns)
+        self._by_row: Matrix | None = None
+        self.entries, self.padded_rows = self._columns.nnz, self._columns.shape[0]
         self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
-        self._family, self._team = family_code(rows), team
-        self._table = row_table(rows, self.padded_rows)
+        self.family = family_for_kernels(source.rows, source.has_intercept)
+        self.table, self._team = row_table(source.rows, self.padded_rows), source.team
         self._pairs = aligned(2 * self.padded_rows)  # residual and curvature, in one cache line
         self._active = np.empty(len(features) + 1, dtype=np.int64)
         self._sums = np.zeros((3, len(features) + 1))
+        row_lengths = np.bincount(self._columns.indices).astype(float)
+        self._row_pairs = row_lengths @ row_lengths / 2
 
     def evaluate(self, point: Floats) -> float:
         matrix, sums, starts = self._matrix, self._sums, self._matrix[0]
-        _predict(matrix, self._table, point[COEF], self._active)
-        loss = _evaluate_rows(self._table, self._family, sums, self._pairs)
+        _predict(matrix, self.table, point[COEF], self._active)
+        loss = _evaluate_rows(self.table, self.family, sums, self._pairs)
 
         def share(first_entry: int, last_entry: int) -> None:
             start, stop = starts.searchsorted(np.array([first_entry, last_entry], dtype=np.uint64))
@@ -67,64 +63,83 @@ class SparseColumns:
         self._team.split(share, self.entries, 2 * self.entries)
         pivots = np.zeros(sums.shape[1])
         for _ in range(4):
-            if store_moments(sums, pivots, point):
+            if store_moments(sums, pivots, point, self.family.has_intercept):
                 break
             # These hardly vary on the rows that carry the curvature: sum them about their centres.
             for j in np.flatnonzero(has_cancelled(sums)).tolist():
                 pivots[j] = point[CENTRE, j]
-                sums[:, j] = _sums_about(matrix, self._table, j, pivots[j])
+                sums[:, j] = _sums_about(matrix, self.table, j, pivots[j])
         return loss
 
-    def row_line(self, line: int) -> Floats:
-        values: Floats = self._table[line]
-        return values
-
     def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
-        gram = np.empty((len(members), len(members)))
-        for k in range(0, len(members), 32):  # in pieces, so that Ctrl-C is heard
-            stop = min(k + 32, len(members))
-            _gram_rows(self._matrix, self._table, members, point[CENTRE], gram, k, stop)
+        # Row by row: two columns of one category never meet, and cost nothing.
+        self._by_row = self._by_row or as_matrix(self._columns.tocsr())
+        size, centre, spread = len(members), point[CENTRE], point[SPREAD]
+        places = np.full(len(self.features), -1)
+        places[members - 1] = np.arange(size)
+        gram, scratch = (
+            np.zeros((size, size)),
+            (np.empty(size + 1, dtype=np.uint32), np.empty(size + 1)),
+        )
+        _gram_by_rows(self._by_row, self.table[CURVATURE], places, gram, *scratch)
+        _centre_gram(gram, centre[members] * spread[0])
+        is_far = np.abs(centre[members]) * spread[0] > _FARTHEST_CENTRE * spread[members]
+        for k in np.flatnonzero(is_far).tolist():
+            _gram_row(self._matrix, self.table, members, centre, gram, k)
         return gram
 
     def gram_cost(self, size: int) -> float:
-        return size * (0.3 * self.padded_rows + 0.25 * self.sweep_cost(size))
+        # The members tend to be the longer columns, so their share is not squared.
+        share = size / max(len(self.features), 1)
+        return 1.5 * self.entries + 2 * self._row_pairs * share + 2 * size * size
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
         sweep = sparse_sweeps.following_sweep if descent.tilt.size else sparse_sweeps.sweep
         return sweep(self._matrix, descent, visit)
 
     def tilt(self) -> Floats:
-        return row_tilts(self._family, self._table)
+        return row_tilts(self.family, self.table)
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
 
 
-def standardise(X: Any, weight: Floats, team: Team) -> Standardisation:
-    shift, variance = np.zeros((2, X.shape[1]))
-    values = X.data.view()
+def standardised_columns(source: Source, features: Indices) -> Any:
+    chosen = source.X[:, features]
+    lengths = np.diff(chosen.indptr)
+    if source.shift.any():
+        chosen.data -= np.repeat(source.shift[features], lengths)
+    chosen.data /= np.repeat(source.deviation[features], lengths)
+    return chosen
+
+
+def moments(X: Any, weight: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and variance."""
+    starts, rows, values = as_matrix(X)
+    values = values.view()
     values.flags.writeable = False  # one compiled version, whatever the caller's flags
-    matrix = X.indptr.astype(np.uint64), X.indices.astype(np.uint32), values
-    _column_variances(matrix, weight, int(weight.argmax()), shift, variance, np.empty_like(weight))
-    return Standardisation(shift, np.sqrt(variance))
+    mean, variance = np.zeros((2, X.shape[1]))
+    _column_variances(
+        (starts, rows, values), weight, int(weight.argmax()), mean, variance, np.empty_like(weight)
+    )
+    return mean, variance
 
 
 @kernel
 def _column_variances(
-    matrix: Matrix, weight: Floats, heaviest: int, shift: Floats, variance: Floats, x: Floats
+    matrix: Matrix, weight: Floats, heaviest: int, mean: Floats, variance: Floats, x: Floats
 ) -> None:
     starts, rows, values = matrix
-    for j in range(len(shift)):
-        first = second = 0.0
+    for j in range(len(mean)):
+        pivot = first = second = 0.0
         for e in range(starts[j], starts[j + 1]):
             first += weight[rows[e]] * values[e]
             second += weight[rows[e]] * values[e] * values[e]
         if first * first > 0.5 * second:  # nearly full: take sums about one of its own values
             densify(matrix, j, x)
-            _, first, second = column_moments(x, x[heaviest], weight, weight)
-            if starts[j + 1] - starts[j] == len(weight):
-                shift[j] = x[heaviest] + first  # no zeros to lose, so it is centred outright
-        variance[j] = second - first * first
+            pivot = x[heaviest]
+            _, first, second = column_moments(x, pivot, weight, weight)
+        mean[j], variance[j] = pivot + first, second - first * first
 
 
 @scalar_kernel
@@ -146,7 +161,7 @@ def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> N
 
 
 @kernel
-def _evaluate_rows(table: Floats, family: int, sums: Floats, pairs: Floats) -> float:
+def _evaluate_rows(table: Floats, family: Family, sums: Floats, pairs: Floats) -> float:
     loss = evaluate_rows(family, table, 0, table.shape[1])
     residual, curvature = table[RESIDUAL], table[CURVATURE]
     residual_sum = curvature_sum = 0.0
@@ -179,25 +194,43 @@ def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> tuple[fl
 
 
 @scalar_kernel
-def _gram_rows(
-    matrix: Matrix,
-    table: Floats,
-    members: Indices,
-    centre: Floats,
-    gram: Floats,
-    start: int,
-    stop: int,
+def _gram_by_rows(
+    by_row: Matrix, curvature: Floats, places: Indices, gram: Floats, at: Any, x: Floats
 ) -> None:
+    """Add Σ a v x_j x_k to the lower triangle, where `places` gives each column's line, or −1."""
+    starts, columns, values = by_row
+    for i in range(len(curvature)):
+        count = 0
+        for e in range(starts[i], starts[i + 1]):
+            at[count], x[count] = places[columns[e]], values[e]
+            count += places[columns[e]] >= 0
+        for k in range(count):
+            line, weighted = gram[at[k]], curvature[i] * x[k]
+            for other in range(k + 1):
+                line[at[other]] += weighted * x[other]
+
+
+@kernel
+def _centre_gram(gram: Floats, centres: Floats) -> None:
+    for k in range(len(gram)):
+        for other in range(k + 1):
+            gram[k, other] = gram[other, k] = gram[k, other] - centres[k] * centres[other]
+
+
+@scalar_kernel
+def _gram_row(
+    matrix: Matrix, table: Floats, members: Indices, centre: Floats, gram: Floats, k: int
+) -> None:
+    """One row and column again, with member k centred first."""
     starts, rows, values = matrix
     curvature, weighted = table[CURVATURE], table[PREDICTOR]  # the predictor is no longer needed
-    for k in range(start, stop):
-        densify(matrix, members[k] - 1, weighted)
-        c, total = centre[members[k]], 0.0
-        for i in range(len(weighted)):
-            weighted[i] = curvature[i] * (weighted[i] - c)
-            total += weighted[i]
-        for other in range(k + 1):
-            j, product = members[other], 0.0
-            for e in range(starts[j - 1], starts[j]):
-                product += values[e] * weighted[rows[e]]
-            gram[k, other] = gram[other, k] = product - centre[j] * total
+    densify(matrix, members[k] - 1, weighted)
+    c, total = centre[members[k]], 0.0
+    for i in range(len(weighted)):
+        weighted[i] = curvature[i] * (weighted[i] - c)
+        total += weighted[i]
+    for other in range(len(members)):
+        j, product = members[other], 0.0
+        for e in range(starts[j - 1], starts[j]):
+            product += values[e] * weighted[rows[e]]
+        gram[k, other] = gram[other, k] = product - centre[j] * total

@@ -3,10 +3,19 @@
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import allocating_kernel, kernel
+from irl.solver.compiled.jit import kernel
 from irl.solver.compiled.mixing import shortest_mix
-from irl.solver.compiled.point import CENTRE, COEF, GRADIENT, LASSO, RIDGE, SPREAD, finish_step
-from irl.solver.compiled.rows import CURVATURE
+from irl.solver.compiled.point import (
+    CENTRE,
+    COEF,
+    GRADIENT,
+    LASSO,
+    LOWER,
+    RIDGE,
+    SPREAD,
+    UPPER,
+    finish_step,
+)
 from irl.solver.designs.columns import Columns, Descent
 
 _MOST_SWEEPS = 200
@@ -34,12 +43,11 @@ def descend(
     It stops at `tol`, or at `share` of the violation that the first sweep found. With `follow`,
     η may move with the coefficients, and `scale` is left at the η that they solve for.
     """
-    members, table = _choose_members(model, scale, penalty, lam)
-    curvature, pairs = columns.row_line(CURVATURE), np.zeros(2 * columns.padded_rows)
-    change = pairs[: 2 * len(curvature) : 2]
-    pairs[1 : 2 * len(curvature) : 2] = curvature
+    members, table = np.empty(len(scale), dtype=np.int64), np.empty((12, len(scale)))
+    size = _choose_members(model, scale, penalty, lam, members, table)
+    members, (pairs, change) = members[:size], columns.start_descent()
     tilt = columns.tilt() if follow else np.empty(0)
-    descent = Descent._make([members, *table, pairs, np.zeros(1), tilt])
+    descent = Descent._make([members, *table[:, :size], pairs, np.zeros(1), tilt])
     everyone = np.arange(len(members))
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
@@ -67,7 +75,7 @@ def descend(
         if sweeps >= _PLAIN_SWEEPS:
             trail.append((descent.coefs.copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
-            _accelerate(descent, trail, model, curvature)
+            _accelerate(columns, descent, change, trail, model)
             trail.clear()
     if tilt.size:
         scale[members] *= descent.growth
@@ -91,34 +99,39 @@ def _keep_restless(visit: Indices, moved: Floats, least: float) -> int:
 
 
 def _accelerate(
-    descent: Descent, trail: list[tuple[Floats, Floats]], model: Floats, curvature: Floats
+    columns: Columns,
+    descent: Descent,
+    change: Floats,
+    trail: list[tuple[Floats, Floats]],
+    model: Floats,
 ) -> None:
     """Jump to the Anderson extrapolation of the latest sweeps, if that lowers the model."""
 
     def objective(coefs: Floats, change: Floats) -> float:
-        quadratic = change @ (change / curvature) - change.sum() ** 2 / curvature.sum()
         linear = descent.gradient @ (coefs - model[COEF, descent.members])
         penalty = descent.threshold @ np.abs(coefs) + descent.ridge @ coefs**2 / 2
-        return float(linear + quadratic / 2 + penalty)
+        return float(linear + columns.quadratic(change) / 2 + penalty)
 
     coefs, changes = (np.array(part) for part in zip(*trail, strict=True))
-    weights = shortest_mix(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal))
+    weights = np.empty(len(trail) ** 2)
+    shortest_mix(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal), weights)
+    weights = weights[: len(trail) - 1]
     mixed = weights @ coefs[1:], weights @ changes[1:]
-    if objective(*mixed) < objective(*trail[-1]):
-        descent.coefs[:], descent.pairs[: 2 * len(curvature) : 2] = mixed
+    is_allowed = ((descent.lower <= mixed[0]) & (mixed[0] <= descent.upper)).all()
+    if is_allowed and objective(*mixed) < objective(*trail[-1]):
+        descent.coefs[:], change[:] = mixed
         descent.total[0] = mixed[1].sum()
 
 
-@allocating_kernel
+@kernel
 def _choose_members(
-    model: Floats, scale: Floats, penalty: Floats, lam: float
-) -> tuple[Indices, Floats]:
-    members, size = np.empty(len(scale), dtype=np.int64), 0
+    model: Floats, scale: Floats, penalty: Floats, lam: float, members: Indices, table: Floats
+) -> int:
+    size = 0
     for j in range(1, len(scale)):
         near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
         members[size] = j
         size += near | (model[COEF, j] != 0)
-    table = np.empty((10, size))
     for k in range(size):
         j = members[k]
         unit = lam * scale[j]
@@ -132,7 +145,8 @@ def _choose_members(
         is_short = (model[CENTRE, j] * model[SPREAD, 0]) ** 2 < _LARGEST_CENTRE * table[3, k]
         table[7, k] = 0.5 / table[3, k] if is_short else 0.0
         table[8, k] = 1.0
-    return members[:size], table
+        table[10, k], table[11, k] = penalty[LOWER, j], penalty[UPPER, j]
+    return size
 
 
 @kernel

@@ -1,13 +1,18 @@
-"""The lasso on a quadratic model: which inner solver to use, and when to renew its Gram matrix."""
+"""The inner loop, the lasso on a quadratic model: which solver to use, and for how long."""
 
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import kernel
-from irl.solver.compiled.point import GRADIENT, LASSO, RIDGE
+from irl.solver.compiled.point import GRADIENT, LASSO, LOWER, UPPER, violation
+from irl.solver.compiled.vectormath import select_largest
 from irl.solver.designs.columns import Columns
 from irl.solver.inner.active_set import ActiveSet
 from irl.solver.inner.descent import descend
+
+# What the middle loop says of a step: the first at its λ; a later one; one after a failure, which
+# needs the latest curvature; and that, in double precision from now on.
+FIRST, EXTRA, RENEW, PRECISE = range(4)
 
 _STEP_OVERHEAD = 15_000  # in the rough nanoseconds of `Columns`
 _GRAM_OVERHEAD = 30_000
@@ -21,8 +26,8 @@ _IRL_SHARE = 0.05  # IRL's model is itself off by about this share of a step
 
 
 class Subproblem:
-    def __init__(self, columns: Columns, penalty: Floats, is_irl: bool) -> None:
-        self._columns, self._penalty = columns, penalty
+    def __init__(self, columns: Columns, is_irl: bool) -> None:
+        self._columns = columns
         self._rent = _IRL_RENT if is_irl else _RENT
         self._active_set: ActiveSet | None = None
         self._sweeps = columns.expected_sweeps
@@ -32,51 +37,48 @@ class Subproblem:
         self._share = _IRL_SHARE if is_irl else 0.0
         self.entries_read = 0.0
 
-    def renew(self) -> None:
-        """Use the latest curvature for the next step."""
-        self._active_set = None
+    def evaluate(self, point: Floats) -> float:
+        return self._columns.evaluate(point)
 
-    def use_double_precision(self) -> None:
-        """A Gram matrix only steers, so float32 will do until it is seen to steer badly."""
-        self._is_rough = False
-        self.renew()
-
-    def note_extra_step(self) -> None:
-        """Renew once the steps that a stale Gram matrix may have caused outweigh a new one."""
-        if self._active_set is not None:
-            size = len(self._active_set.members)
-            self._credit -= self._columns.evaluation_cost + size * size + _STEP_OVERHEAD
-            if self._credit < 0:
-                self.renew()
-
-    def solve(
+    def minimise(
         self,
         current: Floats,
         model: Floats,
         scale: Floats,
+        penalty: Floats,
         lam: float,
         tol: float,
         coefs: Floats,
+        hint: int,
         follow: bool,
     ) -> None:
         """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated.
 
         `follow` lets coordinate descent move η with the coefficients, and write it to `scale`.
         """
-        problem = model, scale, self._penalty, lam, tol, coefs
-        if self._active_set is not None and self._active_set.solve(*problem):
-            self._served += 1
-            return
-        self.renew()
+        model = self._columns.model_at(model)
+        problem = model, scale, penalty, lam, tol, coefs
+        # A Gram matrix only steers, so float32 will do until it is seen to steer badly.
+        self._is_rough &= hint != PRECISE
+        if self._active_set is not None and hint in (FIRST, EXTRA):
+            # Renew it once the steps that it may have caused outweigh a new one.
+            size = len(self._active_set.members)
+            self._credit -= (hint == EXTRA) * (
+                self._columns.evaluation_cost + size**2 + _STEP_OVERHEAD
+            )
+            if self._credit >= 0 and self._active_set.solve(*problem):
+                self._served += 1
+                return
+        self._active_set = None
         if self._served:
             self._steps_per_gram += (self._served - self._steps_per_gram) / 4
             self._served = 0
-        nearness = np.empty(len(coefs) - 1)
-        in_play = _nearness(model, scale, self._penalty, lam, coefs, nearness)
-        size = min(int(_GROWTH * in_play) + _SPARE, len(nearness))
-        if size and self._gram_pays(size):
-            members = np.sort(np.argpartition(nearness, -size)[-size:]) + 1
-            self._active_set = self._build(members, current, scale, lam, coefs)
+        size = min(int(_GROWTH * np.count_nonzero(coefs)) + _SPARE, len(coefs) - 1)
+        if self._gram_pays(size):
+            nearness, members = np.empty(len(coefs)), np.empty(len(coefs), dtype=np.int64)
+            size = choose_members(model, scale, penalty, lam, coefs, _SPARE, nearness, members)
+        if self._gram_pays(size):
+            self._active_set = self._build(members[:size], current)
             self._active_set.solve(*problem)
             self._served = 1
             # One slow descent must not rule descent out for good.
@@ -96,26 +98,31 @@ class Subproblem:
         per_step = self._gram_cost(size) / self._steps_per_gram + size * size
         return per_step < self._sweeps * (self._columns.sweep_cost(size) + _STEP_OVERHEAD / 2)
 
-    def _build(
-        self, members: Indices, current: Floats, scale: Floats, lam: float, coefs: Floats
-    ) -> ActiveSet:
+    def _build(self, members: Indices, current: Floats) -> ActiveSet:
         size, columns = len(members), self._columns
-        gram = columns.gram(members, current, self._is_rough)
-        ridge = lam * self._penalty[RIDGE, members] * scale[members] ** 2
-        gram.reshape(-1)[:: size + 1] = np.maximum(gram.diagonal(), 1e-290) + ridge
         self._credit = self._rent * (self._gram_cost(size) + _GRAM_OVERHEAD)
-        self.entries_read += columns.entries * size / len(columns.features)
-        return ActiveSet(gram, members, coefs)
+        self.entries_read += columns.entries * size / max(len(columns.features), 1)
+        gram = columns.gram(members, current, self._is_rough) if size else np.empty((0, 0))
+        return ActiveSet(gram, members)
 
 
 @kernel
-def _nearness(
-    model: Floats, scale: Floats, penalty: Floats, lam: float, coefs: Floats, nearness: Floats
+def choose_members(
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    coefs: Floats,
+    spare: int,
+    nearness: Floats,
+    members: Indices,
 ) -> int:
-    """How near each feature is to entering: positive if it is in play. Return how many are."""
-    in_play = 0
+    """List the features in play and those nearest to entering, and return how many."""
+    in_play, nearness[0] = 0, 0.0
     for j in range(1, len(coefs)):
-        excess = abs(model[GRADIENT, j]) / (lam * scale[j]) - penalty[LASSO, j]
-        nearness[j - 1] = np.inf if coefs[j] != 0 else excess
-        in_play += nearness[j - 1] > 0
-    return in_play
+        threshold = lam * scale[j] * penalty[LASSO, j]
+        excess = violation(0.0, model[GRADIENT, j], threshold, penalty[LOWER, j], penalty[UPPER, j])
+        is_in = (coefs[j] != 0) | (excess >= 0)
+        nearness[j] = np.inf if is_in else 1 + excess / threshold
+        in_play += is_in
+    return select_largest(nearness, int(_GROWTH * in_play) + spare, members)

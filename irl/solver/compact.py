@@ -1,0 +1,169 @@
+"""The middle and inner loops as one compiled call, for a small dense working set."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irl.solver import newton
+from irl.solver.compiled.arrays import Floats, Indices, aligned
+from irl.solver.compiled.jit import helper, inlined, kernel
+from irl.solver.compiled.point import CENTRE, COEF, SPREAD, store_moments
+from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family
+from irl.solver.compiled.state import KKT, LOSS, SLOT, STEPS, State, remember
+from irl.solver.compiled.vectormath import copy
+from irl.solver.designs.dense import DenseColumns, add_sums, weighted_block
+from irl.solver.designs.screening import Recording, record
+from irl.solver.inner import active_set
+from irl.solver.inner.subproblem import EXTRA, FIRST, choose_members
+
+LARGEST = 110_000, 400  # entries and columns; beyond them BLAS makes a Gram matrix sooner
+_SPARE = 8
+_EXTRA_STEPS = 3  # that a Gram matrix may cause before it is renewed
+
+_solve = inlined(newton.solve)
+
+
+class Compact(NamedTuple):
+    """`DenseColumns` and `Subproblem`, as arrays."""
+
+    tiles: Floats
+    table: Floats
+    family: Family
+    sums: Floats  # and a last line of pivots
+    block: Floats  # the members' weighted columns, and a last line of scratch
+    gram: Floats
+    factor: Floats
+    work: Floats
+    members: Indices  # the last two entries count those in use, and the extra steps left
+    order: Indices
+
+
+def compact(columns: DenseColumns) -> Compact:
+    width = len(columns.features)
+    gram, factor = aligned(2, width + 1, (width + 4) // 4 * 4)
+    members, order = np.zeros((2, width + 2), dtype=np.int64)
+    block, work = (
+        aligned(width + 1, columns.padded_rows),
+        np.empty((active_set.WORK_LINES, width + 1)),
+    )
+    arrays = np.zeros((4, width + 1)), block, gram, factor, work, members, order
+    return Compact(columns.tiles, columns.table, columns.family, *arrays)
+
+
+@kernel
+def solve_batch(
+    engine: Compact,
+    state: State,
+    recording: Recording,
+    plan: Floats,
+    found: Floats,
+    start: int,
+    max_steps: int,
+    enough: float,
+) -> int:
+    """As `Newton.solve_batch`, but return at the first λ that needs `rescue`."""
+    status = state.status
+    for k in range(start, len(plan)):
+        lam, tol = plan[k, 0], plan[k, 1]
+        _solve(evaluate, minimise, engine, state, lam, tol, max_steps, 0, 1)
+        if status[KKT] > tol:
+            return k
+        if status[STEPS]:
+            remember(state.points, status, lam)
+        found[k, 0], found[k, 1], found[k, 2] = status[LOSS], status[KKT], status[STEPS]
+        copy(found[k][3:], state.points[int(status[SLOT]), COEF])
+        record(recording, 0, k, engine.table[RESIDUAL], engine.table[CURVATURE], lam)
+        if status[LOSS] <= enough:
+            return k + 1
+    return len(plan)
+
+
+@kernel
+def evaluate(engine: Compact, point: Floats) -> float:
+    sums, pivots = engine.sums, engine.sums[3]
+    for _ in range(4):
+        add_sums(
+            engine.tiles,
+            engine.table,
+            engine.family,
+            point[COEF],
+            pivots,
+            sums,
+            0,
+            len(engine.tiles),
+        )
+        is_accurate = store_moments(sums, pivots, point, engine.family.has_intercept)
+        if abs(sums[2, 0]) < np.inf:
+            copy(pivots, point[CENTRE])
+        if is_accurate:
+            break
+    loss: float = sums[2, 0]
+    return loss
+
+
+@inlined
+def minimise(
+    engine: Compact,
+    current: Floats,
+    model: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    tol: float,
+    coefs: Floats,
+    hint: int,
+    follow: bool,
+) -> None:
+    """As `Subproblem.minimise`, where a Gram matrix always pays."""
+    gram, members = engine.gram, engine.members
+    members[-1] -= hint == EXTRA
+    is_fresh = members[-2] == 0 or members[-1] < 0 or (hint != FIRST and hint != EXTRA)
+    for _ in range(2):
+        if is_fresh:
+            size = choose_members(
+                model, scale, penalty, lam, coefs, _SPARE, engine.work[0], members
+            )
+            _make_gram(engine.tiles, engine.table, members[:size], current, engine.block, gram)
+            members[-2], members[-1], engine.order[-1] = size, _EXTRA_STEPS, 0
+        outcome = active_set.solve(
+            gram, engine.factor, engine.order, members[: members[-2]], engine.work, is_fresh,
+            model, scale, penalty, lam, tol, coefs,
+        )  # fmt: skip
+        if outcome != active_set.OUTDATED:
+            break
+        is_fresh = True
+
+
+@helper
+def _make_gram(
+    tiles: Floats, table: Floats, members: Indices, point: Floats, block: Floats, gram: Floats
+) -> None:
+    weighted_block(tiles, table, members, point[CENTRE], point[SPREAD, 0], 0, block, block[-1])
+    last, total = len(members) - 1, point[SPREAD, 0] * point[SPREAD, 0]
+    # Two rows by four columns at a time, which share their loads.
+    for top in range(0, last + 1, 2):
+        below = min(top + 1, last)
+        x, y = block[top], block[below]
+        for left in range(0, below + 1, 4):
+            a, b = block[left], block[min(left + 1, last)]
+            c, d = block[min(left + 2, last)], block[min(left + 3, last)]
+            xa = xb = xc = xd = ya = yb = yc = yd = 0.0
+            for i in range(len(x)):
+                xa, xb, xc, xd = (
+                    xa + x[i] * a[i],
+                    xb + x[i] * b[i],
+                    xc + x[i] * c[i],
+                    xd + x[i] * d[i],
+                )
+                ya, yb, yc, yd = (
+                    ya + y[i] * a[i],
+                    yb + y[i] * b[i],
+                    yc + y[i] * c[i],
+                    yd + y[i] * d[i],
+                )
+            upper, lower = gram[top][left:], gram[below][left:]
+            upper[0], upper[1], upper[2], upper[3] = xa, xb, xc, xd
+            lower[0], lower[1], lower[2], lower[3] = ya, yb, yc, yd
+    for k in range(last + 1):
+        for other in range(k + 1):
+            gram[k, other] = gram[other, k] = gram[k, other] * total

@@ -1,0 +1,147 @@
+"""A path that is fitted on demand, so that cross-validation can stop it, and its result."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from irl.problem.certificate import certify_points
+from irl.problem.inputs import Inputs
+from irl.problem.matrix import Signature, times_columns
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.threads import Team
+from irl.solver.path import Batch, PathSolver
+from irl.solver.result import LassoPath
+from irl.solver.standardised import Models, Problem
+
+_ENOUGH_DEVIANCE = 0.999
+_ROUNDING = 4 * np.finfo(float).eps
+_FAR_FROM_ZERO = 1e4  # deviations; then the intercept's rounding needs a share of tol
+
+
+class Settings(NamedTuple):
+    tol: float
+    max_iter: int
+    n_threads: int
+    signature: Signature
+
+
+class Walk:
+    """Never warns. How far it is asked to go at a time has no bearing on what it finds."""
+
+    lambdas: Floats
+
+    def __init__(self, inputs: Inputs, settings: Settings) -> None:
+        self.inputs, self.settings, self.done = inputs, settings, 0
+        self._team, self._batches = Team(settings.n_threads), list[Batch]()
+        with self._team, np.errstate(all="ignore"):
+            self.problem = Problem(inputs, self._team)
+            self.solver = PathSolver(self.problem)
+
+    def along(self, lambdas: Floats, may_stop: bool = False) -> "Walk":
+        """Set the grid. With `may_stop`, it ends once nearly all the deviance is explained."""
+        self.lambdas, problem, tol = lambdas, self.problem, self.settings.tol
+        enough = -math.inf
+        if may_stop:
+            enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable()
+        is_far = np.abs(problem.source.shift) > _FAR_FROM_ZERO * problem.deviation
+        if is_far.any() and problem.deviation[is_far].any():
+            tol /= 2
+        self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
+        return self
+
+    def on_rows(self, rows: Any, n_threads: int | None = None) -> "Walk":
+        """The same problem on these rows alone, along the whole of the same grid."""
+        settings = self.settings._replace(n_threads=n_threads or self.settings.n_threads)
+        return Walk(self.inputs.on_rows(rows), settings).along(self.lambdas)
+
+    @property
+    def finished(self) -> bool:
+        return self.solver.is_finished
+
+    def advance(self, stop: int | None = None) -> None:
+        """Fit the points before index `stop`, and perhaps a few more, if the path goes so far."""
+        stop = len(self.lambdas) if stop is None else stop
+        if self.done >= stop or self.finished:
+            return
+        with self._team, np.errstate(all="ignore"):
+            while self.done < stop and not self.finished:
+                self._batches.append(self.solver.next_batch(stop - self.done))
+                self.done += len(self._batches[-1].figures)
+
+    def link(
+        self, X: Any, offset: Floats | None = None, start: int = 0, stop: int | None = None
+    ) -> Floats:
+        """h at these fitted points, as `LassoPath.predict` shapes it, for an X that is checked."""
+        p, parts = self.problem.p, []
+        for intercepts, features, coefs in self._models(start, stop):
+            if self.problem.predictors == 1:
+                parts.append(times_columns(X, features, coefs.T) + intercepts.T)
+                continue
+            classes = [features // p == k for k in range(self.problem.predictors)]
+            by_class = [times_columns(X, features[own] % p, coefs[:, own].T) for own in classes]
+            parts.append(np.stack(by_class, axis=1) + intercepts.T)
+        h = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        return h if offset is None else h + offset[..., None]
+
+    def misses(self, stop: int | None = None) -> int:
+        """How many of the fitted points before `stop` the solver could not bring to `tol`."""
+        return int(np.count_nonzero(~(self._figures(stop)[1] <= self.settings.tol)))
+
+    def path(self, stop: int | None = None, stop_reason: str | None = None) -> LassoPath:
+        """The fitted points before index `stop`."""
+        problem, (loss, kkt, steps) = self.problem, self._figures(stop)
+        count, shape = len(loss), self.inputs.rows.offset.shape[1:]
+        coefs, intercepts = (
+            np.zeros((count, problem.predictors * problem.p)),
+            np.empty((count, problem.predictors)),
+        )
+        extent, terms, top = np.abs(problem.mean) + problem.deviation, np.empty(count), 0
+        for models in self._models(0, count):
+            lines = slice(top, top := top + len(models.coefs))
+            coefs[lines, models.features], intercepts[lines] = models.coefs, models.intercepts
+            terms[lines] = np.abs(models.coefs) @ extent[models.features % problem.p]
+        terms += np.abs(intercepts).max(axis=1)
+        coefs, intercepts = coefs.reshape(count, *shape, -1), intercepts.reshape(count, *shape)
+
+        # In X's own units the point is rounded again. Where that could matter, it is judged again.
+        lambdas, tol, size = self.lambdas[:count], self.settings.tol, problem.gradient_size()
+        slope = 1.0 if problem.rows.family.name == "gaussian" else max(size, 1.0)
+        doubt = _ROUNDING * (terms * slope + size) / lambdas
+        again = np.flatnonzero((doubt > tol / 100) | (np.abs(kkt - tol) < doubt))
+        if len(again):
+            kkt[again] = certify_points(
+                self.inputs, lambdas[again], intercepts[again], coefs[again]
+            )
+        is_whole = count == len(self.lambdas)
+        reason = "completed" if is_whole else f"{_ENOUGH_DEVIANCE:.1%} of the deviance is explained"
+        return LassoPath(
+            family=str(problem.rows.family),
+            lambdas=lambdas,
+            intercepts=intercepts,
+            coefs=coefs,
+            kkt=kkt,
+            converged=kkt <= tol,
+            n_iter=steps.astype(np.int64),
+            deviance_ratio=(self.solver.null_loss - loss) / self._explainable(),
+            n_passes=1 + self.solver.working_set.passes,
+            stop_reason=stop_reason or reason,
+            classes=self.inputs.classes,
+            _signature=self.settings.signature,
+        )
+
+    def _explainable(self) -> float:
+        (family, y, weight, _), null_loss = self.problem.rows, self.solver.null_loss
+        explainable = null_loss - float(weight @ family.saturated_loss(y))
+        return explainable if explainable > 1e-12 * abs(null_loss) else math.inf
+
+    def _figures(self, stop: int | None) -> Floats:
+        return np.concatenate([batch.figures for batch in self._batches])[:stop].T.copy()
+
+    def _models(self, start: int, stop: int | None) -> list[Models]:
+        stop, top, chosen = self.done if stop is None else stop, 0, []
+        for (intercepts, features, coefs), _ in self._batches:
+            lines, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
+            if len(coefs[lines]):
+                chosen.append(Models(intercepts[lines], features, coefs[lines]))
+        return chosen
