@@ -68,14 +68,14 @@ def _headline(gain: pd.Series) -> str:
     answer = {
         "higher": f"IRL predicts better than the plain lasso{margin}",
         "lower": f"IRL predicts worse than the plain lasso{margin}",
-        "tie": "IRL and the plain lasso predict equally well"
+        "tie": "IRL and the plain lasso typically predict equally well"
         if is_negligible
         else "IRL and the plain lasso do not clearly differ",
         "unknown": "there are too few sets for a verdict",
     }[typical.against(0)]
     return (
         f"Across {words.count(len(gain), 'real data set')}, {answer}. In deviance explained, IRL "
-        f"typically gains {sets.gain_text(gain)}."
+        f"gains {sets.gain_text(gain)}."
     )
 
 
@@ -92,9 +92,9 @@ def _gain_panel(title: str, gains: dict[str, pd.Series], width: float = 5.6) -> 
 
 def _each_set_panel(gain: pd.Series) -> Panel:
     panel, axes = new_panel("IRL on each set", "sets, in order", "gain (log beyond ±1)", width=5.6)
+    axes.set_yscale("symlog", linthresh=1)
     axes.axhline(0, color="#333333", linewidth=1)
     axes.plot(range(1, len(gain) + 1), np.sort(gain), linestyle="", markersize=3, **look("irl"))
-    axes.set_yscale("symlog", linthresh=1)
     return panel
 
 
@@ -199,6 +199,7 @@ def _predictor(
         for key in properties
     ]
     panel, axes = new_panel("The best candidate", found.chosen, "IRL's gain, in points", width=5.6)
+    axes.set_yscale("symlog", linthresh=1)
     axes.axhline(0, color="#333333", linewidth=1)
     for half, part in gain.groupby(across.is_for_finding):
         label = "first half" if half else "second half"
@@ -206,7 +207,6 @@ def _predictor(
         axes.plot(x, part, linestyle="", markersize=4, label=label, **look(label))
     if properties[found.chosen].min() > 0 and found.chosen != "deviance explained":
         axes.set_xscale("log")
-    axes.set_yscale("symlog", linthresh=1)
     add_legend(panel)
     header = ["property", "first half", "p", "second half", "p"]
     return [sentence], [

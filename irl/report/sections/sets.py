@@ -29,7 +29,7 @@ def described(rows: pd.DataFrame) -> pd.DataFrame:
 
 def gain_text(gain: pd.Series) -> str:
     return (
-        f"{words.with_ends(across.typical(gain), signed=True)} points, and is ahead on "
+        f"{words.with_ends(across.typical(gain), signed=True)} points; it is ahead on "
         f"{(gain > 0).sum()} of {words.count(len(gain), 'set')} and behind on {(gain < 0).sum()}"
     )
 

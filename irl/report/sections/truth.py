@@ -16,7 +16,7 @@ from irl.report.page.intervals import interval_panel
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
 RATIO_NOTE = (
-    "Excess loss is test loss minus the true model's. A point is the geometric mean of its ratio "
+    "Excess loss is test loss minus the true model's. A marker is the geometric mean of its ratio "
     "over paired replications, and a bar its 95% interval."
 )
 NO_VERDICT = (

@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -7,7 +8,7 @@ from report.made_up import findings, paper_rows
 from irl.harness.results.from_records import cells_of
 from irl.harness.study.plan import make_plan
 from irl.report.analysis.estimates import Estimate
-from irl.report.analysis.published import checks, distance, printed_tables
+from irl.report.analysis.published import TABLE_METRICS, checks, distance, printed_tables
 
 
 @pytest.fixture(scope="module")
@@ -95,3 +96,20 @@ def test_the_study_holds_exactly_the_papers_settings():
         (1000, 100, 100)
     }
     assert plan.study.seed == 0
+
+
+def test_the_docs_count_glmnets_stored_figures_rightly():
+    root = Path(__file__).parents[3]
+    stored = pd.read_csv(root / "reports/paper/glmnet.csv").set_index(["group", "rho", "gamma"])
+    docs = (root / "docs/paper.md").read_text(encoding="utf-8")
+    for table_4 in ("Table 4", "Tight Table 4"):
+        distances = []
+        for printed in printed_tables().query("method == 'glmnet'").to_dict("records"):
+            group = f"Table {printed['table']}".replace("Table 4", table_4)
+            ours = stored.loc[group, printed["rho"], printed["gamma"]]
+            for metric in TABLE_METRICS:
+                mean = Estimate(ours[metric], ours[f"{metric}_se"], ours["ok"])
+                error = printed.get(f"{metric}_se", math.nan)
+                distances.append(abs(distance(mean, printed[metric], error)))
+        within, beyond = sum(z <= 3 for z in distances), sum(z > 5 for z in distances)
+        assert f"| {within} | {beyond} | {max(distances):.1f} |" in docs
