@@ -40,6 +40,10 @@ DISTANCE_CAPTION = (
     "A marker is one figure of the paper's tables, and z is ours minus the paper's, in standard "
     "errors. Those between the dotted lines agree."
 )
+GLMNET_NOTE = (
+    "static solves glmnet's problem to a certificate. Real glmnet can stop short of that at its "
+    "default threshold: docs/paper.md gives its own agreement with the tables."
+)
 ERRATA = (
     "Two corrections to the paper's text are needed to get its tables. Entries of X above ξ, not "
     "below it, are set to zero; and the bias is ‖β − b/τ‖₂, since the fitted b estimates τβ. "
@@ -62,6 +66,7 @@ def build(results: Results) -> Document:
     findings = [_agreement(checks, m, _opening(m, lassos)) for m in lassos or ["glmnet"]]
     tight_findings, tight_blocks = _tightened(rows, tables) if "glmnet" in lassos else ([], [])
     findings[1:1] = tight_findings
+    findings += [GLMNET_NOTE] if lassos == ["static"] else []
     findings += _variance_finding(tables)
     if "irl" in ran:  # against both: glmnet may stop short of the solution, which would flatter irl
         findings += [claim for lasso in lassos for claim in _claim(tables, lasso)]
