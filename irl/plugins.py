@@ -16,16 +16,16 @@ it cannot do, imports its libraries inside its functions, and may set
     REQUIRES = {"import name": "distribution name"}    # checked before use; versions are recorded
     EXTRA = "glmnet"                                   # the extra of irl-lasso that installs them
     TOLERANCES = (1e-7, 1e-8, ...)                     # methods: `Problem.tol`s, loosest first
-    FILES = ("path",)                                  # data sets: parameters that name a file
+    VARIANTS = ("plain", "tuned")                      # methods: `Problem.variant`s to try
+    FILES = ("path", "table.csv")                      # parameters that name files, or files
 
-A study identifies a parameter listed in FILES by the file's content, not by where it lies.
+A study knows what FILES lists by its content, not by where it lies. Under the speed protocol each
+variant has its own search for a tolerance, and the fastest counts.
 """
 
-from os import PathLike
-
-import numpy as np
-
-from irl.contract import loading
+# Nothing is defined here: a result's fingerprint follows each name to the module that has it.
+from irl.contract.grids import scaled_grid
+from irl.contract.loading import load_dataset, load_method
 from irl.contract.posing import make_problem
 from irl.contract.scoring import score
 from irl.contract.types import (
@@ -64,29 +64,3 @@ __all__ = [
     "scaled_grid",
     "score",
 ]
-
-
-def load_method(name_or_path: str | PathLike[str]) -> Method:
-    """Load a built-in method by its name, or a user's from a file ending in .py."""
-    return loading.method_from(loading.locate("method", name_or_path))
-
-
-def load_dataset(name_or_path: str | PathLike[str]) -> Dataset:
-    """Load a built-in data set by its name, or a user's from a file ending in .py."""
-    return loading.dataset_from(loading.locate("data set", name_or_path))
-
-
-def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
-    """The problem's grid, moved to start at the λ_max of this scaling."""
-    from irl.solver.api import lambda_grid  # numba is slow to import
-
-    train = problem.train
-    largest = lambda_grid(
-        *(train.X, train.y, problem.family, scaling),
-        n_lambdas=1,
-        sample_weight=train.sample_weight,
-        offset=train.offset,
-        penalty_factor=problem.penalty_factor,
-        l1_ratio=problem.l1_ratio,
-    )[0]
-    return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))

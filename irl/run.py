@@ -1,6 +1,7 @@
 """`run_study`: runs a study from Python, and writes its report."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -10,10 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from irl.harness.results.from_records import output_text
 from irl.harness.results.store import open_store
+from irl.harness.results.tables import OUTPUT_FILE, Results
 from irl.harness.running.runner import execute
 from irl.harness.study.plan import Names, Plan, make_plan
 from irl.report import kinds, write_report
+
+_MOST_SHOWN = 5_000  # characters of the plug-ins' output
 
 
 class _Quiet:
@@ -34,6 +39,16 @@ def plan_study(study: str | os.PathLike[str] | Mapping[str, Any], **choices: Any
     return plan
 
 
+def save_output(results: Results, out: Path) -> Path | None:
+    """Write what the plug-ins printed, warned and raised, if they did."""
+    file = out / OUTPUT_FILE
+    file.unlink(missing_ok=True)
+    if not results.output:
+        return None
+    file.write_text(output_text(results), encoding="utf-8")
+    return file
+
+
 def run_study(
     study: str | os.PathLike[str] | Mapping[str, Any] = "quick",
     *,
@@ -48,7 +63,8 @@ def run_study(
 
     `study` is a built-in name, a TOML file, or a mapping with the keys of such a file. The other
     arguments are the options of `irl run`. With `out`, results are stored there as they finish,
-    a second call resumes, and the report is written; without it nothing is left on disk.
+    a second call resumes, and the report is written; without it no result is left on disk, and
+    what the plug-ins wrote goes to standard error.
 
     A study that cannot be run raises ValueError. A fit that fails is a row, with its `status`.
     """
@@ -58,5 +74,9 @@ def run_study(
         store = stack.enter_context(open_store(folder, create=True))
         results = execute(plan, store, _Quiet(), jobs=jobs, scheduler=scheduler)
         if out is not None:
+            save_output(results, folder)
             write_report(results, folder)
+        elif text := output_text(results):
+            rest = f"\n[The rest is left out. With out=, {OUTPUT_FILE} has it all.]"
+            print(text[:_MOST_SHOWN] + rest * (len(text) > _MOST_SHOWN), file=sys.stderr)
     return results.rows

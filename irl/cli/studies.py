@@ -53,7 +53,7 @@ def run_plan(
     write: "Callable[[Results, Path], Path] | None" = None,
 ) -> "Results":
     """Run with progress shown, write the report, and end with a table and the report's place."""
-    from irl.cli.terminal import Progress, show_results
+    from irl.cli.terminal import Progress
     from irl.harness.results.store import open_store
     from irl.harness.running.runner import execute
     from irl.report import write_report
@@ -63,7 +63,7 @@ def run_plan(
             with Progress() as progress:
                 progress.note(f"Running {plan.study.name} into {out}")
                 results = execute(plan, store, progress, jobs=jobs, scheduler=scheduler)
-            show_results(results)
+            _show(results, out)
             typer.echo(f"Report: {(write or write_report)(results, out)}")
     except KeyboardInterrupt:
         advice = "Run the same command again to resume."
@@ -72,6 +72,15 @@ def run_plan(
     if not (results.rows["status"] == "ok").any():
         raise ValueError("no fit succeeded; the causes are listed above.")
     return results
+
+
+def _show(results: "Results", out: Path) -> None:
+    from irl.cli.terminal import show_results
+    from irl.run import save_output
+
+    show_results(results)
+    if file := save_output(results, out):
+        typer.echo(f"Tracebacks, warnings and prints: {file}")
 
 
 def report(
@@ -83,13 +92,12 @@ def report(
 ) -> None:
     """Write the report again from stored results, fitting nothing."""
     import irl.report
-    from irl.cli.terminal import show_results
     from irl.harness.results.from_records import read_results
     from irl.harness.results.store import open_store
 
     with open_store(folder, create=False) as store:
         results = read_results(store)
-        show_results(results)
+        _show(results, folder)
         typer.echo(f"Report: {irl.report.write_report(results, folder)}")
         if publish is not None:
             irl.report.publish(folder, publish)
@@ -98,9 +106,10 @@ def report(
 
 def list_all() -> None:
     """List the studies, data sets and methods, and say what is not installed."""
-    from irl.contract.loading import built_in
+    from irl.contract.source import Source, built_in
     from irl.harness.study import parameters
     from irl.harness.study.schema import built_in_studies, find_study, read_study
+    from irl.harness.workers.describe import describe_plugin
     from irl.plugins import Plugin, load_dataset, load_method
 
     def entry(name: str, *lines: str | None) -> None:
@@ -114,7 +123,7 @@ def list_all() -> None:
         entry(name, read_study(find_study(name)).description)
     typer.echo("\nData sets")
     for dataset in map(load_dataset, built_in("data set")):
-        defaults = parameters.defaults_of(dataset)
+        defaults = parameters.defaults_of(describe_plugin(Source("data set", dataset.name)))
         listed = ", ".join(f"{name}={value}" for name, value in defaults.items())
         entry(dataset.name, dataset.description, listed, absence(dataset))
     typer.echo("\nMethods")

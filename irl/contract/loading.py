@@ -1,76 +1,50 @@
-"""Find and load methods and data sets: the built-in ones by name, users' by path."""
+"""Load a method or a data set into this process."""
 
-import hashlib
 import os
-import sys
+import traceback
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
-from pathlib import Path
-from pkgutil import walk_packages
 from types import ModuleType
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
-from irl.contract.errors import StudyError, describe, unknown
+from irl.contract.errors import StudyError, describe
+from irl.contract.source import Source, built_in, locate
+from irl.contract.staging import COPY_PREFIX, import_users
 from irl.contract.types import Dataset, Method
 
-Kind = Literal["method", "data set"]
-PACKAGES: dict[Kind, str] = {"method": "irl.baselines", "data set": "irl.datasets"}
+
+def load_method(name_or_path: str | os.PathLike[str]) -> Method:
+    """Load a built-in method by its name, or a user's from a file ending in .py."""
+    return method_from(locate("method", name_or_path))
 
 
-class Source(NamedTuple):
-    """A plug-in, in a form that another process or machine can load."""
-
-    kind: Kind
-    name: str
-    # A user's code travels with its task: a cluster needs no shared disk, and editing the file
-    # during a run changes nothing.
-    code: bytes | None = None
-    path: str | None = None
-
-    @property
-    def module_name(self) -> str:
-        if self.code is None:
-            return built_in(self.kind)[self.name]
-        return f"_irl_plugin_{hashlib.sha256(repr(self).encode()).hexdigest()[:16]}"
+def load_dataset(name_or_path: str | os.PathLike[str]) -> Dataset:
+    """Load a built-in data set by its name, or a user's from a file ending in .py."""
+    return dataset_from(locate("data set", name_or_path))
 
 
-@cache
-def built_in(kind: Kind) -> dict[str, str]:
-    """The module of each name: every file of the package, in any folder, without a leading _."""
-    package = PACKAGES[kind]
-    modules = walk_packages(import_module(package).__path__, f"{package}.")
-    found = {m.name.rpartition(".")[2]: m.name for m in modules if not m.ispkg}
-    return {name: found[name] for name in sorted(found) if "._" not in found[name]}
-
-
-def locate(kind: Kind, name_or_path: str | os.PathLike[str], folder: Path = Path()) -> Source:
-    """A relative path is taken from `folder`."""
-    text = os.fspath(name_or_path)
-    if not text.endswith(".py"):
-        if text not in built_in(kind):
-            hint = unknown(kind, text, built_in(kind))
-            raise StudyError(f"{hint} (The name of your own file must end in .py.)")
-        return Source(kind, text)
-    path = folder / Path(text).expanduser()
-    try:
-        return Source(kind, path.stem, path.read_bytes(), str(path.resolve()))
-    except OSError as error:
-        raise StudyError(f"cannot read the {kind} file {path}: {error.strerror}.") from error
+def describe_with_place(error: BaseException) -> str:
+    """One line, which ends with the last line of a user's code that the error came through."""
+    places = [
+        f" ({frame.filename[found.end() :]}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if (found := COPY_PREFIX.search(frame.filename))
+    ]
+    return describe(error) + "".join(places[-1:])
 
 
 @cache
 def _module(source: Source) -> ModuleType:
     if source.code is None:
-        return import_module(source.module_name)
-    module = ModuleType(source.module_name)
-    module.__file__ = source.path
-    sys.modules[module.__name__] = module  # dataclasses and numba look the module up by name
+        return import_module(built_in(source.kind)[source.name])
     try:
-        exec(compile(source.code, source.path or source.name, "exec"), module.__dict__)
+        return import_users(source)
     except (Exception, SystemExit) as error:
-        message = f"the {source.kind} file {source.name}.py failed to load: {describe(error)}"
-        raise StudyError(message) from error
-    return module
+        why = describe_with_place(error)
+        raise StudyError(
+            f"the {source.kind} file {source.name}.py failed to load: {why}"
+        ) from error
 
 
 def _common_fields(source: Source, function: str) -> dict[str, Any]:
@@ -80,13 +54,26 @@ def _common_fields(source: Source, function: str) -> dict[str, Any]:
     requires = getattr(module, "REQUIRES", {})
     if not isinstance(requires, dict):
         raise StudyError(f"REQUIRES in {source.name}.py must map import names to distributions.")
+    try:
+        files = tuple(_paths(getattr(module, "FILES", None) or ()))
+    except TypeError:
+        raise StudyError(f"FILES in {source.name}.py must list parameters or paths.") from None
     return {
         "name": source.name,
         "description": (module.__doc__ or "").strip().partition("\n")[0],
         "requires": requires,
         "extra": getattr(module, "EXTRA", None),
+        "files": files,
         function: getattr(module, function),
     }
+
+
+def _paths(declared: Any) -> Iterable[str]:
+    """One name alone counts too, as ("path") is when its comma is forgotten."""
+    if isinstance(declared, dict):
+        raise TypeError
+    is_one = isinstance(declared, str | bytes | os.PathLike)
+    return sorted(str(os.fsdecode(name)) for name in ([declared] if is_one else declared))
 
 
 def method_from(source: Source) -> Method:
@@ -95,14 +82,10 @@ def method_from(source: Source) -> Method:
         **_common_fields(source, "run"),
         prepare=getattr(module, "prepare", lambda problem: problem),
         read=getattr(module, "read", lambda state, raw: raw),
-        tolerances=tuple(getattr(module, "TOLERANCES", ())),
+        tolerances=tuple(map(float, getattr(module, "TOLERANCES", ()))),
+        variants=tuple(map(str, getattr(module, "VARIANTS", ()))),
     )
 
 
 def dataset_from(source: Source) -> Dataset:
-    files = tuple(getattr(_module(source), "FILES", ()))
-    return Dataset(**_common_fields(source, "draw"), files=files)
-
-
-def plugin_from(source: Source) -> Method | Dataset:
-    return method_from(source) if source.kind == "method" else dataset_from(source)
+    return Dataset(**_common_fields(source, "draw"))

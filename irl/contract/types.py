@@ -117,6 +117,8 @@ class Method(Plugin):
     run: Callable[[Any], Any]
     read: Callable[[Any, Any], Fit]
     tolerances: tuple[float, ...]
+    variants: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
 
     def fit(self, problem: Problem) -> Fit:
         """Prepare, run and read."""

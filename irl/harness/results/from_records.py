@@ -8,17 +8,27 @@ import numpy as np
 import pandas as pd
 
 from irl.harness.results.store import Record, Row, Store
-from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
+from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Output, Results
 from irl.harness.study.fingerprint import digest
 from irl.harness.study.plan import Plan, Setting
 
 _NOT_RUN = {"mode": "default", "status": "not_run", "detail": "the run was interrupted"}
-_TEXT_COLUMNS = ("family", "detail", "selected", "selected_names")
+_TEXT_COLUMNS = ("family", "detail", "selected", "selected_names", "variant")
+_DRAWN = ("family", "n", "p")
+_NEW_IN_VERSION_2 = (
+    "n_validation",
+    "n_test",
+    "variant",
+    "f1",
+    "deviance_explained",
+    "auc",
+    "points",
+)
 
 
 def cells_of(setting: Setting) -> Row:
     """The part of a results row that is known before anything is drawn."""
-    own = ("family", "n", "p", "density", "tau", "xi", "rho", "gamma")
+    own = (*_DRAWN, "density", "tau", "xi", "rho", "gamma")
     shown = {
         f"parameter_{name}" if name in COLUMNS and name not in own else name: value
         for name, value in setting.shown.items()
@@ -48,12 +58,18 @@ def read_results(store: Store) -> Results:
     rows: list[Row] = []
     curves = []
     environments = {}
+    written: dict[tuple[str, str], list[str]] = {}
+    _keep_parameters_apart(run, store)
     for setting, names, record in _requested(run, store):
         if record is None:
             rows.append(setting["cells"] | names | _NOT_RUN)
             continue
         limit = {"time_limit": record["time_limit"]}
         rows += [setting["cells"] | names | limit | row for row in record["rows"]]
+        for kind, text in record.get("output", {}).items():
+            plugin = names["method"] if kind == "method" else setting["cells"]["dataset"]
+            place = f"{names['setting']}, replication {names['replication']}"
+            written.setdefault((plugin, text), []).append(place)
         if setting["needs"]["curves"] and "curve" in record:
             points = {"point": range(len(record["curve"]["lambda"]))}
             curves.append(pd.DataFrame(names | points | record["curve"]))
@@ -69,7 +85,35 @@ def read_results(store: Store) -> Results:
         rows=_row_table(rows),
         curves=curve_table.reindex(columns=CURVE_COLUMNS),
         environments=list(environments.values()),
+        output=tuple(
+            Output(who, [*dict.fromkeys(at)], text) for (who, text), at in written.items()
+        ),
     )
+
+
+def output_text(results: Results) -> str:
+    """Free of control characters, since it may be shown on a terminal."""
+    entries = []
+    for plugin, (first, *others), text in results.output:
+        again = f" (and the same in {len(others)} more)" if others else ""
+        entries.append(f"=== {plugin}: {first}{again}\n{text}\n")
+    return "".join(c if c.isprintable() or c in "\n\t" else " " for c in "\n".join(entries))
+
+
+def _keep_parameters_apart(run: dict[str, Any], store: Store) -> None:
+    """A parameter that shares a column's name but not its meaning becomes `parameter_NAME`."""
+    clashes = {
+        (setting["cells"]["dataset"], name)
+        for setting, _, record in _requested(run, store)
+        for name in _DRAWN
+        if record and name in setting["cells"] and name in record["rows"][0]
+        if record["rows"][0][name] != setting["cells"][name]
+    }
+    newer = _NEW_IN_VERSION_2 if run["version"] == 1 else ()
+    for setting in run["settings"]:
+        cells = setting["cells"]
+        apart = {name for name in cells if name in newer or (cells["dataset"], name) in clashes}
+        setting["cells"] = {f"parameter_{k}" if k in apart else k: cells[k] for k in cells}
 
 
 def _requested(

@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from irl.contract.errors import StudyError
 from irl.harness.study.fingerprint import digest
 
-STORE_VERSION = 1
+STORE_VERSION = 2
 Row = dict[str, Any]
 # Another attempt may end otherwise: a package is installed, a file appears, memory is free.
 _WORTH_RETRYING = ("crashed", "not_installed", "no_data")
@@ -36,6 +36,9 @@ class Record(TypedDict):
     rows: list[Row]
     curve: NotRequired[dict[str, list[float]]]
     environment: NotRequired[str]
+    # These two are by "method" and "data set", and came with version 2.
+    output: NotRequired[dict[str, str]]  # prints, warnings and tracebacks
+    imported: NotRequired[dict[str, dict[str, str]]]  # hashes of modules that no import names
 
 
 def ran_out_of_time(record: Record) -> bool:

@@ -1,7 +1,7 @@
 """A study's results as tables: what the harness hands to the report."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,6 +24,7 @@ COLUMNS = {
     "mode": "default (the library's own tolerance), ladder (a tolerance tried) or equal (timed at "
     "the loosest tolerance that reaches the certificate)",
     "tol": "the tolerance passed to the method; empty at its default",
+    "variant": "the method's variant that went with that tolerance, if it has any",
     "n_threads": "threads that the method was allowed",
     "status": "ok, timeout, skipped (after a timeout), crashed, short_path, not_installed, "
     "unsupported, no_data, inaccurate (no tolerance reached the certificate) or not_run (the run "
@@ -64,6 +65,17 @@ CURVE_COLUMNS = [
 ]
 
 
+OUTPUT_FILE = "output.log"
+
+
+class Output(NamedTuple):
+    """What a plug-in printed, warned or raised."""
+
+    plugin: str
+    places: list[str]  # every fit in which it wrote this same text
+    text: str
+
+
 @dataclass(frozen=True)
 class Results:
     """Cells that do not apply are NaN."""
@@ -76,3 +88,4 @@ class Results:
     rows: pd.DataFrame  # COLUMNS, then each further parameter of the data sets
     curves: pd.DataFrame  # CURVE_COLUMNS: one row a path point, where the study keeps them
     environments: list[dict[str, str]]  # seed, versions, CPU, BLAS, threads, commit
+    output: tuple[Output, ...] = ()

@@ -1,1 +1,1 @@
-"""Running a plan: workers, clocks and clusters."""
+"""Running a plan: the protocols, on this machine or on a cluster."""

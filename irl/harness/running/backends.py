@@ -11,8 +11,10 @@ from contextlib import suppress
 from irl.contract.errors import StudyError, describe
 from irl.harness.results.store import Record
 from irl.harness.running.environment import describe_environment
-from irl.harness.running.process import WorkersByThread
-from irl.harness.running.protocols import Task, run_task
+from irl.harness.running.protocols import run_protocol
+from irl.harness.running.trial import Task, Trial
+from irl.harness.study.size import local_memory
+from irl.harness.workers.pool import WorkersByThread
 
 Finished = list[tuple[Record, dict[str, str]]]  # records still to be stored, with environments
 Software = tuple[tuple[str, ...], str]  # the arguments of describe_environment
@@ -35,6 +37,9 @@ class LocalBackend:
     def capacity(self) -> int:
         return self._jobs
 
+    def memory(self) -> float:
+        return local_memory()
+
     def submit(self, task: Task) -> Future[Finished]:
         return self._threads.submit(self._run, task)
 
@@ -42,7 +47,8 @@ class LocalBackend:
         return future.result()
 
     def _run(self, task: Task) -> Finished:
-        for record in run_task(task, self._workers.mine(), self._on_compile):
+        trial = Trial(task, self._workers.mine(task.directory), self._on_compile)
+        for record in run_protocol(trial):
             self._keep(record, self._environment)  # at once, not when the whole task ends
         return []
 
@@ -72,6 +78,10 @@ class DaskBackend:
             return int(sum(self._client.nthreads().values()))
         except Exception as error:
             raise _scheduler_lost() from error
+
+    def memory(self) -> float:
+        """That of the largest machine. Until a worker joins, this one stands in for it."""
+        return float(max(self._client.run(local_memory).values(), default=local_memory()))
 
     def submit(self, task: Task) -> Future[Finished]:
         future: Future[Finished] = self._executor.submit(
@@ -112,8 +122,13 @@ _CLUSTER_RUNS: dict[str, WorkersByThread] = {}
 
 
 def _run_on_cluster(run_id: str, software: Software, sealed: _Sealed) -> Finished:
-    workers = _CLUSTER_RUNS.setdefault(run_id, WorkersByThread()).mine()
-    records = run_task(sealed.task, workers, on_compile=lambda method: None)
+    from distributed import get_worker
+
+    # Dask watches only its own process, so the fits' processes are held to its limit here.
+    limit, threads = get_worker().memory_manager.memory_limit, get_worker().state.nthreads
+    pool = _CLUSTER_RUNS.setdefault(run_id, WorkersByThread())
+    workers = pool.mine(sealed.task.directory, limit / threads if limit else None)
+    records = run_protocol(Trial(sealed.task, workers, on_compile=lambda method: None))
     return [(record, describe_environment(*software)) for record in records]
 
 

@@ -21,7 +21,7 @@ _ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
 
 def libraries_of(plan: Plan) -> tuple[str, ...]:
     parts = [part for setting in plan.settings for part in (setting.dataset, *setting.methods)]
-    required = sorted({name for part in parts for name in part.requires.values()})
+    required = sorted({name for part in parts for name in part.description.requires.values()})
     return tuple(dict.fromkeys([*_ALWAYS, *required]))
 
 

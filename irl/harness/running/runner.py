@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 from typing import Protocol
 
 from irl.contract.errors import StudyError
@@ -13,9 +14,12 @@ from irl.harness.results.store import Record, Row, Store, ran_out_of_time, worth
 from irl.harness.results.tables import Results
 from irl.harness.running.backends import DaskBackend, Finished, LocalBackend
 from irl.harness.running.environment import describe_environment, libraries_of
-from irl.harness.running.protocols import Task
+from irl.harness.running.trial import Task
+from irl.harness.study.declared_files import file_digest
 from irl.harness.study.fingerprint import digest
-from irl.harness.study.plan import Part, Plan, Setting
+from irl.harness.study.parts import Part
+from irl.harness.study.plan import Plan, Setting
+from irl.harness.study.size import check_size
 
 
 class Observer(Protocol):
@@ -45,9 +49,22 @@ def execute(
         else DaskBackend(scheduler, run.software)
     )
     with closing(backend):
+        memory = backend.memory()
+        for setting in plan.settings:
+            check_size(setting, memory)
         store.write_run(describe_run(plan, command))
         run.work_through(backend)
     return read_results(store)
+
+
+def _imports_changed(record: Record, setting: Setting, method: Part) -> list[str]:
+    """Of the modules that a plug-in was seen to load, beyond those that its code spells out."""
+    return [
+        name
+        for source in (setting.dataset.source, method.source)
+        for name, content in record.get("imported", {}).get(source.kind, {}).items()
+        if not (source.folder / name).is_file() or file_digest(source.folder / name) != content
+    ]
 
 
 class _Run:
@@ -72,7 +89,7 @@ class _Run:
         record = self._store.find(
             fingerprint, replication, time_limit=options.time_limit, curves=options.curves
         )
-        if record is None or worth_retrying(record):
+        if record is None or worth_retrying(record) or _imports_changed(record, setting, method):
             return None
         if ran_out_of_time(record):
             self._out_of_time.add((setting.label, method.name))
@@ -87,14 +104,15 @@ class _Run:
                 for method in methods:
                     self._count_if_stale(setting, method, replication)
                 if methods:
-                    yield Task(setting, replication, tuple(methods), contended)
+                    yield Task(setting, replication, tuple(methods), contended, Path.cwd())
 
     def _count_if_stale(self, setting: Setting, method: Part, replication: int) -> None:
         old = self._store.latest_named(setting.label, method.name, replication)
         if old is None or worth_retrying(old):
             return
         causes = setting.causes(method)
-        if changed := [cause for cause in causes if old["causes"].get(cause) != causes[cause]]:
+        changed = [cause for cause, value in old["causes"].items() if causes.get(cause) != value]
+        if changed := changed or _imports_changed(old, setting, method):
             self._stale[f"{method.name} are stale, as {' and '.join(changed)} changed"] += 1
 
     def _say_what_is_reused(self) -> None:
@@ -144,10 +162,9 @@ class _Run:
         return replace(task, methods=tuple(methods))
 
     def _reason_not_to_fit(self, setting: Setting, method: Part) -> Row | None:
-        if setting.dataset.missing:
-            return {"status": "no_data", "detail": setting.dataset.missing}
-        if method.missing:
-            return {"status": "not_installed", "detail": method.missing}
+        for part, status in ((setting.dataset, "no_data"), (method, "not_installed")):
+            if part.description.missing:
+                return {"status": status, "detail": part.description.missing}
         if (setting.label, method.name) in self._out_of_time:
             return {"status": "skipped", "detail": "ran out of time on another replication"}
         return None

@@ -1,32 +1,26 @@
-"""What a stored result depends on, as hashes, so that a stale one is recognised."""
+"""The code that a stored result depends on, as a hash, so that a stale result is recognised."""
 
 import ast
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module, metadata
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 import irl
-from irl.contract.loading import PACKAGES, Source
+from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
 MEASUREMENT_VERSION = 2
 _PACKAGE = Path(irl.__file__).parent
-_SOLVER = "irl.solver"
-_COVERED_BY_VERSION = ("irl.plugins", "irl.contract", "irl.harness")
+_SOLVER = irl._HOMES["fit_path"]
+_LIBRARIES = {"numba": "numba", "pandas": "pandas", "sklearn": "scikit-learn"}
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def installed_version(distribution: str) -> str | None:
@@ -37,68 +31,93 @@ def installed_version(distribution: str) -> str | None:
 
 
 def plugin_digest(source: Source, requires: dict[str, str]) -> str:
-    """Hash a plug-in's code, the package's code that it reaches, and its libraries' versions."""
-    code, imports = _reached(source)
+    """Hash a plug-in's code, the package's code and data that it reaches, and their libraries."""
+    names = _own_imports(source)
+    if source.code is not None and source.kind == "method":
+        names.append(_SOLVER)  # however it gets there
+    files, names = _reached(names, within=("irl",))
+    codes = [_essence(code) for code in (source.code or b"", *dict(source.helpers).values())]
+    codes += sorted(_essence(code) for code in files.values())
+    text = "".join(codes)
+    for table in sorted(_folder_of(PACKAGES[source.kind]).rglob("*.csv")):
+        if table.name in text:
+            codes.append(table.read_text("utf-8"))
     libraries = {"numpy", "scipy", *requires.values()}
-    users_method = source.kind == "method" and source.code is not None
-    if users_method or any(name.startswith(_SOLVER) for name in imports):
-        paths = [*_PACKAGE.glob("problem/*.py"), *_PACKAGE.glob("solver/**/*.py")]
-        code += [_parse(path.read_bytes())[0] for path in sorted(paths)]
-        libraries.add("numba")
-    return digest([code, {name: installed_version(name) for name in libraries}])
+    libraries |= {_LIBRARIES.get(name.partition(".")[0], "numpy") for name in names}
+    return digest([codes, {name: installed_version(name) for name in libraries}])
 
 
-def imported_modules(source: Source) -> list[str]:
-    """What the plug-in may import, inside functions too. Some names are not modules."""
-    return sorted(_reached(source)[1])
+def libraries_imported(source: Source) -> tuple[str, ...]:
+    """What the plug-in's own files may import from elsewhere. Some names are not modules."""
+    names = _reached(_own_imports(source), within=PACKAGES.values())[1]
+    helpers = {name.partition("/")[0].removesuffix(".py") for name, _ in source.helpers}
+    modules = {module for name in names for module in with_parents(name)}
+    return tuple(sorted(name for name in modules if name.partition(".")[0] not in helpers))
 
 
-def _reached(source: Source) -> tuple[list[str], set[str]]:
-    codes: list[str] = []
-    imports: set[str] = set()
-    waiting = [(source.module_name, source.code or _package_code(source.module_name))]
+def _own_imports(source: Source) -> list[str]:
+    if source.code is None:
+        return [built_in(source.kind)[source.name]]
+    codes = (source.code, *dict(source.helpers).values())
+    return [name for code in codes for name in imported_names(code)]
+
+
+def _reached(start: list[str], within: Iterable[str]) -> tuple[dict[Path, bytes], list[str]]:
+    """Follow imports through these packages. Returns the files, and all the names met."""
+    files: dict[Path, bytes] = {}
+    names, packages, waiting = [], set(within), list(start)
     while waiting:
-        module, raw = waiting.pop(0)
-        if raw is None:
+        if (name := waiting.pop()) in names:
             continue
-        code, tree = _parse(raw)
-        codes.append(code)
-        for name in sorted(set(_imports(tree, module)) - imports):
-            imports.add(name)
-            if not name.startswith((_SOLVER, *_COVERED_BY_VERSION)):
-                waiting.append((name, _package_code(name)))
-    return codes, imports
+        names.append(name)
+        if (meant := _behind_public_name(name)) is not None:
+            waiting += meant
+        elif packages & set(with_parents(name)):
+            for module in with_parents(name)[1:]:
+                if (file := _file_of(module)) and file not in files:
+                    files[file] = file.read_bytes()
+                    package = module if file.stem == "__init__" else module.rpartition(".")[0]
+                    waiting += imported_names(files[file], package)
+    return files, names
 
 
-def _package_code(module: str) -> bytes | None:
-    package, *inside = module.split(".")
-    if package != "irl" or not inside:
+def _behind_public_name(name: str) -> list[str] | None:
+    """`irl` and `irl.plugins` only hand names on, so using one name does not reach them all."""
+    top, second, third = [*name.split("."), "", ""][:3]
+    if top != "irl":
         return None
-    top = _PACKAGE / inside[0]
-    if f"irl.{inside[0]}" in PACKAGES.values():  # in a checkout these two lie outside irl/
-        top = Path(import_module(f"irl.{inside[0]}").__path__[0])
-    path = top.joinpath(*inside[1:]).with_suffix(".py")
-    return path.read_bytes() if path.is_file() else None
+    if second in irl._HOMES or second == "*":
+        return [home for public, home in irl._HOMES.items() if second in (public, "*")]
+    if second != "plugins":
+        return None
+    published = imported_names((_PACKAGE / "plugins.py").read_bytes())
+    meant = [home for home in published if third in (home.rpartition(".")[2], "", "*")]
+    for kind, loader in (("method", ".load_method"), ("data set", ".load_dataset")):
+        if any(home.endswith(loader) for home in meant):
+            meant += built_in(kind).values()
+    return meant
+
+
+def _folder_of(package: str) -> Path:
+    if package in PACKAGES.values():  # in a checkout these two lie outside irl/
+        return Path(import_module(package).__path__[0])
+    return _PACKAGE / package.removeprefix("irl.")
+
+
+def _file_of(module: str) -> Path | None:
+    _, top, *inside = module.split(".")
+    path = _folder_of(f"irl.{top}").joinpath(*inside)
+    return next(filter(Path.is_file, [path / "__init__.py", Path(f"{path}.py")]), None)
 
 
 @cache
-def _parse(raw: bytes) -> tuple[str, ast.Module]:
-    """Return the code without comments, docstrings or layout, none of which changes a result."""
-    tree = ast.parse(raw)
+def _essence(code: bytes) -> str:
+    """The code without comments, docstrings or layout, none of which changes a result."""
+    try:
+        tree = ast.parse(code)
+    except (SyntaxError, ValueError):
+        return repr(code)
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef):
             node.body = node.body[1:] if ast.get_docstring(node) is not None else node.body
-    return ast.unparse(tree), tree
-
-
-def _imports(tree: ast.Module, module: str) -> Iterator[str]:
-    package = module.rpartition(".")[0]
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            for alias in node.names:
-                yield irl._HOMES["fit_path"] if alias.name == "irl" else alias.name
-        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-            base = resolve_name("." * node.level + (node.module or ""), package)
-            homes = irl._HOMES if base == "irl" else {}
-            yield base
-            yield from (homes.get(alias.name, f"{base}.{alias.name}") for alias in node.names)
+    return ast.unparse(tree)

@@ -1,64 +1,37 @@
 """A data set's parameters: checked against its `draw`, and written into labels."""
 
-import inspect
-import json
-import os
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Any, Literal, get_args, get_origin
 
-import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from irl.contract.errors import StudyError, unknown
-from irl.plugins import Dataset, Family, family_of
-from irl.problem import families
+from irl.contract.types import Family
+from irl.harness.workers.describe import CHECKED_TYPES, Description, plain
+from irl.problem.families import family_of
 
 
-def _declared(dataset: Dataset) -> list[inspect.Parameter]:
-    return list(inspect.signature(dataset.draw).parameters.values())[1:]  # the first is rng
+def defaults_of(dataset: Description) -> dict[str, Any]:
+    return {name: p.default for name, p in dataset.parameters.items() if p.default is not ...}
 
 
-def defaults_of(dataset: Dataset) -> dict[str, Any]:
-    """The defaults that a table's cell can hold."""
-    return {
-        parameter.name: parameter.default
-        for parameter in _declared(dataset)
-        if isinstance(parameter.default, str | int | float | None)
-    }
-
-
-def checked(dataset: Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-    declared = _declared(dataset)
-    named = [item for item in declared if item.kind not in (item.VAR_KEYWORD, item.VAR_POSITIONAL)]
-    names = [item.name for item in named]
-    if not any(item.kind == item.VAR_KEYWORD for item in declared):
-        for name in given:
-            if name not in names:
-                raise StudyError(f"data set {dataset.name}: {unknown('parameter', name, names)}")
-    for item in named:
-        if item.default is item.empty and item.name not in given:
-            raise StudyError(f"data set {dataset.name} needs the parameter {item.name!r}.")
-    try:
-        hints = get_type_hints(dataset.draw, include_extras=True)
-    except (NameError, TypeError):  # annotations are optional help, and a user's may not resolve
-        hints = {}
-    return {name: _typed(name, _plain(name, given[name]), hints.get(name)) for name in given}
-
-
-def _plain(name: str, value: Any) -> Any:
-    """Values are stored as JSON, so they must be the same after passing through it."""
-
-    def convert(item: Any) -> Any:
-        if isinstance(item, families.Family):
-            return str(item)
-        return item.tolist() if isinstance(item, np.generic | np.ndarray) else os.fspath(item)
-
-    try:
-        return json.loads(json.dumps(value, default=convert))
-    except TypeError as error:
-        kinds = "a number, text, true or false, or a list or table of them"
-        raise StudyError(f"the parameter {name} must be {kinds}, not {value!r}.") from error
+def checked(owner: str, dataset: Description, given: Mapping[str, Any]) -> dict[str, Any]:
+    declared, values = dataset.parameters, {}
+    for name, value in given.items():
+        if name not in declared and not dataset.takes_any:
+            raise StudyError(f"data set {owner}: {unknown('parameter', name, declared)}")
+        try:
+            value = plain(value)
+        except TypeError as error:
+            kinds = "a number, text, true or false, or a list or table of them"
+            raise StudyError(f"the parameter {name} must be {kinds}, not {value!r}.") from error
+        is_typed = name in declared and name not in dataset.files
+        values[name] = _typed(name, value, declared[name].hint if is_typed else None)
+    for name, parameter in declared.items():
+        if parameter.is_required and name not in given:
+            raise StudyError(f"data set {owner} needs the parameter {name!r}.")
+    return values
 
 
 def _typed(name: str, value: Any, hint: Any) -> Any:
@@ -70,7 +43,7 @@ def _typed(name: str, value: Any, hint: Any) -> Any:
             raise StudyError(str(error) if "(" in str(value) else hint) from error
     if get_origin(hint) is Literal and value not in get_args(hint):
         raise StudyError(unknown(name, str(value), map(str, get_args(hint))))
-    if hint not in (int, float, bool, str, int | None, float | None, str | None):
+    if hint not in CHECKED_TYPES:
         return value
     try:
         return TypeAdapter(hint).validate_python(value)

@@ -1,5 +1,6 @@
 """From a study and the command's options to the list of settings to run."""
 
+import math
 import os
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,10 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from irl.contract import loading
 from irl.contract.errors import StudyError, unknown
-from irl.contract.loading import Kind, Source
-from irl.harness.study import fingerprint, parameters
+from irl.harness.study import declared_files, fingerprint, parameters
+from irl.harness.study.parts import Part, Parts
 from irl.harness.study.schema import (
     BUILT_IN_FOLDER,
     Block,
@@ -23,21 +23,8 @@ from irl.harness.study.schema import (
 )
 
 Names = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-
-
-@dataclass(frozen=True)
-class Part:
-    """A method or a data set, as the plan found it."""
-
-    source: Source
-    digest: str
-    requires: dict[str, str]
-    missing: str | None
-    tolerances: tuple[float, ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self.source.name
+_MOST_SETTINGS = 100_000  # of one block
+_MOST_FITS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +57,7 @@ class Setting:
         return {
             "the setting": fingerprint.digest(setting),
             "the data set's code or libraries": self.dataset.digest,
+            "the files of the data set or the method": self.dataset.contents + method.contents,
             "the method's code, solver or libraries": fingerprint.digest(
                 [method.name, method.digest]
             ),
@@ -99,7 +87,7 @@ def make_plan(
         path = find_study(os.fspath(study))
         model, folder = read_study(path), path.parent
         named = path.stem if folder == BUILT_IN_FOLDER else path.name
-    parts = _Parts(folder)
+    parts = Parts(folder)
     chosen = None if methods is None else parts.methods(_listed(methods), Path())
     if replications is not None:
         validate_study(model.model_dump(exclude_unset=True) | {"replications": replications})
@@ -114,36 +102,11 @@ def make_plan(
     kept = [s for s in everything if s.methods and (not wanted or wanted & {s.label, s.group})]
     if not kept:
         raise StudyError("none of the chosen settings runs any of the chosen methods.")
+    if (fits := sum(s.options.replications * len(s.methods) for s in kept)) > _MOST_FITS:
+        raise StudyError(f"these 'replications' make {fits:,} fits; the most is {_MOST_FITS:,}.")
     top_methods = parts.methods(model.methods, folder) if chosen is None else chosen
     command = command or _command(named, chosen, replications, wanted)
     return Plan(_as_run(model, top_methods, expanded), kept, command)
-
-
-class _Parts:
-    """Loads each plug-in once, and keeps two from sharing a name."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._found: dict[tuple[Kind, str], Part] = {}
-
-    def find(self, kind: Kind, name_or_path: str, folder: Path) -> Part:
-        source = loading.locate(kind, name_or_path, folder)
-        key = (kind, source.name)
-        taken = source.code is not None and source.name in loading.built_in(kind)
-        if taken or (key in self._found and self._found[key].source.code != source.code):
-            raise StudyError(f"another {kind} is named {source.name!r}. Rename {name_or_path}.")
-        if key not in self._found:
-            plugin = loading.plugin_from(source)
-            digest = fingerprint.plugin_digest(source, plugin.requires)
-            tolerances = getattr(plugin, "tolerances", ())
-            self._found[key] = Part(source, digest, plugin.requires, plugin.missing(), tolerances)
-        return self._found[key]
-
-    def methods(self, names: list[str], folder: Path) -> tuple[Part, ...]:
-        if not names:
-            raise StudyError("no method is named.")
-        found = [self.find("method", name, folder) for name in names]
-        return tuple({part.name: part for part in found}.values())
 
 
 def _listed(names: Names) -> list[str]:
@@ -153,7 +116,7 @@ def _listed(names: Names) -> list[str]:
 
 
 def _expand(
-    study: Study, number: int, parts: _Parts, chosen: tuple[Part, ...] | None
+    study: Study, number: int, parts: Parts, chosen: tuple[Part, ...] | None
 ) -> Iterator[Setting]:
     block = study.settings[number]
     methods = parts.methods(study.options_of(block).methods, parts.folder)
@@ -166,6 +129,8 @@ def _expand(
     try:
         if both := block.parameters.keys() & block.vary.keys():
             raise StudyError(f"{min(both)!r} is in both 'parameters' and 'vary'.")
+        if (count := math.prod(map(len, block.vary.values()))) > _MOST_SETTINGS:
+            raise StudyError(f"'vary' makes {count:,} settings; the most is {_MOST_SETTINGS:,}.")
         for values in product(*block.vary.values()):
             setting = _setting(study, block, dict(zip(block.vary, values, strict=True)), parts)
             yield replace(setting, methods=methods)
@@ -173,7 +138,7 @@ def _expand(
         raise StudyError(f"[[settings]] block {number + 1}: {error}") from error
 
 
-def _check_tolerances(study: Study, block: Block, methods: list[Part], parts: _Parts) -> None:
+def _check_tolerances(study: Study, block: Block, methods: list[Part], parts: Parts) -> None:
     tolerances = study.options_of(block).tolerances
     if tolerances and study.protocol == "speed":
         raise StudyError("the speed protocol finds its own tolerances. Remove 'tolerances'.")
@@ -185,20 +150,18 @@ def _check_tolerances(study: Study, block: Block, methods: list[Part], parts: _P
         raise StudyError("tolerances: " + unknown("method", strangers[0], dict.fromkeys(known)))
 
 
-def _setting(study: Study, block: Block, varied: dict[str, Any], parts: _Parts) -> Setting:
+def _setting(study: Study, block: Block, varied: dict[str, Any], parts: Parts) -> Setting:
     part = parts.find("data set", block.dataset, parts.folder)
-    dataset = loading.dataset_from(part.source)
+    dataset = part.description
     defaults = parameters.defaults_of(dataset)
-    given = parameters.checked(dataset, block.parameters | varied)
+    given = parameters.checked(part.name, dataset, block.parameters | varied)
     files = {
-        name: (parts.folder / Path(value).expanduser()).absolute()
+        name: _located(part, name, value, parts.folder, is_default=name not in given)
         for name, value in (defaults | given).items()
         if name in dataset.files and value is not None
     }
-    for path in files.values():
-        if not path.is_file():
-            raise StudyError(f"there is no file {path}.")
-    shown = defaults | given | {name: path.name for name, path in files.items()}
+    shown = defaults | given
+    shown |= {name: declared_files.each_path(files[name], lambda p: Path(p).name) for name in files}
     identity = {
         name: parameters.canonical(value)
         for name, value in given.items()
@@ -213,11 +176,19 @@ def _setting(study: Study, block: Block, varied: dict[str, Any], parts: _Parts) 
         methods=(),
         options=study.options_of(block),
         protocol=study.protocol,
-        arguments=given | {name: str(path) for name, path in files.items()},
+        arguments=given | files,
         shown=shown,
-        contents={name: fingerprint.file_digest(path) for name, path in files.items()},
+        contents={name: parts.content_digest(value) for name, value in files.items()},
         seed=int(fingerprint.digest([study.seed, part.name, identity]), 16),
     )
+
+
+def _located(part: Part, name: str, value: Any, folder: Path, *, is_default: bool) -> Any:
+    """A study's files lie beside it. A default's may also lie here, or beside the data set."""
+    folders = [folder, Path(), part.source.folder] if is_default else [folder]
+    parameter = part.description.parameters.get(name)
+    as_wanted = Path if parameter and parameter.wants_path else str
+    return declared_files.each_path(value, lambda p: as_wanted(declared_files.find(p, folders)))
 
 
 def _check_labels(settings: list[Setting]) -> None:

@@ -26,8 +26,8 @@ class Options(BaseModel):
     methods: Annotated[list[str], Field(min_length=1)] = ["irl", "static"]
     replications: Annotated[int, Field(ge=1, le=1_000_000)] = 10
     time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60.0  # seconds a fit
-    n_threads: Count = 1
-    n_lambdas: Annotated[int, Field(ge=2)] = 100
+    n_threads: Annotated[int, Field(ge=1, le=4096)] = 1
+    n_lambdas: Annotated[int, Field(ge=2, le=1_000_000)] = 100
     lambda_min_ratio: Annotated[float, Field(gt=0, lt=1)] | None = None
     tolerances: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}  # by method; else its default
     curves: bool = False  # keep the metrics at every λ

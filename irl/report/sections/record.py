@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from irl.harness.results.tables import Results
+from irl.harness.results.tables import OUTPUT_FILE, Results
 from irl.report.analysis.selection import having, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
@@ -64,6 +64,14 @@ def failures(rows: pd.DataFrame) -> list[Block]:
     return [Heading("Failures"), Table("Fits that gave no whole path.", header, body, 4)]
 
 
+def _pointer_to_output(results: Results) -> list[Block]:
+    writers = words.listing(dict.fromkeys(entry.plugin for entry in results.output))
+    where = f"{OUTPUT_FILE}, in the run's folder,"
+    return [Paragraph(f"{where} has the tracebacks, warnings and prints of {writers}.")] * bool(
+        writers
+    )
+
+
 def provenance(results: Results) -> list[Block]:
     environments = results.environments
     keys = dict.fromkeys(key for environment in environments for key in environment)
@@ -73,6 +81,7 @@ def provenance(results: Results) -> list[Block]:
     if len(environments) > 1:
         caption += f" The results come from {len(environments)} environments."
     return [
+        *_pointer_to_output(results),
         Heading("How this was run"),
         Code(results.command),
         Table(caption, header if len(environments) > 1 else ["", "value"], body, len(header)),

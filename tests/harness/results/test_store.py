@@ -63,6 +63,17 @@ def test_version_1_is_read_and_a_newer_one_is_refused(tmp_path):
     assert results.environments[0]["seed"] == "0"
 
     log = tmp_path / "store" / "records.jsonl"
-    log.write_text(log.read_text().replace('"version":1', '"version":2'))
+    log.write_text(log.read_text().replace('"version":1', '"version":99'))
     with pytest.raises(StudyError, match="Upgrade irl-lasso"), open_store(tmp_path, create=True):
         pass
+
+
+def test_a_parameter_keeps_its_values_though_a_column_has_its_name(desk, run):
+    toy = (desk.path / "toy.py").read_text()
+    desk.write("toy.py", toy.replace("*, n:", "*, p=0.5, auc=7, n:"))
+    block = {"vary": {"p": [0.25, 0.75]}}
+    rows = run(desk.study("descent.py", block=block, replications=1))[0].rows
+    assert list(rows["parameter_p"]) == [0.25, 0.75] and list(rows["p"]) == [4, 4]
+    assert list(rows["parameter_auc"]) == [7, 7] and rows["auc"].isna().all()
+    assert rows[["n", "n_validation", "n_test"]].eq(40).all(axis=None)
+    assert "parameter_n" not in rows

@@ -35,7 +35,8 @@ STUDY = """
 
 @pytest.fixture
 def study(desk):
-    desk.method("holds", HOLD, f"FOLDER = {str(desk.path)!r}")
+    desk.write("places.py", f"FOLDER = {str(desk.path)!r}")
+    desk.method("holds", HOLD, "from places import FOLDER")
     return desk.write("mine.toml", STUDY)
 
 
@@ -109,6 +110,7 @@ def on_a_cluster(desk, study):
 
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    options["memory_limit"] = "600MB"
     with LocalCluster(host="127.0.0.1", **options) as cluster, ThreadPoolExecutor(1) as thread:
         address = cluster.scheduler_address
         run, worker = hold(desk, lambda: thread.submit(irl.run_study, study, scheduler=address))
@@ -123,6 +125,10 @@ def on_a_cluster(desk, study):
 
         hangs = desk.study(desk.method("hangs", "time.sleep(1000)"), time_limit=0.2, replications=1)
         assert list(irl.run_study(hangs, scheduler=address)["status"]) == ["timeout"]
+        hungry = desk.method("hungry", "held = np.ones(100_000_000); time.sleep(1000)")
+        outcome = irl.run_study(desk.study(hungry, "descent.py", replications=1), scheduler=address)
+        assert list(outcome["status"]) == ["crashed", "ok"]
+        assert "600 MB" in outcome["detail"][0] and "--memory-limit" in outcome["detail"][0]
         for nanny in cluster.workers.values():
             assert psutil.Process(nanny.pid).children() == []
     return rows
@@ -139,10 +145,3 @@ def test_a_lost_scheduler_is_one_message(desk):
             desk.wait_for(lambda: cluster.scheduler.tasks)
         with pytest.raises(ValueError, match="scheduler was lost"):
             run.result()
-
-
-def test_a_script_needs_no_main_guard(desk):
-    lines = ["import irl", "print('once')", f"rows = irl.run_study({desk.study('descent.py')})"]
-    script = desk.write("script.py", "\n".join([*lines, "print(*rows['status'])"]))
-    ran = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
-    assert ran.stdout.split() == ["once", "ok", "ok"]

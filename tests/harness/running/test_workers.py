@@ -56,7 +56,7 @@ def test_a_longer_limit_gives_a_method_another_chance(desk, run):
 
 def test_a_method_that_hangs_even_in_its_warm_up_times_out(desk, run):
     # The worker's own module is reachable from a plug-in, which spares the test the grace period.
-    top = "import time, irl.harness.running.measure as m\nm._UNTIMED_GRACE_SECONDS = 0\n"
+    top = "import time, irl.harness.workers.measure as m\nm._UNTIMED_GRACE_SECONDS = 0\n"
     method = desk.write("stuck.py", top + "def run(problem): time.sleep(1000)")
     rows = run(desk.study(method, time_limit=0.1))[0].rows
     assert list(rows["status"]) == ["timeout", "skipped"]
@@ -109,10 +109,27 @@ def test_memory_that_c_allocates_is_counted_and_threads_are_fixed(desk, run):
 
 
 def test_a_worker_with_other_code_stops_the_run(desk, run, monkeypatch):
-    monkeypatch.setattr("irl.harness.study.fingerprint.installed_version", lambda name: "99")
+    monkeypatch.setattr("irl.harness.running.trial.plugin_digest", lambda *_: "another")
     with pytest.raises(StudyError, match="other code or library versions"):
         run(desk.study("descent.py"))
     assert desk.records() == []
+
+
+def test_a_file_that_changes_during_the_run_stops_it(desk, run):
+    toy = (desk.path / "toy.py").read_text().replace("*, n:", "*, path='data.txt', n:")
+    desk.write("toy.py", toy + "FILES = ('path',)")
+    desk.write("data.txt", "1")
+    with pytest.raises(StudyError, match=r"data\.txt is not as it was"):
+        run(desk.study(desk.method("edits", "open('data.txt', 'w').write('22')")))
+    assert len(desk.records()) == 1
+
+
+def test_the_fastest_variant_counts(desk, run):
+    body = "time.sleep({None: 0, 'slow': 0.2, 'quick': 0, 'slower': 0.4}[problem.variant])"
+    method = desk.method("mine", body, "VARIANTS = ('slow', 'quick', 'slower')")
+    rows = run(desk.study(method, protocol="speed", n_lambdas=4))[0].rows.set_index("mode")
+    assert list(rows["variant"]["ladder"]) == ["slow", "slow", "quick", "quick", "slower"]
+    assert list(rows["variant"]["equal"]) == ["quick", "quick"]
 
 
 def test_the_speed_protocol(desk, run):

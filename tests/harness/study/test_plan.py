@@ -1,12 +1,9 @@
 import re
-import shutil
 from pathlib import Path
 
 import pytest
 
 from irl.contract.errors import StudyError
-from irl.harness.results.from_records import cells_of
-from irl.harness.study import fingerprint
 from irl.harness.study.plan import make_plan
 from irl.harness.study.schema import built_in_studies, read_study
 
@@ -114,42 +111,19 @@ def test_seeds_depend_on_the_data_alone():
     assert base != seed({"tau": 2, "n": 50}, seed=1)
 
 
-def test_a_file_is_known_by_its_content(desk):
-    desk.write("table.py", 'FILES = ("path",)\ndef draw(rng, *, path): ...')
-
-    def setting(name, content):
-        path = str(desk.path / desk.write(name, content))
-        plan = make_plan({"settings": [{"dataset": "table.py", "parameters": {"path": path}}]})
-        assert str(desk.path) not in plan.study.model_dump_json() + str(cells_of(plan.settings[0]))
-        return plan.settings[0].causes(plan.settings[0].methods[0])
-
-    assert setting("a.csv", "1") == setting("b.csv", "1") != setting("a.csv", "2")
-
-
-def test_the_solver_counts_for_our_methods_and_users_but_not_for_peers(desk, monkeypatch):
-    def digests():
-        methods = ["irl", "static", "adaptive", "descent.py", "glmnet", "saga", "adelie"]
-        setting = make_plan(desk.study(*methods, block={"dataset": "simulation"})).settings[0]
-        return {part.name: part.digest for part in (*setting.methods, setting.dataset)}
-
-    before = digests()
-    copy = desk.path / "package"
-    shutil.copytree(fingerprint._PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(fingerprint, "_PACKAGE", copy)
-    source = copy / "solver" / "__init__.py"
-    source.write_text(source.read_text() + "\n# only a comment\n")
-    assert digests() == before
-    source.write_text(source.read_text() + "STEP = 2\n")
-    changed = {name for name, digest in digests().items() if digest != before[name]}
-    assert changed == {"irl", "static", "adaptive", "descent"}
-
-
-def test_a_library_s_version_counts(monkeypatch):
-    def digests():
-        return [part.digest for part in make_plan("quick").settings[0].methods]
-
-    before, real = digests(), fingerprint.installed_version
-    monkeypatch.setattr(
-        fingerprint, "installed_version", lambda name: "99" if name == "glmstar" else real(name)
-    )
-    assert [a != b for a, b in zip(before, digests(), strict=True)] == [0, 0, 1, 0, 0]
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        ({"parameters": {"n": 10**9}}, "n = 1,000,000,000"),
+        ({"parameters": {"p": 10**9}}, "p = 1,000,000,000"),
+        ({"n_lambdas": 10**9}, "n_lambdas = 1000000000"),
+        ({"n_lambdas": 10**6, "parameters": {"p": 10**6, "n": 10}}, "n_lambdas = 1,000,000"),
+        ({"n_threads": 10**9}, "n_threads"),
+        ({"vary": {name: list(range(10, 1010)) for name in ("n", "p", "tau")}}, "'vary'"),
+        ({"replications": 10**6, "vary": {"n": list(range(10, 30))}}, "'replications'"),
+    ],
+)
+def test_a_study_too_large_to_run_is_refused_by_its_key(desk, run, change, key):
+    with pytest.raises(StudyError, match=key):
+        run({"settings": [{"dataset": "simulation"} | change]})
+    assert not (desk.out / "store" / "run.json").exists()

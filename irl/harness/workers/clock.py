@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
-from irl.harness.running.process import PATIENCE_SECONDS
+# For untimed work: imports, compilation, drawing data and scoring.
+PATIENCE = (1800.0, "untimed work did not finish")
 
 
 def _listen_to_numba(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
@@ -25,8 +26,8 @@ def _listen_to_numba(kind: str, start: Callable[[], None], end: Callable[[], Non
 class Clock:
     """Stands still while numba compiles, or loads what it compiled earlier."""
 
-    def __init__(self, send: Callable[[str, Any], None]) -> None:
-        self._send = send
+    def __init__(self) -> None:
+        self.send: Callable[[str, Any], None] = lambda kind, content: None
         self._depth = 0
         self._paused_at = 0.0
         self._announced = False
@@ -54,9 +55,9 @@ class Clock:
 
     def _send_deadline(self) -> None:
         if self._stage is None or self._depth:
-            self._send("deadline", (PATIENCE_SECONDS, "untimed work did not finish"))
+            self.send("deadline", PATIENCE)
         else:
-            self._send("deadline", (self._stage[0] - self.now(), self._stage[1]))
+            self.send("deadline", (self._stage[0] - self.now(), self._stage[1]))
 
     def _pause(self) -> None:
         self._depth += 1
@@ -73,4 +74,7 @@ class Clock:
     def _announce(self) -> None:
         if self._stage is not None and not self._announced:
             self._announced = True
-            self._send("compiling", None)
+            self.send("compiling", None)
+
+
+CLOCK = Clock()

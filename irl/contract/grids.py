@@ -1,0 +1,21 @@
+"""The grid of a method whose penalty is not the static one."""
+
+import numpy as np
+
+from irl.contract.types import Floats, Problem
+
+
+def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
+    """The problem's grid, moved to start at the λ_max of this scaling."""
+    from irl.solver.api import lambda_grid  # numba is slow to import
+
+    train = problem.train
+    largest = lambda_grid(
+        *(train.X, train.y, problem.family, scaling),
+        n_lambdas=1,
+        sample_weight=train.sample_weight,
+        offset=train.offset,
+        penalty_factor=problem.penalty_factor,
+        l1_ratio=problem.l1_ratio,
+    )[0]
+    return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))

@@ -1,0 +1,107 @@
+"""Find a method's or a data set's code, without running any: by name, or by a user's path."""
+
+import ast
+import os
+import sys
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from pkgutil import walk_packages
+from typing import Literal, NamedTuple
+
+from irl.contract.errors import StudyError, unknown
+
+Kind = Literal["method", "data set"]
+PACKAGES: dict[Kind, str] = {"method": "irl.baselines", "data set": "irl.datasets"}
+
+
+class Source(NamedTuple):
+    """A plug-in, in a form that another process or machine can load."""
+
+    kind: Kind
+    name: str
+    # A user's code travels with its task: a cluster needs no shared disk, and editing the files
+    # during a run changes nothing.
+    code: bytes | None = None
+    path: str = ""
+    helpers: tuple[tuple[str, bytes], ...] = ()  # what it imports from its folder, by relative path
+
+    @property
+    def folder(self) -> Path:
+        return Path(self.path).parent
+
+
+@cache
+def built_in(kind: Kind) -> dict[str, str]:
+    """The module of each name: every file of the package, in any folder, without a leading _."""
+    package = PACKAGES[kind]
+    modules = walk_packages(import_module(package).__path__, f"{package}.")
+    found = {m.name.rpartition(".")[2]: m.name for m in modules if not m.ispkg}
+    return {name: found[name] for name in sorted(found) if "._" not in found[name]}
+
+
+def locate(kind: Kind, name_or_path: str | os.PathLike[str], folder: Path = Path()) -> Source:
+    """A relative path is taken from `folder`."""
+    text = os.fspath(name_or_path)
+    if not text.endswith(".py"):
+        if text not in built_in(kind):
+            hint = unknown(kind, text, built_in(kind))
+            raise StudyError(f"{hint} (The name of your own file must end in .py.)")
+        return Source(kind, text)
+    path = folder / Path(text).expanduser()
+    try:
+        code, real = path.read_bytes(), path.resolve()
+        return Source(kind, path.stem, code, str(real), _helpers(real.parent, code))
+    except OSError as error:
+        raise StudyError(f"cannot read the {kind} file {path}: {error.strerror}.") from error
+
+
+@cache
+def imported_names(code: bytes, package: str = "") -> tuple[str, ...]:
+    """What the code may import, inside functions too, with `irl.x` for each x read from `irl`.
+
+    Some names are not modules. Code that does not parse imports nothing: loading it says why.
+    """
+    try:
+        nodes = list(ast.walk(ast.parse(code)))
+    except (SyntaxError, ValueError):
+        return ()
+    names: set[str] = set()
+    parents = package.split(".") if package else []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(parents) + 1:
+            start = parents[: len(parents) + 1 - node.level] if node.level else []
+            names |= {".".join(filter(None, [*start, node.module, a.name])) for a in node.names}
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "irl":
+            names.add(f"irl.{node.attr}")
+    return tuple(sorted(names))
+
+
+def with_parents(name: str) -> list[str]:
+    """The modules that importing a.b.c runs: a, a.b and a.b.c."""
+    parts = name.split(".")
+    return [".".join(parts[: count + 1]) for count in range(len(parts))]
+
+
+def _helpers(folder: Path, code: bytes) -> tuple[tuple[str, bytes], ...]:
+    found: dict[str, bytes] = {}
+    waiting = list(imported_names(code))
+    while waiting:
+        modules = with_parents(waiting.pop())
+        if _is_library(folder, modules[0]):
+            continue
+        for stem in (module.replace(".", "/") for module in modules):
+            for file in (f"{stem}/__init__.py", f"{stem}.py"):
+                if file not in found and (folder / file).is_file():
+                    found[file] = (folder / file).read_bytes()
+                    waiting += imported_names(found[file], ".".join(file.split("/")[:-1]))
+    return tuple(sorted(found.items()))
+
+
+def _is_library(folder: Path, name: str) -> bool:
+    """A file that imports its own name, as a method xgboost.py would, means the library by it."""
+    file = folder / f"{name}.py"
+    own = imported_names(file.read_bytes()) if file.is_file() else ()
+    return name in {"irl", *sys.stdlib_module_names, *(other.partition(".")[0] for other in own)}

@@ -1,0 +1,1 @@
+"""Worker processes: one for each plug-in, and a judge in which no code of a user runs."""

@@ -1,0 +1,80 @@
+"""What a plan must know of a plug-in, as plain data: a run never loads a user's code itself."""
+
+import inspect
+import json
+import os
+from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from irl.contract.loading import dataset_from, method_from
+from irl.contract.source import Source
+from irl.contract.types import Dataset, Family
+from irl.problem import families
+
+CHECKED_TYPES = (int, float, bool, str, int | None, float | None, str | None)
+
+
+class Description(NamedTuple):
+    requires: dict[str, str]
+    missing: str | None
+    files: tuple[str, ...]
+    tolerances: tuple[float, ...]
+    variants: tuple[str, ...]
+    parameters: dict[str, "Parameter"]
+    takes_any: bool  # draw() has **keywords
+
+
+class Parameter(NamedTuple):
+    is_required: bool
+    default: Any  # ... unless it names files, or a table's cell can hold it
+    hint: Any  # None unless values can be checked against it
+    wants_path: bool  # a pathlib.Path, not text
+
+
+def describe_plugin(source: Source) -> Description:
+    plugin = method_from(source) if source.kind == "method" else dataset_from(source)
+    parameters, takes_any = _parameters(plugin) if isinstance(plugin, Dataset) else ({}, False)
+    ladder = getattr(plugin, "tolerances", ()), getattr(plugin, "variants", ())
+    requires, missing = plain(plugin.requires), plugin.missing()
+    return Description(requires, missing, plugin.files, *ladder, parameters, takes_any)
+
+
+def plain(value: Any) -> Any:
+    """The value after a trip through JSON, in which it is stored; TypeError if it cannot go."""
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, np.generic | np.ndarray):
+            return item.tolist()
+        if isinstance(item, set | frozenset):
+            return sorted(item)
+        return str(item) if isinstance(item, families.Family) else os.fsdecode(item)
+
+    return json.loads(json.dumps(value, default=convert))
+
+
+def _parameters(dataset: Dataset) -> tuple[dict[str, Parameter], bool]:
+    declared = list(inspect.signature(dataset.draw).parameters.values())[1:]  # the first is rng
+    try:
+        hints = get_type_hints(dataset.draw, include_extras=True)
+    except (NameError, TypeError):  # annotations are optional help, and a user's may not resolve
+        hints = {}
+    parameters = {}
+    for item in declared:
+        if item.kind in (item.VAR_KEYWORD, item.VAR_POSITIONAL):
+            continue
+        is_required = item.default is item.empty
+        is_kept = item.name in dataset.files or isinstance(item.default, str | int | float | None)
+        parameters[item.name] = Parameter(
+            is_required,
+            default=plain(item.default) if is_kept and not is_required else ...,
+            hint=_checkable(hints.get(item.name)),
+            wants_path="Path(" in repr(item.default) or "Path" in str(item.annotation),
+        )
+    return parameters, any(item.kind == item.VAR_KEYWORD for item in declared)
+
+
+def _checkable(hint: Any) -> Any:
+    if get_origin(hint) is Literal:
+        return hint if {type(v) for v in get_args(hint)} <= {str, int, bool, type(None)} else None
+    return next((known for known in (*CHECKED_TYPES, Family) if known == hint), None)

@@ -1,0 +1,120 @@
+"""Inside a method's worker: warm it up, and time one fit."""
+
+import sys
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import issparse
+from threadpoolctl import threadpool_limits
+
+from irl.contract.loading import method_from
+from irl.contract.posing import make_problem
+from irl.contract.source import Source
+from irl.contract.types import Draw, Fit, Method, Problem, Sample
+from irl.contract.validation import checked_fit, shortfall
+from irl.harness.workers.clock import CLOCK
+from irl.harness.workers.judge import Seed, load, save, seed_globals
+from irl.harness.workers.memory import PeakMemory
+from irl.harness.workers.output import USUAL_SECTION, start_section
+
+# A method that hangs must not hang the run in its untimed steps either.
+_UNTIMED_GRACE_SECONDS = 10.0
+_warm: set[tuple[str, bool]] = set()
+
+
+class FitRequest(NamedTuple):
+    method: Source
+    libraries: tuple[str, ...]  # to import beforehand
+    problem: Path
+    fit: Path  # where to leave the path, if one comes back
+    seed: Seed
+    tol: float | None
+    variant: str | None
+    time_limit: float
+    memory: bool
+
+
+def fit(request: FitRequest) -> dict[str, Any]:
+    """Return the cells that the method's own process can tell."""
+    method = method_from(request.method)
+    _import_all(request.libraries)
+    problem = replace(load(request.problem), tol=request.tol, variant=request.variant)
+    _warm_up(method, problem, request.time_limit)
+    path, cells, was_warm = _timed(method, request, problem)
+    if not was_warm:
+        del path
+        start_section("again, as that fit compiled or imported something")
+        path, cells, _ = _timed(method, request, problem)
+    if len(path.lambdas):
+        save(path, request.fit)
+    if reason := shortfall(path, problem):
+        del cells["fit_seconds"]  # part of a path is never counted as fast
+        return cells | {"status": "short_path", "detail": reason}
+    return cells | {"status": "ok"}
+
+
+@cache
+def _import_all(names: tuple[str, ...]) -> None:
+    for name in names:
+        with suppress(Exception):  # if it matters, the fit will say so
+            import_module(name)
+
+
+@cache
+def _limit_threads(n_threads: int, n_modules: int) -> None:
+    """Once for each count of modules: a new library may bring its own threads."""
+    threadpool_limits(n_threads)
+
+
+def _warm_up(method: Method, problem: Problem, time_limit: float) -> None:
+    kind = (problem.family, issparse(problem.train.X))
+    if kind not in _warm:
+        _warm.add(kind)
+        activity = "a warm-up on 60 rows"
+        start_section(activity)
+        with CLOCK.limit(time_limit + _UNTIMED_GRACE_SECONDS, activity), suppress(Exception):
+            method.fit(_small_problem(problem))
+        start_section(USUAL_SECTION)
+
+
+def _timed(
+    method: Method, request: FitRequest, problem: Problem
+) -> tuple[Fit, dict[str, Any], bool]:
+    allowed = 3 * request.time_limit + _UNTIMED_GRACE_SECONDS
+    seed_globals(request.seed)
+    own = deepcopy(problem)  # a method may write to its input
+    with CLOCK.limit(allowed, "prepare()"):
+        state = method.prepare(own)
+    _limit_threads(problem.n_threads, len(sys.modules))
+    memory = PeakMemory() if request.memory else None
+    before = (CLOCK.paused_seconds, len(sys.modules))
+    with CLOCK.limit(request.time_limit, "the fit"):
+        start = CLOCK.now()
+        raw = method.run(state)
+        seconds = CLOCK.now() - start
+    was_warm = before == (CLOCK.paused_seconds, len(sys.modules))
+    if memory:
+        memory.stop()
+    with CLOCK.limit(allowed, "read()"):
+        path = checked_fit(method.read(state, raw), problem)
+    return path, {"fit_seconds": seconds} | (memory.cells(path.coefs) if memory else {}), was_warm
+
+
+def _small_problem(like: Problem) -> Problem:
+    """An easy problem of the same family and storage, to set off imports and compilation."""
+    rng = np.random.default_rng(0)
+    dense = rng.standard_normal((60, 5))
+    ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
+    y = ranks * (3 if like.family == "multinomial" else 2) // 60 + float(like.family == "gamma")
+    if issparse(like.train.X):
+        X = type(like.train.X)(dense)
+    else:
+        X = np.asfortranarray(dense) if like.train.X.flags.f_contiguous else dense
+    draw = Draw(like.family, Sample(X, y), validation=Sample(X, y))
+    return make_problem(draw, n_lambdas=5, lambda_min_ratio=0.2, n_threads=like.n_threads)
