@@ -43,6 +43,7 @@ from irl.contract.types import (
 )
 from irl.problem.certificate import column_scales
 from irl.problem.families import family_of
+from irl.stages import second_stage
 
 __all__ = [
     "Dataset",
@@ -63,4 +64,5 @@ __all__ = [
     "row_weights",
     "scaled_grid",
     "score",
+    "second_stage",
 ]

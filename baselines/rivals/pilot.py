@@ -1,0 +1,32 @@
+"""The paper's pilot variant: IRL's scales, taken once at the tuned static fit and then fixed."""
+
+import numpy as np
+
+from irl.plugins import (
+    Fit,
+    Problem,
+    Unavailable,
+    column_scales,
+    family_of,
+    row_weights,
+    scaled_grid,
+)
+
+from .. import _ours
+from ._tuning import best_point, linear_predictor, validation_rows
+
+TOLERANCES = _ours.TOLERANCES
+
+
+def run(problem: Problem) -> Fit:
+    validation_rows(problem)
+    if problem.family == "multinomial":
+        raise Unavailable("fixed scales are one a feature, and the multinomial's differ by class")
+    train, path = problem.train, _ours.solve(problem, "static", problem.lambdas)
+    best = [best_point(problem, path)]
+    link = linear_predictor(train, path.intercepts[best], path.coefs[best])[:, 0]
+    _, scales = column_scales(
+        train.X, row_weights(train) * family_of(problem.family).curvature(link)
+    )
+    scales = np.where(scales > 0, scales, np.inf)
+    return _ours.solve(problem, scales, scaled_grid(problem, scales))

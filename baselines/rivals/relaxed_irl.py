@@ -1,0 +1,9 @@
+"""glmnet's relaxed fit, on the models of IRL's path."""
+
+from irl.plugins import Fit, Problem
+
+from ._tuning import relaxed
+
+
+def run(problem: Problem) -> Fit:
+    return relaxed(problem, "irl")

@@ -1,0 +1,23 @@
+"""Second stages, which start from a fitted path: one code for estimators and study methods."""
+
+from typing import TYPE_CHECKING, Any
+
+from irl.stages.candidate import Candidate
+
+if TYPE_CHECKING:
+    from irl.solver.result import LassoPath
+
+
+def second_stage(name: str, first: "LassoPath", point: int, **arguments: Any) -> list[Candidate]:
+    """Return one path for each setting of a second stage; held-out rows must choose among them.
+
+    `first` is the path that `irl.fit_path(**arguments)` gave; name X and y too. "adaptive" weights
+    each penalty by the coefficient at `point`, for three powers. "relaxed" blends every point up
+    to `point` with its refit, in five shares.
+    """
+    from irl.stages import adaptive, relaxed  # numba and SciPy are slow to import
+
+    if name not in ("adaptive", "relaxed"):
+        raise ValueError(f"the second stage must be 'adaptive' or 'relaxed', not {name!r}")
+    stage = adaptive.reweighted if name == "adaptive" else relaxed.blended
+    return stage(first, range(len(first.lambdas))[point], arguments)

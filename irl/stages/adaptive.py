@@ -1,0 +1,50 @@
+"""Zou's adaptive lasso: a second path, whose penalties fall with the first stage's coefficients."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irl.problem.certificate import column_scales
+from irl.solver.api import fit_path
+from irl.solver.result import LassoPath
+from irl.stages.candidate import Candidate, for_columns, row_weights, take_columns, used_columns
+
+POWERS = (0.5, 1.0, 2.0)
+_FOR_EACH_LAMBDA = "lambdas", "intercepts", "kkt", "converged", "n_iter", "deviance_ratio"
+
+
+def reweighted(first: LassoPath, point: int, arguments: dict[str, Any]) -> list[Candidate]:
+    """Fit the selected features again, with the penalty factors f_j / |b_j sd_j|^power."""
+    pilot, p = first.coefs[point], first.coefs.shape[-1]
+    columns = used_columns(pilot)
+    given = for_columns(arguments.get("penalty_factor"), columns)
+    given = np.ones(len(columns)) if given is None else given
+    if not given.any():  # only unpenalised features were selected, and no λ would change them
+        arrays = {k: v[[point]] for k, v in vars(first).items() if k in _FOR_EACH_LAMBDA}
+        path = replace(first, **arrays | {"coefs": pilot[None][..., columns]})
+        model = path.lambdas, path.intercepts, path.coefs
+        factors = arguments.get("penalty_factor")
+        return [Candidate(power, p, columns, *model, factors, path) for power in POWERS]
+
+    X = take_columns(arguments["X"], columns)
+    per_feature = {"scaling", "lower_bounds", "upper_bounds"} & arguments.keys()
+    narrow = arguments | {name: for_columns(arguments[name], columns) for name in per_feature}
+    # With many classes a feature has one factor, from the length of its coefficients.
+    sizes = np.hypot.reduce(np.abs(np.atleast_2d(pilot)[:, columns]), axis=0)
+    sizes *= column_scales(X, row_weights(arguments))[1]
+    candidates = []
+    for power in POWERS:
+        factors = np.full(p, np.inf)
+        factors[columns] = given * (sizes.max() / sizes) ** power
+        factors /= factors[columns].mean()  # so that they mean the same beside the other columns
+        grid = {"lambdas": None, "lambda_min_ratio": _grid_end(power, arguments["X"].shape)}
+        path = fit_path(**narrow | grid | {"X": X, "penalty_factor": factors[columns]})
+        model = path.lambdas, path.intercepts, path.coefs
+        candidates.append(Candidate(power, p, columns, *model, factors, path))
+    return candidates
+
+
+def _grid_end(power: float, shape: tuple[int, int]) -> float:
+    """A higher power spreads the features' entries over more of λ, so its grid is longer."""
+    return float(10 ** -((2 if shape[0] < shape[1] else 4) + power))
