@@ -1,7 +1,9 @@
 """`irl fit`, `irl predict` and `irl compare`: the commands for users' own files."""
 
+import gc
 import shlex
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,11 +19,16 @@ from irl.files.options import Contest, InputError, ReadOptions, Roles, Tuning
 if TYPE_CHECKING:
     from irl.files.data import Data
     from irl.files.fitting import FitSummary
+    from irl.files.tables.source import Progress
     from irl.harness.results.tables import Results
 
 _MOST_PRINTED = 30
+_SECONDS_OF_SILENCE = 2.0
+_MANY_VALUES = 2_000_000  # a fit of more takes long enough to be announced
 
-File = Annotated[Path, Argument(help="A CSV, TSV, Excel, Parquet or LIBSVM file, gzipped or not.")]
+File = Annotated[
+    Path, Argument(help="A CSV, TSV, Excel, Parquet, ARFF or LIBSVM file, gzipped or not.")
+]
 Out = Annotated[Path, Option(help="The folder to write to.", metavar="DIR")]
 
 
@@ -36,15 +43,39 @@ def _about(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: Out of memory. Use fewer rows or columns.") from error
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The collector would walk a large file's rows and columns again and again, for no cycle."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def _say(lines: Iterable[str], *, err: bool = False) -> None:
     for line in lines:
         typer.echo(line, err=err)
 
 
+def _progress(file: Path) -> "Progress":
+    """A line now and then, once a read has taken a while."""
+    last = time.monotonic()
+
+    def show(what: str, done: int, total: int | None) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last > _SECONDS_OF_SILENCE:
+            last, of = now, f" of {total:,}" if total else ""
+            _say([f"Reading {file.name}: {done:,}{of} {what}..."], err=True)
+
+    return show
+
+
 def _load(file: Path, roles: Roles, reading: ReadOptions) -> "Data":
     from irl.files.data import load_data
 
-    data = load_data(file, roles, reading)
+    with _no_collection():
+        data = load_data(file, roles, reading, _progress(file))
     _say([*data.notes, ""])
     return data
 
@@ -53,44 +84,45 @@ def _load(file: Path, roles: Roles, reading: ReadOptions) -> "Data":
 def fit(
     file: File, out: Out = Path("irl-fit"), *, roles: Roles, tuning: Tuning, reading: ReadOptions
 ) -> None:
-    """Select features in your file by cross-validation, and write the model and a report."""
+    """Select features in your file, and write the model and a report."""
+    from irl.files.model import write_model
     from irl.files.output import check_outputs, staged
 
     outputs = ["model.json", "coefficients.csv", "report.html"]
     check_outputs(out, outputs, [file])
     with _about(file):
         data = _load(file, roles, reading)
-        from irl.files.fitting import fit_data, write_model
-        from irl.report.kinds.model import build, findings
-        from irl.report.page.render import write_document
+        rows, features = len(data.target.y), len(data.inputs.encoding.features())
+        if rows * features > _MANY_VALUES:
+            _say([f"Fitting {rows:,} rows of {features:,} features..."], err=True)
+        from irl.files.fitting import fit_data
         from irl.solver.compiled.jit import on_compile
 
         with on_compile(lambda: _say(["Compiling the solver, once only..."], err=True)):
-            model, summary = fit_data(data, tuning, list(reading.missing))
+            summary = fit_data(data, tuning)
+    from irl.report.model import build, findings
+    from irl.report.page.render import write_document
+
     with staged(out) as scratch:
-        write_model(model, summary.features, scratch)
+        write_model(summary.model, scratch)
         write_document(build(summary), scratch, with_markdown=False)
     _say([*findings(summary), "", *_selected(summary)])
     _say([f"Wrote {', '.join(str(out / name) for name in outputs)}."])
 
 
-def _selected(summary: "FitSummary") -> list[str]:
-    ranked = summary.ranked()
-    if not ranked:
-        return []
-    rows = [("feature", "coefficient", "per SD")] + [
-        (
-            summary.features[j],
-            f"{summary.coefs[j]:.4g}",
-            f"{summary.coefs[j] * summary.spreads[j]:.3g}",
-        )
-        for j in ranked[:_MOST_PRINTED]
-    ]
-    width = max(len(row[0]) for row in rows)
-    lines = [f"  {name:<{width}}  {coef:>11}  {effect:>9}" for name, coef, effect in rows]
-    if len(ranked) > _MOST_PRINTED:
-        lines.append(f"  and {len(ranked) - _MOST_PRINTED:,} more, in coefficients.csv")
-    return [*lines, ""]
+def _selected(summary: "FitSummary") -> Iterator[str]:
+    from irl.report.model import coefficient_rows
+
+    header, rows = coefficient_rows(summary, _MOST_PRINTED)
+    if not rows:
+        return
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    sides = ["<" if name in ("feature", "class") else ">" for name in header]
+    for row in (header, *rows):
+        yield "".join(f"  {c:{side}{w}}" for c, side, w in zip(row, sides, widths, strict=True))
+    if more := (summary.coefs != 0).sum() - len(rows):
+        yield f"  and {more:,} more, in coefficients.csv"
+    yield ""
 
 
 @with_options
@@ -112,8 +144,8 @@ def predict(
         check_outputs(out.parent, [out.name], [file, model, model / "model.json"])
     with _about(model):
         stored = load_model(model)
-    with _about(file):
-        predictions = predict_file(stored, file, reading)
+    with _about(file), _no_collection():
+        predictions = predict_file(stored, file, reading, _progress(file))
     _say(predictions.notes, err=True)
     content = predictions.csv().encode()  # UTF-8, whatever the console's encoding
     if out is None:
@@ -135,27 +167,39 @@ def compare(
     reading: ReadOptions,
 ) -> None:
     """Find out whether IRL helps on your file, over repeated splits of its rows."""
+    from irl.files import splits
     from irl.files.output import check_outputs
 
-    check_outputs(out, ["report.html", "report.md", "results.csv", "summary.csv"], [file])
+    outputs = ["report.html", "report.md", "results.csv", "summary.csv", "output.log"]
+    check_outputs(out, outputs, [file])
     with _about(file):
         data = _load(file, roles, reading)
-        data.require_rows(10, "A comparison", "With fewer, held-out rows can tell nothing.")
+        splits.check(data)
     from irl.cli.studies import run_plan
-    from irl.files import splits
     from irl.harness.study.plan import make_plan
+    from irl.report.kinds.own_data import closing_lines
+    from irl.report.sections.slate import FIT_OPTIONS
 
-    methods = [name.strip() for name in contest.methods.split(",") if name]
+    def command(name: str, path: str, options: Tuning | Contest) -> str:
+        path = f"./{path}" if path.startswith("-") else path
+        return shlex.join(["irl", name, path, *as_words(roles, options, reading)])
+
+    named = [name.strip() for name in contest.methods.split(",") if name]
+    methods = list(dict.fromkeys([*FIT_OPTIONS, *named])) if contest.all else named
+    tuning = Tuning(contest.seed, contest.lambda_min_ratio)
+    # What is stored names none of this machine's folders. The harness adds --jobs.
+    shown = replace(contest, jobs=1, methods=",".join(Path(name).name for name in named))
+    description = "\n".join([*data.notes, command("fit", file.name, tuning)])
     shared = ("replications", "time_limit", "seed", "lambda_min_ratio")
     study = {key: getattr(contest, key) for key in shared} | {"methods": methods, "curves": True}
-    study |= {"name": file.name, "description": "\n".join(data.notes), "report": "compare"}
-    # Without this machine's folders. The harness adds --jobs.
-    shown = replace(contest, jobs=1, methods=",".join(Path(name).name for name in methods))
-    command = shlex.join(["irl", "compare", file.name, *as_words(roles, shown, reading)])
+    study |= {"name": file.name, "description": description, "report": "compare"}
     with splits.parameters(file, roles, reading) as parameters:
         setting = {"dataset": splits.__file__, "group": "data", "parameters": parameters}
-        plan = make_plan(study | {"settings": [setting]}, command=command)
-        run_plan(plan, out, jobs=contest.jobs, write=_write_comparison)
+        plan = make_plan(
+            study | {"settings": [setting]}, command=command("compare", file.name, shown)
+        )
+        results = run_plan(plan, out, jobs=contest.jobs, write=_write_comparison)
+    _say(closing_lines(results, command("fit", str(file), tuning)))
 
 
 def _write_comparison(results: "Results", out: Path) -> Path:

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+from irl.files.options import flag
+
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it: with an option for each field of its dataclass arguments."""
@@ -27,17 +29,13 @@ def with_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _option(field: "dataclasses.Field[Any]") -> inspect.Parameter:
-    kind, default, flag = field.type, field.default, _flag(field)
+    kind, default = field.type, field.default
     if default == ():
         kind, default = list[str] | None, None
-    flags = [flag] if kind is bool else []  # no --no-... for what is off by default
+    flags = [flag(field.name)] if kind is bool else []  # no --no-... for what is off by default
     annotation = Annotated[kind, typer.Option(*flags, **field.metadata)]  # type: ignore[valid-type]
     by_name = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(field.name, by_name, default=default, annotation=annotation)
-
-
-def _flag(field: "dataclasses.Field[Any]") -> str:
-    return "--" + field.name.replace("_", "-")
 
 
 def _gather(kind: Any, given: dict[str, Any]) -> Any:
@@ -51,11 +49,11 @@ def as_words(*groups: Any) -> Iterator[str]:
     """The words of a command line that gives these options."""
     for group in groups:
         for field in dataclasses.fields(group):
-            value, flag = getattr(group, field.name), _flag(field)
+            value, word = getattr(group, field.name), flag(field.name)
             if value == field.default:
                 continue
             if isinstance(value, bool):
-                yield flag if value else f"--no-{flag[2:]}"
+                yield word if value else f"--no-{word[2:]}"
                 continue
             for item in value if isinstance(value, tuple) else [value]:
-                yield from (flag, str(item))
+                yield from (word, str(item))

@@ -2,40 +2,81 @@
 
 import json
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
 from irl.files.columns.encoding import SparseEncoding, Stored, TableEncoding
-from irl.files.options import InputError
+from irl.files.options import InputError, ReadOptions
+from irl.files.output import csv_text
+from irl.files.tables.source import Style
+from irl.problem.families import Floats, family_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+Coefficient = float | list[float]  # in a multinomial model, one for each class
 
 
 class Model(Stored):
     format: Literal["irl-model"] = "irl-model"
     version: int = FORMAT_VERSION
     irl_version: str
-    family: Literal["logistic", "poisson", "gaussian"]
+    family: str
     scaling: str
     chosen_lambda: float
+    l1_ratio: float = 1.0
+    second_stage: str | None = None
     target: str
-    classes: tuple[str, str] | None  # the negative label, then the positive one
+    classes: tuple[str, ...] | None  # of two, the second is the positive one
     exposure: str | None
     identifiers: list[str]  # columns that are copied beside the predictions
-    missing: list[str]  # the user's further words for a missing value
+    reading: ReadOptions  # as the user gave them
+    style: Style = Style()  # as the training file turned out to be written
     n_columns: int | None  # of a training file with no header, whose columns go by position
-    intercept: float
-    coefficients: dict[str, float]  # the selected features; all others are zero
+    intercept: Coefficient
+    coefficients: dict[str, Coefficient]  # the selected features; all others are zero
     encoding: TableEncoding | SparseEncoding = Field(discriminator="kind")
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         if unknown := set(self.coefficients) - set(self.encoding.features()):
             raise ValueError(f"the encoding has no feature {min(unknown)!r}")
-        if (self.classes is None) == (self.family == "logistic"):
-            raise ValueError("classes belong to the logistic family")
+        name, n_classes = family_of(self.family).name, len(self.classes or ())
+        if (
+            n_classes < 2
+            if name == "multinomial"
+            else n_classes not in (0, 2 * (name == "logistic"))
+        ):
+            raise ValueError(f"the family {name} cannot have {n_classes} classes")
+        shape = (n_classes,) if name == "multinomial" else ()
+        if any(np.shape(b) != shape for b in (self.intercept, *self.coefficients.values())):
+            raise ValueError("the coefficients do not match the classes")
         return self
+
+    def coefs(self) -> Floats:
+        """A row for each feature, and a column for each class of a multinomial model, or one."""
+        features = self.encoding.features()
+        coefs = np.zeros((len(features), np.size(self.intercept)))
+        for place, name in enumerate(features):
+            if name in self.coefficients:
+                coefs[place] = self.coefficients[name]
+        return coefs
+
+
+def write_model(model: Model, folder: Path) -> None:
+    names = ["(intercept)", *model.encoding.features()]
+    values = np.vstack([model.intercept, model.coefs()]).tolist()
+    rows = [[name, *row] for name, row in zip(names, values, strict=True)]
+    header = model.classes if model.classes and len(values[0]) > 1 else ["coefficient"]
+    (folder / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
+    (folder / "coefficients.csv").write_text(csv_text(["feature", *header], rows), encoding="utf-8")
+
+
+def _from_version_1(stored: dict[str, Any]) -> dict[str, Any]:
+    """Of the reading options it kept only the words for a missing value."""
+    rest = {name: value for name, value in stored.items() if name != "missing"}
+    return rest | {"version": 2, "reading": {"missing": stored.get("missing")}}
 
 
 def load_model(path: Path) -> Model:
@@ -59,7 +100,7 @@ def load_model(path: Path) -> Model:
             "Upgrade irl-lasso."
         )
     try:
-        return Model.model_validate(stored)
+        return Model.model_validate(_from_version_1(stored) if version == 1 else stored)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "model"

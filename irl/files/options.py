@@ -29,6 +29,7 @@ class ReadOptions:
     decimal: Literal["point", "comma"] | None = _option(None, "The decimal mark.")
     encoding: str | None = _option(None, "The text's encoding, such as cp1250.")
     sheet: str | None = _option(None, "The workbook's sheet: a name, or a position from 1.")
+    transpose: bool | None = _option(None, "Whether each column of the file is one sample.")
     max_megabytes: float = _option(200, "The largest file, once unpacked.", min=0)
 
     def __post_init__(self) -> None:
@@ -61,17 +62,23 @@ class Roles:
     target: str | None = _option(
         None, "The outcome: a name, a position from 1, or 'last'.", "COLUMN"
     )
-    family: Literal["logistic", "poisson", "gaussian"] | None = _option(
-        None, "Inferred from the target unless given.", case_sensitive=False
+    family: str | None = _option(
+        None,
+        "logistic, multinomial, gaussian, poisson, gamma, 'tweedie(POWER)', "
+        "'negative_binomial(THETA)', or negative_binomial to estimate θ. Inferred unless given.",
+        "NAME",
     )
     positive: str | None = _option(None, "The class whose probability is modelled.", "LABEL")
-    weights: str | None = _option(None, "The rows' weights.", "COLUMN")
+    weights: str | None = _option(
+        None, "The rows' weights; for proportions, their trials.", "COLUMN"
+    )
     exposure: str | None = _option(None, "The time or size behind each count.", "COLUMN")
+    group: str | None = _option(None, "Rows that share it are held out together.", "COLUMN")
     drop: tuple[str, ...] = _option((), "Columns to leave out.", "A,B")
     numeric: tuple[str, ...] = _option((), "Columns to use as numbers in any case.", "A,B")
     categorical: tuple[str, ...] = _option((), "Columns to use as categories.", "A,B")
     keep_case: bool = _option(False, "Tell categories 'AA' and 'Aa' apart.")
-    max_levels: int = _option(1_000, "The most levels of one category.", min=2)
+    max_levels: int = _option(1_000, "The most levels of a category; the rarest are pooled.", min=2)
     max_features: int = _option(1_000_000, "The most features; the largest LIBSVM index.", min=1)
 
 
@@ -93,10 +100,52 @@ class Tuning(_Search):
     """How `irl fit` fits."""
 
     scaling: Literal["irl", "static"] = _option("irl", "static is the plain lasso.")
-    rule: Literal["min", "1se"] = _option(
-        "min", "The λ of least deviance, or the largest within a standard error of it."
+    l1_ratio: str = _option(
+        "1", "Below 1, the elastic net. Of several, cross-validation picks one.", "A,B"
+    )
+    second_stage: Literal["adaptive", "relaxed"] | None = _option(
+        None, "Refit what the first stage selects, with less shrinkage."
+    )
+    rule: Literal["min", "1se", "calibrated"] = _option(
+        "min",
+        "The λ with the best score, the largest within a standard error of it, or the one at "
+        "which noise selects any feature with the chance --level.",
+    )
+    level: float = _option(0.05, "That chance, for --rule calibrated.")
+    scoring: Literal["deviance", "roc_auc", "accuracy", "squared_error", "absolute_error"] = (
+        _option("deviance", "What cross-validation measures.")
     )
     folds: int = _option(5, "Folds of the cross-validation.", min=2)
+    whole_grid: bool = _option(False, "Cross-validate every λ, even once the score has turned.")
+    lower_bounds: tuple[str, ...] = _option(
+        (), "The least coefficients: 0 or less.", "[FEATURE=]NUMBER"
+    )
+    upper_bounds: tuple[str, ...] = _option(
+        (), "The greatest coefficients: 0 or more.", "[FEATURE=]NUMBER"
+    )
+    no_intercept: bool = _option(False, "Hold the intercept at 0.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not all(0 < ratio <= 1 for ratio in self.l1_ratios):
+            raise InputError("--l1-ratio takes numbers above 0 and up to 1, such as 0.5,1.")
+        if not 0 < self.level < 1:
+            raise InputError("--level must lie between 0 and 1.")
+        if self.rule != "calibrated":
+            if self.level != Tuning.level:
+                raise InputError("--level is for --rule calibrated. Add that, or leave it out.")
+            return
+        unused = ("second_stage", "scoring", "folds", "whole_grid", "lambda_min_ratio")
+        given = [flag(name) for name in unused if getattr(self, name) != getattr(Tuning, name)]
+        if given := given + ["all but one --l1-ratio"] * (len(self.l1_ratios) > 1):
+            raise InputError(f"--rule calibrated does not cross-validate. Leave out {given[0]}.")
+
+    @property
+    def l1_ratios(self) -> list[float]:
+        try:
+            return [float(ratio) for ratio in self.l1_ratio.split(",")]
+        except ValueError:
+            return [0.0]
 
 
 @dataclass(frozen=True)
@@ -104,8 +153,13 @@ class Contest(_Search):
     """What `irl compare` runs."""
 
     methods: str = _option("irl,static", "Names from `irl list`, or .py files.", "A,B")
+    all: bool = _option(False, "Run the whole slate of methods, and name the best.")
     replications: int = _option(20, "Random splits of the rows.", min=1)
     time_limit: float = _option(120, "Seconds that one fit may take.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def quoted(text: str) -> str:

@@ -2,14 +2,16 @@
 
 import csv
 import io
+import math
 import os
+import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from irl.files.options import InputError
-from irl.files.tables.cells import is_number
+from irl.files.tables.cells import readings
 
 
 def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -38,12 +40,13 @@ def staged(folder: Path) -> Iterator[Path]:
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_no_formula, header))
-    writer.writerows(map(_no_formula, row) for row in rows)
+    writer.writerow(map(as_text_cell, header))
+    writer.writerows(map(as_text_cell, row) for row in rows)
     return text.getvalue()
 
 
-def _no_formula(cell: object) -> object:
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) and not is_number(cell):
-        return f"'{cell}"
-    return cell
+def as_text_cell(cell: object) -> object:
+    """A leading apostrophe keeps a spreadsheet from running text. Signs alone are no formula."""
+    if not isinstance(cell, str) or not re.match(r"\s*[-+=@].*[^-+/\s]", cell, re.DOTALL):
+        return cell
+    return f"'{cell}" if all(map(math.isnan, readings(cell))) else cell

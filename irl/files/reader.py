@@ -1,6 +1,5 @@
 """The one place where a user's file is opened and its format told."""
 
-import gc
 import pkgutil
 from collections.abc import Sequence
 from importlib import import_module
@@ -8,25 +7,32 @@ from pathlib import Path
 
 from irl.files import formats
 from irl.files.formats import delimited
-from irl.files.options import ReadOptions, counted
-from irl.files.tables.source import Source, read_bytes
+from irl.files.options import InputError, ReadOptions, counted
+from irl.files.tables.source import Progress, Source, Style, read_bytes, unwatched
 from irl.files.tables.table import SparseFile, Table
 
 
 def read_file(
-    path: Path, options: ReadOptions, names: Sequence[str], notes: list[str]
+    path: Path,
+    options: ReadOptions,
+    names: Sequence[str],
+    notes: list[str],
+    *,
+    usual: Style | None = None,
+    max_features: int | None = None,
+    progress: Progress = unwatched,
 ) -> Table | SparseFile:
-    """Read any supported file, adding to `notes` what was found and decided."""
-    source = Source(read_bytes(path, options), options, names)
+    """Read any supported file, adding to `notes` what was found and decided. See `Source`."""
+    source = Source(read_bytes(path, options), options, names, usual, max_features, progress)
     found = pkgutil.iter_modules(formats.__path__, f"{formats.__name__}.")
     modules = [import_module(module.name) for module in found]
     module = next((m for m in modules if m is not delimited and m.recognises(source)), delimited)
     content: Table | SparseFile
-    gc.disable()  # it would walk millions of new rows again and again, to find no cycle
-    try:
-        content, kind = module.read(source)
-    finally:
-        gc.enable()
+    content, kind = module.read(source)
+    if options.transpose:
+        if not (isinstance(content, Table) and content.unit == "column"):
+            raise InputError(f"{kind} has a sample in each row. Leave out --transpose.")
+        kind += ", transposed"
     size = counted(len(content.lines), "row")
     if isinstance(content, Table):
         size += f", {counted(len(content.columns), 'column')}"

@@ -7,14 +7,16 @@ from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from irl.files.columns.encoding import design_matrix
+from irl.files.columns.target import FREE_THETA
 from irl.files.data import Data, load_data
-from irl.files.options import ReadOptions, Roles
-from irl.files.tables.table import Indices
+from irl.files.options import InputError, ReadOptions, Roles
+from irl.files.tables.column import Indices
 from irl.plugins import Draw, Sample
 
 # The harness leaves files out of the seed. With the options in a file, the same rows are split in
@@ -41,32 +43,52 @@ def _load(path: str, changed: int, options: bytes) -> Data:
     return load_data(Path(path), *_OPTIONS.validate_json(options))
 
 
+def check(data: Data) -> None:
+    """Refuse data that cannot be compared on."""
+    data.require_rows(10, "A comparison", "With fewer, held-out rows can tell nothing.")
+    if data.target.family == FREE_THETA:
+        raise InputError(
+            "irl compare cannot estimate θ: losses under different θ cannot be compared. `irl fit` "
+            "prints an estimate; give it as in --family 'negative_binomial(2)'."
+        )
+
+
 def split_rows(rng: np.random.Generator, data: Data) -> list[Indices]:
-    """60% train, 20% validate and 20% test. Classes, and zero counts, keep their shares."""
+    """60% train, 20% validate and 20% test. Classes, and zero counts, keep their shares.
+
+    With groups, it is they that are dealt out, each counting as its rarest kind of row.
+    """
     y = data.target.y
-    strata = np.zeros(len(y)) if data.target.family == "gaussian" else y > 0
+    strata = y if data.target.classes else (y > 0) * (data.target.family != "gaussian")
     counting = np.arange(len(y)) if data.weights is None else np.flatnonzero(data.weights)
-    shuffled = rng.permutation(counting)
+    units = counting if data.groups is None else data.groups[counting]
+    if data.groups is not None:
+        _, codes, sizes = np.unique(strata[counting], return_inverse=True, return_counts=True)
+        strata = np.full(len(y), len(sizes))
+        np.minimum.at(strata, units, np.argsort(np.argsort(sizes))[codes])
+    shuffled = rng.permutation(np.unique(units))
     dealt = shuffled[np.argsort(strata[shuffled], kind="stable")]
-    hands = np.arange(len(dealt)) % 5
-    return [np.sort(dealt[np.isin(hands, hand)]) for hand in ((0, 2, 4), (1,), (3,))]
+    hands = np.zeros(len(y), dtype=np.intp)
+    hands[dealt] = np.arange(len(dealt)) % 5
+    return [counting[np.isin(hands[units], hand)] for hand in ((0, 2, 4), (1,), (3,))]
 
 
 def split(rng: np.random.Generator, data: Data) -> Draw:
     """Medians, flags and levels come from the training rows alone."""
     parts = split_rows(rng, data)
-    encoding = data.inputs[parts[0]].learn()
+    encoding = data.inputs[parts[0]].encoding
     # So that a position means one feature in every split, those that the training rows lack stay
     # as columns of zeros.
-    names = data.inputs.learn().features()
+    names = data.inputs.encoding.features()
     place = {name: position for position, name in enumerate(names)}
     places = np.array([place[name] for name in encoding.features()], dtype=np.intp)
 
     def sample(part: Indices) -> Sample:
-        rows, features, values = encoding.entries(data.inputs[part], [])
+        entries = encoding.entries(data.inputs[part], [])
+        placed: Any = ((rows, places[features], values) for rows, features, values in entries)
         shape = len(part), len(names)
         return Sample(
-            design_matrix((rows, places[features], values), shape, sparse=data.sparse),
+            design_matrix(placed, shape, sparse=data.inputs.is_sparse),
             data.target.y[part],
             sample_weight=None if data.weights is None else data.weights[part],
             offset=None if data.offset is None else data.offset[part],

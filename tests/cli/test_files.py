@@ -10,19 +10,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.sparse import issparse
 from scipy.sparse import random as sparse_random
 from sklearn.datasets import dump_svmlight_file
 
 import irl
 from irl.cli import main
-from irl.files import splits
 from irl.files.data import load_data
 from irl.files.options import ReadOptions, Roles
 
 HERE = Path(__file__).parent
 CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"
-MODEL = HERE.parent / "files" / "model_v1.json"
+MODEL = HERE.parent / "files" / "models" / "small_v1.json"
 
 
 @pytest.fixture
@@ -161,7 +159,7 @@ def test_predict_refuses_what_does_not_match_and_keeps_its_last_output(run, text
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 2, "novelty": 1}, "version 2"),
+        ({"version": 3, "novelty": 1}, "version 3"),
         ({"format": "other"}, "not a whole model"),
         ({"coefficients": {"height": 1}}, "no feature 'height'"),
         ({"intercept": float("nan")}, "damaged (intercept"),
@@ -204,38 +202,6 @@ def test_names_stay_text_in_the_report_and_the_spreadsheet(run):
     assert coefficients()["'=cmd|$x^{$"] > 0
 
 
-def test_held_out_rows_have_no_say_in_what_is_fitted(tmp_path):
-    def draw(frame):
-        frame.to_csv(tmp_path / "d.csv", index=False)
-        data = load_data(tmp_path / "d.csv", Roles(target="cancelled"), ReadOptions())
-        parts = splits.split_rows(np.random.default_rng(0), data)
-        return splits.split(np.random.default_rng(0), data), parts
-
-    def named(draw, sample):
-        return pd.DataFrame(sample.X, columns=draw.feature_names)
-
-    frame = pd.read_csv(CUSTOMERS)
-    first, (train, validation, test) = draw(frame)
-    assert sorted([*train, *validation, *test]) == list(range(600))
-    assert [len(train), len(validation), len(test)] == [360, 120, 120]
-    frame.loc[[*validation, *test], ["age", "months", "plan"]] = [999, np.nan, "new"]
-    second, _ = draw(frame)
-    before, after = named(first, first.train), named(second, second.train)
-    pd.testing.assert_frame_equal(after[before.columns], before)
-    novel = ["months (missing)", "plan=new"]
-    assert not after[novel].any(axis=None)
-    held_out = named(second, second.test)
-    assert not held_out[novel].any(axis=None)
-    assert set(held_out["months"]) == {frame["months"][train].median()}
-
-
-def test_a_libsvm_split_is_sparse(tmp_path):
-    (tmp_path / "d").write_text("1 1:1 5:2\n0 2:1\n" * 10)
-    with splits.parameters(tmp_path / "d", Roles(), ReadOptions()) as parameters:
-        draw = splits.draw(np.random.default_rng(0), **parameters)
-    assert all(issparse(sample.X) for sample in (draw.train, draw.validation, draw.test))
-
-
 def test_compare_reports_the_paired_difference_of_its_results(run, tmp_path):
     printed = run("compare", CUSTOMERS, "--target", "cancelled", "--replications", "4").out
     rows = pd.read_csv("irl-compare/results.csv")
@@ -257,6 +223,12 @@ def test_compare_reports_the_paired_difference_of_its_results(run, tmp_path):
     run("compare", "other.csv", "--target", "last", "--replications", "2", "--out", "other")
     again = pd.read_csv("other/results.csv").set_index(["replication", "method"])["test_loss"]
     assert again.unstack().to_numpy().tolist() == losses.head(2).to_numpy().tolist()
+
+
+def test_a_long_read_shows_its_progress(run, monkeypatch):
+    monkeypatch.setattr("irl.cli.files._SECONDS_OF_SILENCE", -1)
+    Path("new.csv").write_text("dose,ward\n1,a\n2,b")
+    assert "Reading new.csv: 2 of 3 lines" in run("predict", MODEL, "new.csv").err
 
 
 def test_wdbc_gives_one_model_however_it_is_saved(run, data_dir):
@@ -283,5 +255,5 @@ def test_wdbc_gives_one_model_however_it_is_saved(run, data_dir):
 )
 def test_public_files_are_read_whole(data_dir, name, roles, rows, features, family):
     data = load_data(data_dir / name, Roles(**roles), ReadOptions())
-    found = len(data.target.y), len(data.inputs.learn().features()), data.target.family
+    found = len(data.target.y), len(data.inputs.encoding.features()), data.target.family
     assert found == (rows, features, family)

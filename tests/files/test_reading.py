@@ -11,55 +11,16 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from file_cases import BODY, CLEAN, FEATURES, FRAME, HEAD, RNG, N, X, Y, csv, encoded, with_cell
 from scipy.sparse import issparse
 
-from irl.files.columns.encoding import design_matrix
-from irl.files.data import load_data
-from irl.files.options import InputError, ReadOptions, Roles
-
-RNG = np.random.default_rng(0)
-N = 40
-FRAME = pd.DataFrame(
-    {
-        "größe": RNG.normal(size=N).round(3),
-        "price": RNG.uniform(1000, 90000, N).round(2),
-        "town": np.resize(["Köln", "Genève", "San José"], N),
-        "sick": np.resize(["no", "yes"], N),
-    }
-)
-CLEAN = FRAME.to_csv(index=False, lineterminator="\n")
-HEAD, BODY = CLEAN.split("\n", 1)
-FEATURES = ["größe", "price", "town=Genève", "town=Köln", "town=San José"]
-X = np.column_stack([FRAME.iloc[:, :2], pd.get_dummies(FRAME["town"])]).astype(float)
-Y = np.resize([0.0, 1.0], N)
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, options=None, **roles):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_data(path, Roles(**{"target": "sick"} | roles), options or ReadOptions())
-
-    return load
-
-
-def encoded(data):
-    encoding = data.inputs.learn()
-    shape = len(data.target.y), len(encoding.features())
-    return encoding.features(), design_matrix(
-        encoding.entries(data.inputs, []), shape, sparse=False
-    )
+from irl.files.options import InputError, ReadOptions
 
 
 def saved(write, **options):
     buffer = io.BytesIO()
     write(buffer, **options)
     return buffer.getvalue()
-
-
-def csv(frame=FRAME, **options):
-    return frame.to_csv(**{"index": False} | options)
 
 
 def workbook(**sheets):
@@ -106,6 +67,14 @@ SAME = {
     "shuffled pandas index": csv(FRAME.set_axis(RNG.permutation(999)[:N]), index=True),
     "pandas index saved twice": csv(pd.read_csv(io.StringIO(csv(index=True))), index=True),
     "R row names": csv(index=True, index_label=False, sep=" "),
+    "money": csv(FRAME.assign(price=FRAME["price"].map("${:,.2f}".format))),
+    "money after": csv(
+        FRAME.assign(price=FRAME["price"].map("{:,.2f} €".format)), sep=";"
+    ).translate(str.maketrans(".,", ",.")),
+    "units": csv(FRAME.assign(price=[f"{v} kg" for v in FRAME["price"]])),
+    "a row of units": f"{HEAD}\ncm,(EUR),,\n{BODY}",
+    "joined files": CLEAN.replace("yes\n", f"yes\n{HEAD}\n", 2),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "excel": saved(FRAME.to_excel),
@@ -189,108 +158,20 @@ def test_numbers_as_column_names(load):
     assert names[:2] == ["400", "410"]
 
 
-def test_missing_values_follow_the_stated_rule(load):
-    text = "x,c,sick\n1,a,no\n,b,yes\n2,?,no\nNA,a,yes\n9,a,no\n100,b,\n-99,b,yes\n"
-    data = load(text, ReadOptions(missing=("-99",)))
-    names, matrix = encoded(data)
-    assert names == ["x", "x (missing)", "c=a", "c=b", "c (missing)"]
-    assert matrix.T.tolist() == [
-        [1, 2, 2, 2, 9, 2],
-        [0, 1, 0, 1, 0, 1],
-        [1, 0, 0, 1, 1, 0],
-        [0, 1, 0, 0, 0, 1],
-        [0, 0, 1, 0, 0, 0],
-    ]
-    assert "Left out 1 row with no target: line 7." in data.notes
-
-
-DAYS = pd.Series(pd.Timestamp("2023-01-01") + pd.to_timedelta(RNG.integers(0, 30, N), "D"))
-
-
-@pytest.mark.parametrize(
-    "name, values, reason",
-    [
-        ("patientId", np.arange(N) // 2, "identifier"),
-        ("n", np.arange(N) + 7, "identifier"),
-        ("account", RNG.integers(10**9, 2 * 10**9, N), "identifier"),
-        ("who", [f"P-{i}" for i in range(N)], "identifier"),
-        ("seen", DAYS, "date or time"),
-        ("seen", DAYS.dt.strftime("%d/%m/%Y %H:%M"), "date or time"),
-        ("seen", DAYS.dt.strftime("%d %b %Y"), "date or time"),
-        ("seen", DAYS.dt.strftime("%Y%m%d"), "date or time"),
-        ("visit_date", 45000 + np.arange(N) % 9, "date or time"),
-        ("last_contact", 45300 + np.arange(N) % 9, "date or time"),
-        ("created_at", 1.7e9 + np.arange(N) % 9, "date or time"),
-        ("site", "A", "constant"),
-        ("remark", np.nan, "empty"),
-    ],
-)
-def test_columns_that_are_no_features_are_set_aside_and_named(load, name, values, reason):
-    data = load(csv(FRAME.assign(**{name: values})))
-    assert encoded(data)[0] == FEATURES
-    assert f"Set aside ({reason}): {name}." in data.notes
-
-
-@pytest.mark.parametrize(
-    "name, values",
-    [
-        ("income", RNG.permutation(90000)[:N] + 10000),
-        ("lipid", RNG.integers(0, 9, N)),
-        ("body mass index", RNG.integers(18, 35, N)),
-        ("time", RNG.integers(1, 300, N)),
-    ],
-)
-def test_measurements_are_not_taken_for_identifiers_or_dates(load, name, values):
-    assert name in encoded(load(csv(FRAME.assign(**{name: values}))))[0]
-
-
-def test_the_user_has_the_last_word_on_columns(load):
-    text = csv(FRAME.assign(id=np.arange(N), kids=np.resize(["0", "1", "2+"], N)))
-    data = load(text, numeric=("id",), categorical=("KIDS",), drop=("1, price", "town"))
-    assert encoded(data)[0] == ["id", "kids=0", "kids=1", "kids=2+"]
-
-
-def test_joined_letter_cases_are_stated_and_can_be_kept_apart(load):
-    text = csv(pd.DataFrame({"gene": np.resize(["AA", "Aa", "aa", "b"], N), "sick": Y}))
-    assert "'AA' = 'Aa' = 'aa'" in " ".join(load(text).notes)
-    assert encoded(load(text, keep_case=True))[0] == ["gene=AA", "gene=Aa", "gene=aa", "gene=b"]
-
-
-@pytest.mark.parametrize(
-    "values, roles, family, y",
-    [
-        (["yes", "no"], {}, "logistic", [1, 0]),
-        (["case", "control"], {}, "logistic", [1, 0]),
-        (["not fraud", "fraud"], {}, "logistic", [0, 1]),
-        (["10", "9"], {}, "logistic", [1, 0]),
-        (["-1", "+1", "1.0"], {}, "logistic", [0, 1, 1]),
-        (["B", "M"], {"positive": "b"}, "logistic", [1, 0]),
-        (["a", "b", "c"], {"positive": "b"}, "logistic", [0, 1, 0]),
-        (["0", "1", "5"], {}, "poisson", [0, 1, 5]),
-        (["0", "1"], {"exposure": "price"}, "poisson", [0, 1]),
-        (["0", "1", "5"], {"family": "gaussian"}, "gaussian", [0, 1, 5]),
-        (["0", "1", "-5"], {}, "gaussian", [0, 1, -5]),
-        (["0", "1", "2.5"], {}, "gaussian", [0, 1, 2.5]),
-    ],
-)
-def test_family_and_positive_class(load, values, roles, family, y):
-    data = load(csv(FRAME.assign(sick=np.resize(values, N))), **roles)
-    assert data.target.family == family
-    assert data.target.y[: len(y)].tolist() == y
-    assert f"Family: {family}" in " ".join(data.notes)
-
-
-def with_cell(column, value, row=3):
-    frame = FRAME.astype(object)
-    frame.loc[row, column] = value
-    return csv(frame)
-
-
 REFUSED = {
     "stray word": (with_cell("price", "ask"), {}, "Line 5 has 'ask' in column 'price'.*--missing"),
     "stray word on top": (with_cell("price", "ask", 0), {}, "Line 2 has 'ask'"),
     "infinity": (with_cell("price", "1e999"), {}, "Line 5 has '1e999'"),
-    "units": (csv(FRAME.assign(price=[f"{v} kg" for v in FRAME["price"]])), {}, "Line 2 has .* kg"),
+    "another unit": (
+        csv(FRAME.assign(price=["$1.5", "€2.5"] + [f"${k}.5" for k in range(38)])),
+        {},
+        "Line 3 has '€2.5'",
+    ),
+    "a bare percentage": (
+        csv(FRAME.assign(price=["7.5"] + [f"{k}.5%" for k in range(39)])),
+        {},
+        "Line 2 has '7.5'.* with %",
+    ),
     "two decimal marks": (with_cell("price", "12,5"), {}, "Line 5 has '12,5'"),
     "doubtful thousands": ("x;sick\n1.234;no\n12;yes\n", {}, "Line 2 has '1.234'.*--decimal"),
     "doubtful header": ("ask,1,2,no\n" + "1,2,3,no\n4,5,6,yes\n" * 3, {"target": "4"}, "--header"),
@@ -317,7 +198,9 @@ REFUSED = {
     "cut gzip": (SAME["gzip"][:-20], {}, "cut short"),
     "cut workbook": (SAME["excel"][:-200], {}, "not a readable Excel"),
     "two sheets": (workbook(a=ROWS, b=ROWS), {}, "--sheet"),
-    "many levels": (CLEAN, {"max_levels": 2}, "3 levels in column 'town'.*--max-levels"),
+    "far too wide": ("a," * 99 + 'sick\n"unread', {"max_features": 50}, "Line 1 has 100 columns"),
+    "no group": (with_cell("town", ""), {"group": "town"}, "Line 5 has no value.*needs a group"),
+    "on its side": (FRAME.T.to_csv(), {}, r"'sick' is a row \(line 5\).*--transpose"),
     "huge index": ("1 1:1\n0 2000000000:1\n", {}, "Line 2 .* 1,000,000.*--max-features"),
     "vast index": ("1 1:1\n0 99999999999999:1\n", {}, "Line 2 .*--max-features"),
     "bad pair": ("1 1:1\n\n0 2:1\n1 2:x\n0 1:2\n", {}, "Line 4 "),
@@ -335,7 +218,7 @@ def test_refusals_name_the_place_and_the_remedy(load, fault):
 @pytest.mark.parametrize("mark, value", [("point", 1.234), ("comma", 1234)])
 def test_the_decimal_option_settles_a_doubt(load, mark, value):
     data = load(REFUSED["doubtful thousands"][0], ReadOptions(decimal=mark))
-    assert data.inputs.columns["x"].tolist() == [value, 12]
+    assert data.inputs.columns["x"].values.tolist() == [value, 12]
 
 
 def test_a_stored_number_is_never_read_as_thousands(load):
@@ -362,8 +245,63 @@ def test_what_unpacks_to_too_much_is_refused_until_the_limit_is_raised(load):
 def test_libsvm_stays_sparse_and_keeps_its_indices(load, pack):
     text = "# made up\r\n+1 3:0.5 2000000000:2\r\n-1\r\n-1 0:1 3:4 # remark\r\n"
     data = load(pack(text.encode("utf-8-sig")), target=None, max_features=2**31)
-    assert data.sparse and issparse(data.inputs.X)
+    assert data.inputs.is_sparse and issparse(data.inputs.X)
     names, matrix = encoded(data)
     assert names == ["feature_0", "feature_3", "feature_2000000000"]
     assert matrix.tolist() == [[0, 0.5, 2], [0, 0, 0], [1, 4, 0]]
     assert data.target.y.tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        FRAME.T.to_csv(),
+        "Patients\n\n" + FRAME.T.to_csv(sep="\t"),
+        FRAME.T.add_prefix("S").to_csv(sep=" ", index_label=False),
+        saved(FRAME.T.to_excel),
+    ],
+    ids=["csv", "title", "R", "excel"],
+)
+def test_a_table_on_its_side(load, content):
+    names, matrix = encoded(load(content, ReadOptions(transpose=True)))
+    assert names == FEATURES
+    np.testing.assert_array_equal(matrix, X)
+
+
+def test_an_error_in_a_table_on_its_side_names_the_files_own_column(load):
+    turned = pd.read_csv(io.StringIO(with_cell("price", "ask"))).T.to_csv()
+    with pytest.raises(InputError, match="Column 5 has 'ask' in row 'price'"):
+        load(turned, ReadOptions(transpose=True))
+
+
+@pytest.mark.parametrize(
+    "text, value, words",
+    [
+        (
+            "x\tsick\n12\tno\n1.908\tyes\n",
+            1.908,
+            "Line 3 has '1.908'.*read as 1.908.*--decimal comma",
+        ),
+        ('x,sick\n$12,no\n"$1,908",yes\n', 1908, "Line 3 .*read as 1908"),
+    ],
+)
+def test_a_decimal_mark_taken_without_proof_is_stated(load, text, value, words):
+    data = load(text)
+    assert encoded(data)[1].ravel().tolist() == [12, value]
+    assert re.search(words, " ".join(data.notes))
+
+
+@pytest.mark.parametrize("decimal, sep", [(".", ","), (",", ";")])
+def test_numbers_read_in_bulk_are_those_that_pandas_wrote(load, monkeypatch, decimal, sep):
+    monkeypatch.setattr("irl.files.tables.rows._CELLS_AT_ONCE", 500)  # several blocks
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.normal(size=(N, 60)) * 10.0 ** rng.integers(-20, 20, 60))
+    frame = frame.mask(rng.random(frame.shape) < 0.05).add_prefix("x")
+    data = load(csv(frame.assign(sick=Y), sep=sep, decimal=decimal, na_rep="NA"))
+    np.testing.assert_array_equal([c.values for c in data.inputs.columns.values()], frame.T)
+    np.testing.assert_allclose([c.median for c in data.inputs.encoding.columns], frame.median())
+
+
+def test_what_only_python_takes_for_a_number_is_text(load):
+    names, _ = encoded(load(csv(FRAME.assign(wave=np.resize(["2019_1", "2019_2"], N)))))
+    assert names[-1] == "wave=2019_2"

@@ -2,102 +2,197 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from irl.files.columns.features import code_warning, unit_note
 from irl.files.columns.kinds import holds_numbers
-from irl.files.options import InputError, Roles, listed, quoted
-from irl.files.tables.cells import clean, key
-from irl.files.tables.table import Column, Table
-from irl.problem.families import Floats
+from irl.files.options import InputError, Roles, counted, listed, quoted
+from irl.files.tables.cells import clean, key, spelling
+from irl.files.tables.column import Column, Labels
+from irl.files.tables.table import Table
+from irl.problem.families import Floats, family_of
 
-_POSITIVE = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]")
-_NEGATIVE = re.compile(r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*")
+FREE_THETA = "negative_binomial"  # with no θ, which the fit then estimates
+_POSITIVE = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]|.*\+\)?|\+ve")
+_NEGATIVE = re.compile(
+    r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*|.*[-−–]\)?|-ve"
+)
+_REMEDIES = {
+    "logistic": "A proportion is the successes over the trials. For classes use --positive LABEL "
+    "or --family multinomial.",
+    "gamma": "Correct it, or for amounts that may be 0 use --family 'tweedie(1.5)'.",
+}
 
 
 @dataclass(frozen=True)
 class Target:
     name: str
-    family: str
+    family: str  # as `family_of` spells it, or FREE_THETA
     y: Floats
-    classes: tuple[str, str] | None = None  # the labels of 0 and 1
+    classes: tuple[str, ...] | None = None  # the labels of 0, 1 and so on
+
+    @property
+    def has_log_link(self) -> bool:
+        return self.family not in ("logistic", "multinomial", "gaussian")
 
 
 def read_target(table: Table, column: Column, roles: Roles, notes: list[str]) -> Target:
     """The column has no missing values."""
-    spellings = column.cells.spellings(keep_case=False)
-    if len(spellings) == 1:
+    as_typed = column.has_words or _asked_family(roles) == "multinomial"
+    keys = [spelling(value) if as_typed else key(value) for value in column.cells.values]
+    spellings = column.cells.spellings(keys)
+    labels = column.cells.renamed([spellings[name][0] for name in keys])
+    if len(labels.values) == 1:
         raise InputError(
             f"The target, {column}, is {quoted(column.cells.values[0])} in every row, so there is "
             "nothing to predict. Check --target."
         )
-    family, why = _family(table, column, roles, len(spellings))
-    if roles.exposure and family != "poisson":
-        raise InputError(f"--exposure is for counts, and the family is {family}. Leave it out.")
+    family, why = _family(table, column, roles, len(labels.values))
     if roles.positive is not None and family != "logistic":
-        raise InputError(f"--positive is for classes, and the family is {family}. Leave it out.")
-    why = "as asked" if roles.family else f"{why}; --family changes it"
-    notes.append(f"Target: {column.name}. Family: {family} ({why}).")
-    if family == "logistic":
-        return _two_classes(table, column, spellings, roles.positive, notes)
-    y = table.numbers(column)
-    negative = np.fmax(*column.readings.T) < 0
-    if family == "poisson" and negative.any():
         raise InputError(
-            f"{table.first(column, negative)}, but counts cannot be negative. Correct it, or use "
-            "--family gaussian."
+            f"--positive is for two classes, and the family is {family}. Leave it out."
         )
-    return Target(column.name, family, y)
+    notes.append(f"Target: {column.name}. Family: {family} ({why}).")
+    if family == "multinomial":
+        target = _many_classes(table, column, labels, notes)
+    elif family == "logistic" and not _are_proportions(table, column, roles, len(labels.values)):
+        target = _two_classes(table, column, labels, roles.positive, notes)
+    else:
+        target = _numbers(table, column, family, roles, notes)
+    if roles.exposure and not target.has_log_link:
+        raise InputError(
+            f"--exposure is for counts and amounts, and the family is {family}. Leave it out."
+        )
+    return target
+
+
+def _asked_family(roles: Roles) -> str | None:
+    if roles.family is None:
+        return None
+    name = re.sub(r"(?<=[a-z])[- ](?=[a-z])", "_", roles.family.strip().lower())
+    if name in ("binomial", FREE_THETA):
+        return "logistic" if name == "binomial" else name
+    try:
+        return str(family_of(name))
+    except ValueError as error:
+        raise InputError(f"--{error}. Alone, {FREE_THETA} estimates its parameter.") from error
 
 
 def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[str, str]:
-    if roles.family:
-        return roles.family, ""
-    if roles.exposure and holds_numbers(column):
-        return "poisson", "there is an exposure"
-    if roles.positive is not None or n_labels == 2 or not holds_numbers(column):
-        return "logistic", "two classes"
-    y = table.numbers(column)
+    """The family, and why."""
+    asked = _asked_family(roles)
+    if asked == "multinomial" and n_labels == 2:
+        return "logistic", "the multinomial model of two classes"
+    if asked:
+        return asked, "as asked"
+    # Unlike a feature's, a target's stray word must not turn its numbers into classes.
+    n_numbers = column.cells.counts()[column.is_number].sum()
+    is_numeric = holds_numbers(column) or (
+        n_numbers > 0.9 * len(table.lines) and not column.nominal
+    )
+    hint = "; --family changes it"
+    if roles.exposure and is_numeric:
+        return "poisson", f"there is an exposure{hint}"
+    if roles.positive is not None or n_labels == 2:
+        return "logistic", f"two classes{hint}"
+    if not is_numeric:
+        return "multinomial", f"{n_labels:,} classes; --positive sets one against the rest"
+    y = table.numbers(column, ". If the values are classes, use --family multinomial")
     if y.min() >= 0 and not (y % 1).any():
-        return "poisson", f"whole numbers from {y.min():,.0f} to {y.max():,.0f}"
-    return "gaussian", "numbers that are not counts"
+        hint += ", to multinomial if they are classes" if n_labels <= 10 else ""
+        return "poisson", f"whole numbers from {y.min():,.0f} to {y.max():,.0f}{hint}"
+    if y.min() >= 0 and y.max() <= 1:
+        hint += ", to logistic if they are proportions"
+    return "gaussian", f"numbers that are not counts{hint}"
+
+
+def _are_proportions(table: Table, column: Column, roles: Roles, n_labels: int) -> bool:
+    if roles.family is None or roles.positive is not None or not holds_numbers(column):
+        return False
+    if n_labels > 2 or column.has_words:
+        return n_labels > 2
+    y = table.numbers(column)
+    return roles.weights is not None and bool(((y > 0) & (y < 1)).any())
+
+
+def _numbers(table: Table, column: Column, name: str, roles: Roles, notes: list[str]) -> Target:
+    y = table.numbers(column)
+    family = family_of("poisson" if name == FREE_THETA else name)
+    if (outside := family.outside(y)).any():
+        remedy = _REMEDIES.get(name, "Correct it, or use --family gaussian.")
+        raise InputError(
+            f"{table.first_row(column, outside)}, but for the family {name} the target must "
+            f"{family.allowed}. {remedy} If it is a code for no value, name it in --missing."
+        )
+    if name == "logistic":
+        trials = "its weight" if roles.weights else "1; --weights names the column of trials"
+        notes.append(f"The target is a proportion. A row's number of trials is {trials}.")
+    if column.unit:
+        notes.append(unit_note(column.unit, [column.name]))
+    notes += code_warning(column, y)
+    return Target(column.name, name, y)
+
+
+def _sizes(labels: Labels) -> str:
+    pairs = sorted(zip(-labels.counts(), labels.values, strict=True))
+    return listed(f"{quoted(label)} ({-n:,})" for n, label in pairs)
+
+
+def _many_classes(table: Table, column: Column, labels: Labels, notes: list[str]) -> Target:
+    if (alone := labels.counts()[labels.codes] == 1).any():
+        turned = " If the samples are the file's columns, add --transpose." if alone.all() else ""
+        raise InputError(
+            f"{table.first_row(column, alone)}, and no other row is of that class: the labels are "
+            f"{_sizes(labels)}. Correct it, or set one class against the rest with "
+            f"--positive LABEL.{turned}"
+        )
+    classes = sorted(
+        labels.values, key=lambda c: (len(c) if c.isdecimal() else np.inf, spelling(c))
+    )
+    codes = {label: code for code, label in enumerate(classes)}
+    y = np.array([codes[label] for label in labels.values], dtype=float)[labels.codes]
+    notes.append(f"Classes: {_sizes(labels)}.")
+    return Target(column.name, "multinomial", y, tuple(classes))
 
 
 def _two_classes(
-    table: Table,
-    column: Column,
-    spellings: dict[str, list[str]],
-    wanted: str | None,
-    notes: list[str],
+    table: Table, column: Column, labels: Labels, wanted: str | None, notes: list[str]
 ) -> Target:
-    keys = np.array([key(value) for value in column.cells.values], dtype=object)
-    sizes = {label: int(column.cells.counts()[keys == label].sum()) for label in [*spellings][:50]}
-    shown = listed(f"{quoted(spellings[label][0])} ({n:,})" for label, n in sizes.items())
-    if wanted is None and len(spellings) > 2:
+    if wanted is None and len(labels.values) > 2:
+        rarer = np.argsort(-labels.counts(), kind="stable")[2:]
         raise InputError(
-            f"{table.first(column, ~np.isin(keys, [*sizes][:2]))}, a third class: the labels are "
-            f"{shown}. Correct it, or set one class against the rest with --positive LABEL."
+            f"{table.first_row(column, np.isin(labels.codes, rarer))}, a third class: the labels "
+            f"are {_sizes(labels)}. Correct it, use --family multinomial, or set one class against "
+            "the rest with --positive LABEL."
         )
-    positive = _default_positive(table, column, keys) if wanted is None else key(clean(wanted))
-    if positive not in spellings:
-        raise InputError(f"--positive: {column} has no {quoted(wanted or '')}, only {shown}.")
-    y = (keys == positive)[column.cells.codes].astype(np.float64)
-    name = spellings[positive][0]
-    others = [written[0] for label, written in spellings.items() if label != positive]
-    other = others[0] if len(others) == 1 else f"not {name}"
+    name = _default_positive(table, column, labels) if wanted is None else _named(labels, wanted)
+    y = (labels.codes == labels.values.index(name)).astype(np.float64)
+    others = [label for label in labels.values if label != name]
     notes.append(
-        f"Positive class: {quoted(name)} ({y.sum():,.0f} of {len(y):,} rows), against "
+        f"Positive class: {quoted(name)} ({y.sum():,.0f} of {counted(len(y), 'row')}), against "
         f"{listed(map(quoted, others))}; --positive changes it."
     )
-    return Target(column.name, "logistic", y, (other, name))
-
-
-def _default_positive(table: Table, column: Column, keys: NDArray[Any]) -> str:
-    """The larger number, a word like "yes", the opposite of one like "no", or the later label."""
-    if not column.is_word.any():
-        return str(keys[column.cells.codes[np.argmax(table.numbers(column))]])
-    return str(
-        max(keys, key=lambda k: (bool(_POSITIVE.fullmatch(k)), not _NEGATIVE.fullmatch(k), k))
+    return Target(
+        column.name, "logistic", y, (others[0] if len(others) == 1 else f"not {name}", name)
     )
+
+
+def _named(labels: Labels, wanted: str) -> str:
+    for form in (spelling, key):
+        for label in labels.values:
+            if form(label) == form(clean(wanted)):
+                return label
+    raise InputError(f"--positive: the target has no {quoted(wanted)}, only {_sizes(labels)}.")
+
+
+def _default_positive(table: Table, column: Column, labels: Labels) -> str:
+    """The larger number, a word like "yes", the opposite of one like "no", or the later label."""
+    if not column.has_words:
+        return labels.values[int(labels.codes[np.argmax(table.numbers(column))])]
+
+    def rank(label: str) -> tuple[bool, bool, str]:
+        word = spelling(label)
+        return bool(_POSITIVE.fullmatch(word)), not _NEGATIVE.fullmatch(word), word
+
+    return max(labels.values, key=rank)

@@ -1,41 +1,67 @@
 """CSV, TSV and similar text."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
 from irl.files.options import InputError
-from irl.files.tables.cells import Row
+from irl.files.tables.cells import clean, key
 from irl.files.tables.layout import find_table
+from irl.files.tables.rows import BETWEEN, Row
 from irl.files.tables.source import Source
 from irl.files.tables.table import Table
 
 # In order of preference: commas also stand inside numbers and sentences.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+_ROOM_TO_SET_ASIDE = 20  # identifiers, dates and other columns that will make no feature
 
 
 def read(source: Source) -> tuple[Table, str]:
     text, separator = source.text(), source.options.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
-    separator = separator or _detect_separator(text)
-    source.options.check_cells(text.count(separator) + text.count("\n"))
+    separator = separator or _detect_separator(text, source)
+    _check_width(text, separator, source)
+    n_lines = text.count("\n") + 1
+    source.options.check_cells(text.count(separator) + n_lines)
+
+    def rows_of(*, strict: bool) -> Iterator[Row]:
+        for row in _rows(text, separator, strict=strict):
+            source.progress("lines", row.line, n_lines)
+            yield row
+
     try:
-        rows = list(_rows(text, separator, strict=True))
+        rows = list(rows_of(strict=True))
     except InputError:
         # A space after a closing quote is harmless, unless a quote has swallowed whole lines.
-        rows = list(_rows(text, separator, strict=False))
-        if any("\n" in cell for row in rows for cell in row.cells):
+        rows = list(rows_of(strict=False))
+        if any("\n" in row.text for row in rows):
             raise
     kind = f"{SEPARATORS.get(separator, repr(separator))}-separated text"
     return find_table(rows, source, "line", separator), kind
 
 
+def _check_width(text: str, separator: str, source: Source) -> None:
+    """Refuse a file that is far too wide before it is parsed."""
+    if source.max_features is None or source.options.transpose:
+        return
+    for row in islice(_rows(text, separator, strict=False), 1):
+        filled = row.width - row.text.split(BETWEEN).count("")
+        if filled > source.max_features + len(source.names) + _ROOM_TO_SET_ASIDE:
+            raise InputError(
+                f"Line {row.line} has {filled:,} columns, above the limit of "
+                f"{source.max_features:,} features. Raise --max-features."
+            )
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
 def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
-    lines = io.StringIO(text)
+    lines = _lines(text)
     reader = csv.reader(
         (line.strip(" \n") for line in lines) if separator == " " else lines,
         delimiter=separator,
@@ -45,7 +71,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            yield Row(line, cells)
+            yield Row.of(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -54,9 +80,12 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
         ) from error
 
 
-def _detect_separator(text: str) -> str:
+def _detect_separator(text: str, source: Source) -> str:
     """The separator that gives the most lines the same number of values."""
-    start = "".join(islice(io.StringIO(text[:2_000_000]), 200))
+    start = "".join(islice(_lines(text[:1_000_000]), 200))
+    first = key(clean(start.partition("\n")[0]).strip('"'))
+    if source.usual and len(source.names) == 1 and first == key(source.names[0]):
+        return source.usual.separator or "\t"  # one column, whose commas and spaces are content
     agreement = {separator: _agreement(start, separator) for separator in SEPARATORS}
     spaces = agreement.pop(" ")
     best = max(agreement, key=agreement.__getitem__)
@@ -66,10 +95,11 @@ def _detect_separator(text: str) -> str:
 
 
 def _agreement(text: str, separator: str) -> float:
-    widths: Counter[int] = Counter()
     try:
-        widths.update(len(row.cells) for row in _rows(text, separator, strict=False) if row.cells)
+        widths = [row.width for row in _rows(text, separator, strict=False) if row.text]
     except InputError:
         return 0.0
-    split = [count for width, count in widths.items() if width > 1]
-    return max(split) / widths.total() if split else 0.0
+    if len(widths) > 2 and 1 < widths[0] == widths[1] - 1:  # R gives the row names no title
+        widths[0] += 1
+    split = [count for width, count in Counter(widths).items() if width > 1]
+    return max(split) / len(widths) if split else 0.0

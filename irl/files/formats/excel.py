@@ -8,8 +8,9 @@ from itertools import islice
 from typing import Any
 
 from irl.files.options import InputError, listed, quoted
-from irl.files.tables.cells import Row, as_text, clean, key
+from irl.files.tables.cells import as_text, key
 from irl.files.tables.layout import find_table
+from irl.files.tables.rows import Row
 from irl.files.tables.source import Source, damage_reported
 from irl.files.tables.table import Table
 
@@ -39,9 +40,10 @@ def read(source: Source) -> tuple[Table, str]:
         rows, width = [], 0
         for row in _sheet_rows(sheet):
             rows.append(row)
-            width = max(width, len(row.cells))
+            width = max(width, row.width)
             options.check_cells(len(rows) * width)
-    rows = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+            source.progress("rows", len(rows), None)
+    rows = [row.resized(width) for row in rows]
     return find_table(rows, source, "row"), f"Excel, sheet {quoted(sheet.title)}"
 
 
@@ -52,7 +54,7 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells)
+            yield Row.of(line, cells)
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None, names: Sequence[str]) -> Any:
@@ -64,9 +66,9 @@ def _choose_sheet(sheets: list[Any], wanted: str | None, names: Sequence[str]) -
             raise InputError(f"There is no sheet {quoted(wanted)}. The sheets are {titles}.")
         return found[0]
     starts = {sheet: list(islice(_sheet_rows(sheet), 50)) for sheet in sheets}
-    tables = [s for s in sheets if sum(len(row.cells) > 1 for row in starts[s]) > 1]
+    tables = [s for s in sheets if sum(row.width > 1 for row in starts[s]) > 1]
     keys = {key(name) for name in names}
-    named = [s for s in tables if keys & {key(clean(c)) for row in starts[s] for c in row.cells}]
+    named = [s for s in tables if keys & {key(c) for row in starts[s] for c in row.cells()}]
     found = named or tables or [sheet for sheet in sheets if starts[sheet]] or sheets[:1]
     if len(found) > 1:
         raise InputError(f"Several sheets could hold the data ({titles}). Choose with --sheet.")

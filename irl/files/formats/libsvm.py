@@ -2,12 +2,14 @@
 
 import io
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from irl.files.options import InputError, ReadOptions, quoted
-from irl.files.tables.cells import Row, as_text
+from irl.files.tables.cells import as_text
+from irl.files.tables.rows import Row
 from irl.files.tables.source import Source
 from irl.files.tables.table import SparseFile, build_table
 
@@ -35,8 +37,9 @@ def read(source: Source) -> tuple[SparseFile, str]:
     X, y = parsed
     indices, columns = np.unique(X.indices, return_inverse=True)
     X = type(X)((X.data, columns, X.indptr), shape=(len(lines), len(indices)))
-    rows = [Row(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
-    labels = build_table(["label"], rows, ReadOptions(decimal="point"), "line")
+    rows = [Row.of(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
+    bare = ReadOptions(decimal="point", missing=source.options.missing)
+    labels = build_table(["label"], rows, replace(source, options=bare), "line")
     return SparseFile(labels, X, indices.astype(np.intp)), "LIBSVM"
 
 

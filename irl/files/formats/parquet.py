@@ -4,7 +4,9 @@ import io
 import re
 
 from irl.files.options import InputError
-from irl.files.tables.cells import Row, as_text
+from irl.files.tables.cells import as_text
+from irl.files.tables.layout import find_table
+from irl.files.tables.rows import Row
 from irl.files.tables.source import Source, damage_reported
 from irl.files.tables.table import Table, build_table
 
@@ -44,5 +46,8 @@ def read(source: Source) -> tuple[Table, str]:
             options.check_size(size, "The file unpacks to")
             columns = [map(as_text, column.to_pylist()) for column in batch.columns]
             for cells in zip(*columns, strict=True):
-                rows.append(Row(len(rows) + 1, list(cells)))
-    return build_table(names, rows, options, "row"), "Parquet"
+                rows.append(Row.of(len(rows) + 1, cells))
+            source.progress("rows", len(rows), about.num_rows)
+    if options.transpose:
+        return find_table([Row.of(0, names), *rows], source, "row"), "Parquet"
+    return build_table(names, rows, source, "row"), "Parquet"

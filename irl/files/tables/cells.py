@@ -4,9 +4,22 @@ import datetime
 import math
 import re
 import unicodedata
-from typing import NamedTuple
 
 MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "?", "."})
+# These also mean no value, but only among numbers: in a category they are levels.
+GAP_WORDS = {
+    *("-", "--", "---", "–", "—", "unknown", "missing", "none", "n.a.", "n.d.", "nd", "\\n"),
+    *(
+        "not available",
+        "not applicable",
+        "#div/0!",
+        "#value!",
+        "#ref!",
+        "#num!",
+        "#null!",
+        "#name?",
+    ),
+}
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
@@ -19,14 +32,13 @@ _DAY = (
     rf"|[01]?\d/(19|20)\d\d|(\d\d?\.?[ -]?)?{_MONTH}[ -]?\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}"
 )
 _DATE = re.compile(rf"([a-z]{{3,9}},? )?({_DAY})(,?[t ]{_CLOCK})?|{_CLOCK}", re.IGNORECASE)
+_CURRENCY = r"(?:[A-Z]{1,2}|)\$|[€£¥₹₩₽₺₪฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR"
+_UNIT = rf"{_CURRENCY}|%|°[CF]?|[^\W\d_]{{1,8}}[23]?(?:/\w+)?"
 _AMOUNT = re.compile(
-    r"[-(]?[$€£¥₹] ?-?\d[\d., ]*\)?|[-+]?\d[\d.,]*( ?[$€£¥₹%°]\w?| ?[^\W\d]{1,6}(/\w+)?)"
+    rf"(?P<sign>[-+−(]?)(?P<before>{_CURRENCY}) ?(?P<money>[-+−(]?[\d.,][\d.,'’ ]*[-)]?|-)"
+    rf"|(?P<number>[-+−(]?[\d.,][\d.,'’ ]*?) ?(?P<after>{_UNIT})(?P<close>\)?)"
 )
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+_NO_NUMBER = math.nan, math.nan
 
 
 def clean(cell: str) -> str:
@@ -36,19 +48,25 @@ def clean(cell: str) -> str:
     return " ".join(cell.split())
 
 
-def key(label: str, keep_case: bool = False) -> str:
-    """Equal for two spellings of one name or label: 'Yes' and 'yes.', or '1' and '1.0'."""
+def spelling(label: str, keep_case: bool = False) -> str:
+    """Equal for two spellings of one level, such as 'Yes' and 'yes.'. Codes stay as typed."""
     label = unicodedata.normalize("NFKC", label)
-    if whole := re.fullmatch(r"\+?(-?)0*(\d+)([.,]0{0,2})?", label):
-        return whole[1] + whole[2]
     label = label.removesuffix(".") or label
     return label if keep_case else label.casefold()
+
+
+def key(label: str, keep_case: bool = False) -> str:
+    """Like `spelling`, and also equal for '1', '01' and '1.0', or for '0.5' and '0,50'."""
+    label = spelling(label, keep_case)
+    if number := re.fullmatch(r"\+?(-?)0*(\d+)(?:[.,](?!\d{3}$)(\d*?)0*)?", label):
+        return number[1] + number[2] + (f".{number[3]}" if number[3] else "")
+    return label
 
 
 def readings(cell: str) -> tuple[float, float]:
     """The number if the decimal mark is a point, and if it is a comma. NaN where there is none."""
     if cell[:1].isalpha():
-        return math.nan, math.nan
+        return _NO_NUMBER
     if cell[-4:-3] != "." and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
         return value, math.nan if "." in cell else value  # nearly every cell, so done first
     if not cell.isascii():
@@ -72,17 +90,33 @@ def _with_point(cell: str) -> float:
     return value if math.isfinite(value) else math.nan
 
 
+def amount(cell: str) -> tuple[tuple[float, float], str]:
+    """The readings of a number, and the currency, percent sign or unit that stands beside it."""
+    pair = readings(cell)
+    found = _AMOUNT.fullmatch(cell) if all(map(math.isnan, pair)) else None
+    if not found:
+        return pair, ""
+    if found["before"]:
+        unit = found["before"]
+        pair = (0.0, 0.0) if found["money"] == "-" else readings(found["sign"] + found["money"])
+    else:
+        unit, pair = found["after"], readings(found["number"] + found["close"])
+        unit = unit.removesuffix("s") if len(unit) > 3 else unit  # "1 year" and "2 years"
+    return pair, "" if all(map(math.isnan, pair)) else unit
+
+
+def is_currency(unit: str) -> bool:
+    return re.fullmatch(_CURRENCY, unit) is not None
+
+
 def is_number(cell: str) -> bool:
-    return not all(map(math.isnan, readings(cell)))
+    """Bare, money or a percentage. '1st' and '30d' are as likely to be names."""
+    pair, unit = amount(cell)
+    return not all(map(math.isnan, pair)) and (unit in ("", "%") or is_currency(unit))
 
 
 def is_date(cell: str) -> bool:
     return _DATE.fullmatch(cell) is not None
-
-
-def is_amount(cell: str) -> bool:
-    """A number with a unit or a currency beside it."""
-    return _AMOUNT.fullmatch(cell) is not None
 
 
 def as_text(value: object) -> str:

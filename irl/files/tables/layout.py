@@ -1,40 +1,90 @@
 """Finds the table among a file's rows: its header, and what stands above and below it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
 from irl.files.options import InputError, counted, listed, quoted
-from irl.files.tables.cells import MISSING_WORDS, Row, clean, is_date, is_number, key, readings
+from irl.files.tables.cells import (
+    GAP_WORDS,
+    MISSING_WORDS,
+    amount,
+    clean,
+    is_date,
+    is_number,
+    key,
+)
+from irl.files.tables.rows import BETWEEN, Row, columns_of
 from irl.files.tables.source import Source
 from irl.files.tables.table import Table, build_table
 
-_SAMPLE = 120  # rows that the decisions look at
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 120, 1000  # what the decisions look at
 _LONGEST_TITLE = 40
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
+_NO_VALUE = MISSING_WORDS | GAP_WORDS
+_UNIT = re.compile(r"[(\[].*[)\]]|[^\s\d]\S{0,9}")
 
 
 def find_table(rows: list[Row], source: Source, unit: str, separator: str | None = None) -> Table:
     """`unit` is what the rows' numbers count: "line" or "row"."""
-    header, names, notes = source.options.header, source.names, source.notes
-    rows = _without_empty_rows(rows, unit, notes)
-    sample = [[clean(cell) for cell in row.cells] for row in rows[:_SAMPLE]]
-    start = _first_table_row(sample)
-    if start:
+    header, notes = source.options.header, source.notes
+    rows = _without_title(_without_empty_rows(rows, unit, notes), unit, notes)
+    if source.options.transpose:
+        rows, unit = _without_empty_rows(_transposed(rows, unit), "column", notes), "column"
+    first, below = rows[0].cells(), _sample(rows[1:])
+    if first in below and _votes(first, below)["name"]:  # files were joined, each with its header
+        below = [cells for cells in below if cells != first]
+    if header is None:
+        header = _is_header(first, below, source.names, f"{unit.capitalize()} {rows[0].line}")
+    body = _below_header(rows, below, unit, notes) if header else rows
+    body = _without_total(body, unit, notes)
+    titles = _with_row_names(first, body) if header else None
+    if titles is None or any(row.width != len(titles) for row in body):
+        width = _extent(titles) if titles else _usual_width(rows)
+        titles, body = titles and titles[:width], _squared(body, width, unit)
+    return build_table(titles, body, source, unit, separator)
+
+
+def _sample(rows: list[Row]) -> list[list[str]]:
+    return [row.cells(_SAMPLE_COLUMNS) for row in rows[:_SAMPLE_ROWS]]
+
+
+def _without_title(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:
+    if start := _first_table_row(_sample(rows)):
         above = listed(row.line for row in rows[:start])
         notes.append(f"Skipped as a title above the table: {unit} {above}.")
-    if header is None:
-        header = _is_header(sample[start], sample[start + 1 :], names, rows[start].line)
-    body = _without_total(rows[start + header :], unit, notes)
-    titles = _with_row_names(sample[start], body) if header else None
-    width = _extent(titles) if titles else _usual_width(sample[start:])
-    return build_table(*_squared(titles, body, width), source.options, unit, separator)
+    is_fenced = start and rows[-1].text.strip() == "```"  # as copied from Markdown
+    return rows[start : -1 if is_fenced else None]
+
+
+def _transposed(rows: list[Row], unit: str) -> list[Row]:
+    width = _usual_width(rows)
+    first = rows[0]
+    if first.width == width - 1:  # R gives the row names no title
+        first = Row(first.line, width, BETWEEN + first.text)
+    texts = columns_of(_squared([first, *rows[1:]], width, unit))
+    return [Row(place, len(rows), text) for place, text in enumerate(texts, start=1)]
+
+
+def _below_header(
+    rows: list[Row], below: list[list[str]], unit: str, notes: list[str]
+) -> list[Row]:
+    header, *body = rows
+    # Units stand above numbers only, and no value stands among them.
+    is_units = len(below) > 3 and set(_votes(below[0], below[1:])) == {"name"} and header.width > 1
+    if is_units and all(_UNIT.fullmatch(cell) for cell in below[0] if cell):
+        notes.append(f"Skipped as a row of units: {unit} {body.pop(0).line}.")
+    again = {row.line for row in body if row.text == header.text}
+    if again and _votes(header.cells(), below)["name"]:
+        notes.append(f"Skipped as repeating the header: {unit} {listed(sorted(again))}.")
+        return [row for row in body if row.line not in again]
+    return body
 
 
 def _without_empty_rows(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:
-    kept = [row for row in rows if any(map(clean, row.cells))]
+    kept = [row for row in rows if not row.is_blank()]
     if not kept:
         raise InputError("The file is empty. Export it again.")
     if len(kept) == len(rows):
@@ -54,8 +104,8 @@ def _extent(cells: list[str]) -> int:
     return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
 
 
-def _usual_width(sample: list[list[str]]) -> int:
-    return Counter(map(len, reversed(sample))).most_common(1)[0][0]
+def _usual_width(rows: list[Row]) -> int:
+    return Counter(row.width for row in reversed(rows[:_SAMPLE_ROWS])).most_common(1)[0][0]
 
 
 def _first_table_row(sample: list[list[str]]) -> int:
@@ -85,8 +135,8 @@ def _votes(first: list[str], below: list[list[str]]) -> Counter[str]:
     votes: Counter[str] = Counter()
     for place, cell in enumerate(first[:200]):
         column = [row[place] for row in below if place < len(row)]
-        column = [value for value in column if value.casefold() not in MISSING_WORDS]
-        if cell.casefold() in MISSING_WORDS:
+        column = [value for value in column if value.casefold() not in _NO_VALUE]
+        if cell.casefold() in _NO_VALUE:
             continue
         if is_number(cell) or is_date(cell):
             votes["data"] += 1
@@ -99,8 +149,8 @@ def _votes(first: list[str], below: list[list[str]]) -> Counter[str]:
     return votes
 
 
-def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], line: int) -> bool:
-    expected = {key(name) for name in names if not is_number(name)}
+def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], where: str) -> bool:
+    expected = {key(name) for name in names[:_SAMPLE_COLUMNS] if not is_number(name)}
     for place in [place for place, cell in enumerate(first) if key(cell) in expected][:20]:
         if all(key(first[place]) != key(cell) for row in below for cell in row[place : place + 1]):
             return True
@@ -117,7 +167,7 @@ def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], l
     if votes["name"] + votes["odd"] > votes["data"]:
         return True
     raise InputError(
-        f"Line {line} could be column names or data ({listed(map(quoted, first), 4)}). "
+        f"{where} could be column names or data ({listed(map(quoted, first), 4)}). "
         "Say which with --header or --no-header."
     )
 
@@ -125,12 +175,13 @@ def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], l
 def _without_total(body: list[Row], unit: str, notes: list[str]) -> list[Row]:
     if len(body) < 2:
         return body
-    place, word = next((i, clean(cell)) for i, cell in enumerate(body[-1].cells) if clean(cell))
+    last = body[-1].cells()
+    place, word = next((i, cell) for i, cell in enumerate(last) if cell)
     if key(word).rstrip(":") not in _TOTALS:
         return body
     # The word could also be a category: a row of totals has gaps, or adds up.
-    recurs = any(key(clean(c)) == key(word) for r in body[:-1] for c in r.cells[place : place + 1])
-    gaps = _filled(body[-1].cells) < _filled(body[-2].cells)
+    recurs = any(key(c) == key(word) for r in body[:-1] for c in r.cells(place + 1)[place:])
+    gaps = _filled(last) < _filled(body[-2].cells())
     if recurs or not (gaps or _adds_up(body)):
         return body
     notes.append(f"Skipped as a row of totals: {unit} {body[-1].line}.")
@@ -138,8 +189,8 @@ def _without_total(body: list[Row], unit: str, notes: list[str]) -> list[Row]:
 
 
 def _adds_up(body: list[Row]) -> bool:
-    for column in islice(zip(*(row.cells for row in body), strict=False), 20):
-        *parts, last = np.array([readings(clean(cell)) for cell in column])
+    for column in zip(*(row.cells(20) for row in body), strict=False):
+        *parts, last = np.array([amount(cell)[0] for cell in column])
         if (np.isclose(np.nansum(parts, axis=0), last, rtol=1e-3) & (last != 0)).any():
             return True
     return False
@@ -147,24 +198,19 @@ def _adds_up(body: list[Row]) -> bool:
 
 def _with_row_names(titles: list[str], body: list[Row]) -> list[str]:
     """R's write.table starts each row with a name, and gives that column no title."""
-    longer = all(len(row.cells) == len(titles) + 1 for row in body)
-    distinct = longer and len({row.cells[0] for row in body}) == len(body)
-    if distinct and any(clean(row.cells[-1]) for row in body):
+    longer = all(row.width == len(titles) + 1 for row in body)
+    distinct = longer and len({row.cells(1)[0] for row in body}) == len(body)
+    if distinct and any(clean(row.text.rpartition(BETWEEN)[2]) for row in body):
         return ["", *titles]
     return titles
 
 
-def _squared(
-    titles: list[str] | None, body: list[Row], width: int
-) -> tuple[list[str] | None, list[Row]]:
-    if titles and all(len(row.cells) == len(titles) for row in body):
-        return titles, body
-    for line, cells in body:
-        if len(cells) < width or any(map(clean, cells[width:])):
+def _squared(body: list[Row], width: int, unit: str) -> list[Row]:
+    for row in body:
+        if row.width < width or (row.width > width and clean(row.text.split(BETWEEN, width)[-1])):
             raise InputError(
-                f"Line {line} has {counted(len(cells), 'value')}, but the table has "
-                f"{counted(width, 'column')}. Mend or delete that line; a value that holds the "
-                "separator needs quotes. If the separator was mistaken, give --separator."
+                f"{unit.capitalize()} {row.line} has {counted(row.width, 'value')}, but the table "
+                f"has {counted(width, 'column')}. Mend or delete that {unit}; a value that holds "
+                "the separator needs quotes. If the separator was mistaken, give --separator."
             )
-        del cells[width:]
-    return titles and titles[:width], body
+    return [row if row.width == width else row.resized(width) for row in body]

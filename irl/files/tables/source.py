@@ -31,14 +31,34 @@ _MARKS = {
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "cp949", "cp950", "gbk"]
 
 
+Progress = Callable[[str, int, int | None], None]  # what is counted, how many are done, of how many
+
+
+def unwatched(what: str, done: int, total: int | None) -> None:
+    pass
+
+
 @dataclass(frozen=True)
+class Style:
+    """How a file is written. None where it does not show."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass
 class Source:
     """What a format is given."""
 
     data: bytes
     options: ReadOptions
     names: Sequence[str]  # columns that the caller expects: they show the sheet and the header
+    usual: Style | None = None  # a model's training file's: it settles what this one leaves open
+    max_features: int | None = None
+    progress: Progress = unwatched
     notes: list[str] = field(default_factory=list)  # for what the format finds and decides
+    encoding: str | None = None  # known once `text` has run
 
     def start(self) -> str:
         """The first lines, well enough to tell a format by."""
@@ -46,7 +66,13 @@ class Source:
         return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
     def text(self) -> str:
-        return _decode(self.data, self.options.encoding, self.notes)
+        """The text, with every line ending in a line feed."""
+        self.encoding = (
+            self.options.encoding
+            or _marked_encoding(self.data)
+            or _guess_encoding(self.data, (self.usual or Style()).encoding, self.notes)
+        )
+        return _decode(self.data, self.encoding)
 
 
 @contextmanager
@@ -88,9 +114,7 @@ def _read_within_limit(file: io.BufferedIOBase, options: ReadOptions, what: str)
     return content.getvalue()
 
 
-def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """The text, with every line ending in a line feed."""
-    encoding = encoding or _marked_encoding(data) or _guess_encoding(data, notes)
+def _decode(data: bytes, encoding: str) -> str:
     try:
         text = data.decode(encoding)
     except LookupError as error:
@@ -119,7 +143,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _guess_encoding(data: bytes, notes: list[str]) -> str:
+def _guess_encoding(data: bytes, usual: str | None, notes: list[str]) -> str:
     if data.isascii():
         return "utf-8"
     text = data.decode("utf-8", "ignore")
@@ -131,7 +155,8 @@ def _guess_encoding(data: bytes, notes: list[str]) -> str:
     start = max(0, len(data) - len(data.lstrip(bytes(range(128)))) - 100)
     words = re.findall(rb"[\x40-\xff]+", data[start : start + 2_000_000])
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
-    encoding = _guess_code_page(sample)
+    is_page = usual and not usual.lower().startswith("utf")
+    encoding = usual if usual and is_page else _guess_code_page(sample)
     example = quoted(sample.decode(encoding, "replace")[:30])
     notes.append(
         f"The text is not UTF-8 and was read as {encoding}, giving {example}. If that looks wrong, "

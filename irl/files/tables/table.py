@@ -1,102 +1,40 @@
-"""A table of cleaned text, and its columns as numbers or labels."""
+"""A table: its columns by name, and their numbers under the right decimal mark."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from irl.files.options import InputError, ReadOptions, listed, quoted, suggestion
-from irl.files.tables.cells import MISSING_WORDS, Row, clean, key, readings
+from irl.files.options import InputError, listed, quoted, suggestion
+from irl.files.tables.cells import clean, key
+from irl.files.tables.column import MARKS, Column, Indices, Mask, Missing
+from irl.files.tables.rows import Row, columns_of
+from irl.files.tables.source import Source, Style
 from irl.problem.families import Floats
 
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-
-@dataclass(frozen=True)
-class Labels:
-    """Row i holds values[codes[i]]. The empty string is a missing value."""
-
-    values: list[str]
-    codes: Indices
-
-    @classmethod
-    def of(cls, cells: Sequence[str]) -> "Labels":
-        places: dict[str, int] = {}
-        codes = [places.setdefault(cell, len(places)) for cell in cells]
-        return cls(list(places), np.array(codes, dtype=np.intp))
-
-    def renamed(self, values: list[str]) -> "Labels":
-        """With each value replaced. Values that become equal are joined."""
-        if values == self.values:
-            return self
-        joined = Labels.of(values)
-        return Labels(joined.values, joined.codes[self.codes])
-
-    def __getitem__(self, rows: Indices | Mask) -> "Labels":
-        present, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Labels([self.values[code] for code in present], codes)
-
-    def counts(self) -> Indices:
-        return np.bincount(self.codes, minlength=len(self.values))
-
-    def spellings(self, keep_case: bool) -> dict[str, list[str]]:
-        """For each label's key, the ways in which it is written, commonest first."""
-        groups = defaultdict(list)
-        for _, value in sorted(zip(-self.counts(), self.values, strict=True)):
-            groups[key(value, keep_case)].append(value)
-        return dict(groups)
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    name: str
-    position: int  # from 1
-    named: bool
-    cells: Labels
-
-    @cached_property
-    def readings(self) -> Floats:
-        """For each distinct value, its number under a decimal point and under a decimal comma."""
-        return np.array([readings(value) for value in self.cells.values]).reshape(-1, 2)
-
-    @cached_property
-    def is_number(self) -> Mask:
-        return np.asarray(~np.isnan(self.readings).all(axis=1))
-
-    @cached_property
-    def is_present(self) -> Mask:
-        return np.array([bool(value) for value in self.cells.values])
-
-    @property
-    def is_word(self) -> Mask:
-        return self.is_present & ~self.is_number
-
-    def needs(self, mark: str) -> Mask:
-        """The values that are numbers only under this decimal mark."""
-        return np.asarray(self.is_number & np.isnan(self.readings[:, 1 - ".,".index(mark)]))
-
-    def __str__(self) -> str:
-        return f"column {quoted(self.name)}" if self.named else f"column {self.position}"
+_MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
 class Table:
     columns: list[Column]
     lines: Indices  # where each row stands in the file
-    unit: str  # what `lines` counts: "line" or "row"
+    unit: str  # what `lines` counts: "line", "row", or "column" if the file was transposed
     has_header: bool
-    separator: str | None
-    decimal: str | None  # as the user gave it
     padded: bool  # whether empty columns were cut from the end
+    stated: Style  # the separator and encoding in use, and the decimal mark if the user gave it
+    usual: Style  # that of the model's training file
+    # For each decimal mark that was taken without proof, a sentence that says so
+    assumed: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, rows: Mask) -> "Table":
-        columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[rows])
+        if rows.all():
+            return self
+        kept = rows.tolist()
+        return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[rows])
 
     @cached_property
     def _by_key(self) -> dict[str, list[Column]]:
@@ -105,13 +43,22 @@ class Table:
             groups[_name_key(column.name)].append(column)
         return dict(groups)
 
+    @cached_property
+    def _by_name(self) -> dict[str, Column | None]:
+        found: dict[str, Column | None] = {}
+        for column in self.columns:
+            found[column.name] = None if column.name in found else column
+        return found
+
     def named(self, name: str) -> Column | None:
         """The column of this name; spelt another way if there is no exact match."""
+        if exact := self._by_name.get(name):
+            return exact
         similar = self._by_key.get(_name_key(name), [])
         found = [column for column in similar if column.name == clean(name)] or similar
         if len(found) > 1:
-            places = listed(column.position for column in found)
-            raise InputError(f"Columns {places} share the name {quoted(name)}. Rename them.")
+            places = f"{found[0].noun.capitalize()}s {listed(c.position for c in found)}"
+            raise InputError(f"{places} share the name {quoted(name)}. Rename them.")
         return found[0] if found else None
 
     def find(self, wanted: str, option: str) -> Column:
@@ -122,67 +69,104 @@ class Table:
         width = len(self.columns)
         if place.removeprefix("-").isdecimal() and 1 <= abs(int(place)) <= width:
             return self.columns[int(place) - (int(place) > 0)]
-        names = [column.name for column in self.columns]
+        if turned := self.turned(wanted):
+            raise InputError(f"{option}: {turned}")
+        names, noun = [column.name for column in self.columns], self.columns[0].noun
         known = (
-            f"{suggestion(wanted, names)} The columns are {listed(names, 20)}."
+            f"{suggestion(wanted, names)} The {noun}s are {listed(names, 20)}."
             if self.has_header
             else " The first line was taken as data; if it holds names, add --header."
         )
         raise InputError(
-            f"{option}: there is no column {quoted(wanted)}.{known} "
-            f"A position from 1 to {width}, or 'last', also names a column."
+            f"{option}: there is no {noun} {quoted(wanted)}.{known} "
+            f"A position from 1 to {width}, or 'last', also names a {noun}."
+        )
+
+    def turned(self, name: str) -> str | None:
+        """Says so if this name starts a row, as it does in a table that lies on its side."""
+        first = self.columns[0].cells
+        found = np.array([_name_key(value) == _name_key(name) for value in first.values])
+        rows = np.flatnonzero(found[first.codes])
+        if len(rows) != 1:
+            return None
+        if self.unit == "column":
+            return f"{quoted(name)} is a column, not a row. Read the file with --no-transpose."
+        return (
+            f"{quoted(name)} is a row ({self.unit} {self.lines[rows[0]]}), not a column. If each "
+            "column of the file is one sample, add --transpose."
         )
 
     def first(self, column: Column, values: Mask) -> str:
         """Says where the first of these distinct values stands, to begin a message."""
-        row = int(np.argmax(values[column.cells.codes]))
+        return self.first_row(column, values[column.cells.codes])
+
+    def first_row(self, column: Column, rows: Mask) -> str:
+        row = int(np.argmax(rows))
         value = column.cells.values[column.cells.codes[row]]
         shown = quoted(value) if value else "no value"
         return f"{self.unit.capitalize()} {self.lines[row]} has {shown} in {column}"
 
     def numbers(self, column: Column, remedy: str = "") -> Floats:
         """The column as numbers, with NaN where a value is missing."""
-        if column.is_word.any():
+        if column.has_words:
             others = int(column.is_word[column.cells.codes].sum()) - 1
             raise InputError(
-                f"{self.first(column, column.is_word)}, where a finite number is expected"
+                f"{self.first(column, column.is_word)}, where a finite number"
+                f"{f' with {column.unit}' if column.unit else ''} is expected"
                 f"{f' (and so do {others:,} more)' if others else ''}. Correct it, or give "
                 f"--missing with that text if it means a missing value{remedy}."
             )
         mark = self._decimal_mark(column)
-        wrong = column.needs("." if mark == "," else ",")
-        if wrong.any():
+        if other := column.marks.replace(mark, ""):
             raise InputError(
-                f"{self.first(column, wrong)}, but the decimal mark there is {mark!r}. "
-                "Write all of its numbers in one way."
+                f"{self.first(column, column.needs(other))}, but the decimal mark there is "
+                f"{mark!r}. Write all of its numbers in one way."
             )
-        return np.asarray(column.readings[column.cells.codes, ".,".index(mark)])
+        return column.numbers(mark)
+
+    def style(self) -> Style:
+        """How the file is written, as far as the columns read so far have shown."""
+        marks = self.stated.decimal or "".join(self.assumed) or self._marks_in_use
+        return replace(self.stated, decimal=marks if len(marks) == 1 else None)
 
     @cached_property
-    def _marks_in_use(self) -> set[str]:
-        numeric = [column for column in self.columns if not column.is_word.any()]
-        return {mark for mark in ".," if any(column.needs(mark).any() for column in numeric)}
+    def _marks_in_use(self) -> str:
+        found = {mark for c in self.columns if not c.has_words for mark in c.marks}
+        return "".join(found)
 
     def _decimal_mark(self, column: Column) -> str:
         """1,234 and 1.234 can be read two ways: the column decides, or else the whole file."""
-        if self.decimal:
-            return self.decimal
-        points, commas = (column.needs(mark)[column.cells.codes].sum() for mark in ".,")
-        if points or commas:
-            return "." if points >= commas else ","
-        point, comma = column.readings.T
-        doubtful = column.is_number & (point != comma)
-        if not doubtful.any() or self._marks_in_use == {"."}:
+        if self.stated.decimal:
+            return self.stated.decimal
+        if len(column.marks) == 1:
+            return column.marks
+        if column.marks:
+            return max(MARKS, key=lambda mark: column.needs(mark)[column.cells.codes].sum())
+        if not column.depends_on_mark:
             return "."
-        if self._marks_in_use == {","} and self.separator != ",":
-            return ","
-        written_with_points = not any("," in value for value in column.cells.values)
-        if written_with_points and not self._marks_in_use and self.separator != ";":
-            return "."
+        separator, in_use = self.stated.separator, self._marks_in_use
+        usual = self.usual.decimal if self.usual.separator == separator else None
+        if in_use == "." or (in_use == "," and (separator != "," or usual == ",")):
+            return in_use
+        if usual and not in_use:
+            return self._assume(column, usual, ", as in the training file")
+        only_points = "," not in column.text and separator != ";" and column.unit != "€"
+        if not in_use and (only_points or column.unit in ("$", "£", "¥", "₹")):
+            return self._assume(column, ".", "")
         raise InputError(
-            f"{self.first(column, doubtful)}, which could have decimals or thousands. "
+            f"{self.first_row(column, _doubtful(column))}, which could have decimals or thousands. "
             "Give the decimal mark with --decimal point or --decimal comma."
         )
+
+    def _assume(self, column: Column, mark: str, reason: str) -> str:
+        if mark not in self.assumed and (doubtful := _doubtful(column)).any():
+            self.assumed[mark] = (
+                f"{self.first_row(column, doubtful)}, which could have decimals or thousands. It "
+                f"was read as {column.numbers(mark)[doubtful][0]:g}, with a decimal "
+                f"{_MARK_NAMES[mark]}{reason}; --decimal {_MARK_NAMES[MARKS.replace(mark, '')]} "
+                "changes that."
+            )
+        return mark
 
 
 @dataclass(frozen=True)
@@ -196,32 +180,45 @@ class SparseFile:
         return self.labels.lines
 
 
+def _doubtful(column: Column) -> Mask:
+    return np.asarray((column.is_number & np.not_equal(*column.readings.T))[column.cells.codes])
+
+
 def _name_key(name: str) -> str:
     return key(clean(name.replace("_", " ")))
 
 
 def build_table(
-    titles: list[str] | None,
+    titles: Sequence[str] | None,
     body: list[Row],
-    options: ReadOptions,
+    source: Source,
     unit: str,
     separator: str | None = None,
 ) -> Table:
+    """`body` holds equally wide rows, and `unit` is what their numbers count."""
     if not body:
         raise InputError("The file has column names but no rows of data.")
-    missing = MISSING_WORDS | {clean(word).casefold() for word in options.missing}
-    found = []
-    for place, raw in enumerate(zip(*(row.cells for row in body), strict=True)):
-        cells = Labels.of(raw)
-        values = ["" if v.casefold() in missing else v for v in map(clean, cells.values)]
-        found.append((clean(titles[place]) if titles else "", cells.renamed(values)))
+    texts, missing = columns_of(body), Missing.of(source.options)
+    names = [clean(title) for title in titles] if titles else [""] * len(texts)
+
+    def is_real(place: int) -> bool:
+        return bool(names[place]) or Column("", 0, False, texts[place], missing).cells.values != [
+            ""
+        ]
+
     # Empty columns beside the table are not part of it, unless that would shift positions.
-    real = [place for place, (title, cells) in enumerate(found) if title or cells.values != [""]]
-    start, end = (real[0], real[-1] + 1) if real else (0, len(found))
-    padded, found = end < len(found), found[0 if separator and not titles else start : end]
+    places = range(len(texts))
+    start = 0 if separator and not titles else next(filter(is_real, places), 0)
+    end = next(filter(is_real, reversed(places)), places[-1]) + 1
+    noun = "row" if unit == "column" else "column"
     columns = [
-        Column(title or f"column_{position}", position, bool(title), cells)
-        for position, (title, cells) in enumerate(found, start=1)
+        Column(
+            names[at] or f"column_{position}", position, bool(names[at]), texts[at], missing, noun
+        )
+        for position, at in enumerate(places[start:end], start=1)
     ]
     lines = np.array([row.line for row in body], dtype=np.intp)
-    return Table(columns, lines, unit, titles is not None, separator, options.mark, padded)
+    stated = Style(separator, source.options.mark, source.encoding)
+    return Table(
+        columns, lines, unit, titles is not None, end < len(texts), stated, source.usual or Style()
+    )

@@ -16,7 +16,7 @@ _STORED_AS = {"own_data": "compare"}  # the name in the results of `irl compare`
 
 def find(kind: str) -> Callable[[Results], Document]:
     """The `build` of the kind that a study's key `report` names."""
-    names = [module.name for module in iter_modules(__path__) if module.name != "model"]
+    names = [module.name for module in iter_modules(__path__)]
     modules = {_STORED_AS.get(name, name): name for name in names}
     if kind not in modules:
         raise StudyError(unknown("report", kind, modules))

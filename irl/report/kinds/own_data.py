@@ -10,35 +10,85 @@ import pandas as pd
 from matplotlib.figure import Figure as Panel
 
 from irl.harness.results.tables import Results
+from irl.problem.families import family_of
 from irl.report.analysis.estimates import Estimate, estimate, paired
+from irl.report.analysis.selection import overlap
+from irl.report.analysis.slate import Slate
 from irl.report.page import words
-from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.document import (
+    Block,
+    Bullets,
+    Code,
+    Document,
+    Figure,
+    Heading,
+    Paragraph,
+    Table,
+)
+from irl.report.page.intervals import interval_panel
 from irl.report.page.plots import add_legend, look, new_panel
+from irl.report.sections import slate
 
-_OVERLAP = 1 / 3  # test rows over training rows
 _MOST_FEATURES = 40
 _LOSSES = {
     "logistic": "the mean cross-entropy",
     "poisson": "the mean of μ − y log μ, which can be negative",
     "gaussian": "half the mean squared error",
+    "multinomial": "the mean cross-entropy",
 }
 
 
 def build(results: Results) -> Document:
-    """The study's description holds what was read from the file, a sentence a line."""
+    """The study's description holds what was read, a sentence a line, and then an `irl fit`."""
+    read, _, arguments = results.description.partition("\nirl fit ")
     done = results.rows[results.rows["status"] == "ok"]
     by_method = {str(name): rows for name, rows in done.groupby("method", sort=False)}
-    notes: list[Block] = [Heading("What was read"), Bullets(results.description.splitlines())]
+    notes: list[Block] = [Heading("What was read"), Bullets(read.splitlines())]
     blocks = [*_evidence(results, by_method), *notes] if by_method else notes
+    sentences = findings(results)
+    # The first sentence answers the question, and its figures follow below the plot.
+    headline, _, figures = sentences[0].partition(". IRL's test loss")
+    sentences[:1] = [f"IRL's test loss{figures}"] if figures else []
+    headline = headline.removesuffix(".") + "."
+    if _is_slate(results):
+        ranked = Slate.of(results.rows)
+        best, smallest = ranked.by_loss()[0], ranked.by_size()[0]
+        second = "has" if best == smallest else f"{smallest} has"
+        sentences[0] = f"{headline} {sentences[0]}" if figures else sentences[0]
+        headline = (
+            f"Of {len(ranked.sizes)} methods, {best} predicts best here, and {second} the smallest "
+            "model that is not clearly worse."
+        )
+        advice: list[Block] = [Heading("What to fit")]
+        for sentence, command in slate.picks(results.rows, f"irl fit {arguments or results.name}"):
+            advice += [Paragraph(sentence), *([Code(command)] if command else [])]
+        blocks = [*advice, Paragraph(" ".join(slate.caveats(results.rows))), *blocks]
     splits = words.count(results.rows["replication"].nunique(), "random split")
     return Document(
         f"Does IRL help on {results.name}?",
-        f"{splits} of the rows: 60% to fit, 20% to choose λ and 20% to test. Every method gets "
-        "the same splits. Medians for missing values, and the levels of categories, come from each "
-        "split's fitting rows alone.",
-        findings(results),
+        f"{splits} of the {'groups' if 'Groups: ' in read else 'rows'}: 60% to fit, 20% to choose "
+        "λ and 20% to test. Every method gets the same splits. Medians for missing values, and the "
+        "levels of categories, come from each split's fitting rows alone.",
+        [*sentences, *(note for note in read.splitlines() if note.startswith("Warning"))],
         blocks,
+        headline=headline,
+        figure=_lead_figure(results),
     )
+
+
+def _is_slate(results: Results) -> bool:
+    rows = results.rows
+    return bool(rows["method"].nunique() > 2 and (rows["status"] == "ok").any())
+
+
+def closing_lines(results: Results, fit_command: str) -> list[str]:
+    """With more than two methods, the ones to use."""
+    if not _is_slate(results):
+        return []
+    lines = ["", *slate.caveats(results.rows)]
+    for sentence, command in slate.picks(results.rows, fit_command):
+        lines += ["", sentence, *([f"  {command}"] if command else [])]
+    return lines
 
 
 def findings(results: Results) -> list[str]:
@@ -47,11 +97,13 @@ def findings(results: Results) -> list[str]:
     rivals = [str(name) for name in done["method"].unique() if name != "irl"]
     if "irl" not in set(done["method"]) or not rivals:
         return ["There is no verdict: that needs finished fits of irl and of another method."]
-    if rows["family"].dropna().iloc[0] == "gaussian" and "static" in rivals:
-        same = "For the gaussian family IRL is the plain lasso (static), so it cannot help here."
-        verdicts = [same, *(_verdict(results, rival) for rival in rivals if rival != "static")]
-    else:
-        verdicts = [_verdict(results, rival) for rival in rivals]
+    rivals.sort(key=lambda name: name != "static")
+    family = str(rows["family"].dropna().iloc[0])
+    verdicts = [_verdict(results, rivals[0])]  # the table of differences has the other rivals
+    if family_of(family).has_constant_curvature and rivals[0] == "static":
+        verdicts = [
+            f"For the {family} family IRL is the plain lasso (static), so it cannot help here."
+        ]
     ours, theirs = (done[done["method"] == name] for name in ("irl", rivals[0]))
     size = _difference(rows, "n_selected", rivals[0])
     clear = {"lower": "clearly fewer", "higher": "clearly more"}
@@ -74,7 +126,7 @@ def findings(results: Results) -> list[str]:
 
 
 def _difference(rows: pd.DataFrame, metric: str, rival: str) -> Estimate:
-    return paired(rows, metric, "irl", rival, overlap=_OVERLAP)
+    return paired(rows, metric, "irl", rival, overlap=overlap(rows))
 
 
 def _gaps(rows: pd.DataFrame, rival: str) -> pd.Series:
@@ -135,7 +187,7 @@ def _null_losses(results: Results) -> pd.Series:
 def _no_signal(results: Results) -> list[str]:
     rows, null = results.rows[results.rows["status"] == "ok"], _null_losses(results)
     gains = [
-        estimate(own.set_index("replication")["test_loss"] - null, overlap=_OVERLAP).verdict
+        estimate(own.set_index("replication")["test_loss"] - null, overlap=overlap(rows)).verdict
         for _, own in rows.groupby("method")
     ]
     if "lower" in gains or "unknown" in gains:
@@ -165,19 +217,19 @@ def _evidence(results: Results, by_method: dict[str, pd.DataFrame]) -> list[Bloc
     rows = results.rows
     rivals = [name for name in by_method if name != "irl"] if "irl" in by_method else []
     family = next(iter(by_method.values()))["family"].iloc[0]
-    panels = [_gap_panel(rows, rivals)] if rivals else []
+    loss = _LOSSES.get(family, "half the mean deviance, up to a constant")
     blocks: list[Block] = [
         Heading("Prediction, size and time"),
         Paragraph(
-            f"Test loss is {_LOSSES[family]}; lower is better. The splits share rows, so standard "
+            f"Test loss is {loss}; lower is better. The splits share rows, so standard "
             "errors and intervals are widened by Nadeau and Bengio's correction. They assume "
-            "independent rows: with repeated measurements or a time series, losses can be too low."
+            "independent rows, or groups with --group; in a time series losses can be too low."
         ),
         _method_table(by_method),
     ]
     if rivals:
         blocks.append(_difference_table(rows, rivals))
-    panels += [_size_panel(by_method), _path_panel(results.curves, by_method)]
+    panels = [_size_panel(by_method), _path_panel(results.curves, by_method)]
     caption = "A dot is one split, at the λ that its validation rows chose. A line is a mean."
     return [*blocks, Figure(caption, panels), Heading("Selected features"), _features(by_method)]
 
@@ -191,8 +243,8 @@ def _method_table(by_method: dict[str, pd.DataFrame]) -> Table:
             [
                 name,
                 str(len(rows)),
-                words.with_error(estimate(rows["test_loss"], overlap=_OVERLAP)),
-                words.with_error(estimate(rows["n_selected"], overlap=_OVERLAP)),
+                words.with_error(estimate(rows["test_loss"], overlap=overlap(rows))),
+                words.with_error(estimate(rows["n_selected"], overlap=overlap(rows))),
                 words.number(stability(rows), 2),
                 _time(rows),
                 words.number(rows["kkt"].max(), 2),
@@ -211,15 +263,27 @@ def _difference_table(rows: pd.DataFrame, rivals: list[str]) -> Table:
     )
 
 
-def _gap_panel(rows: pd.DataFrame, rivals: list[str]) -> Panel:
-    panel, axes = new_panel("Below zero, IRL predicts better", "split", "IRL's loss minus rival's")
-    axes.axhline(0, color="#555555", linewidth=0.8)
-    axes.locator_params(axis="x", integer=True)
-    for rival in rivals:
-        gaps = _gaps(rows, rival)
-        axes.plot(gaps.index + 1, gaps, linestyle="", markersize=4, label=rival, **look(rival))
-    add_legend(panel)
-    return panel
+def _lead_figure(results: Results) -> Figure | None:
+    rows = results.rows
+    finished = list(rows[rows["status"] == "ok"]["method"].unique())
+    if _is_slate(results):
+        ranked = Slate.of(rows)
+        best = ranked.by_loss()[0]
+        gaps = {method: ranked.gaps(method) for method in ranked.by_loss()}
+        labels = [f"{method} ({ranked.sizes[method]:,.1f} features)" for method in gaps]
+        title, xlabel = f"Right of zero, {best} predicts better", f"test loss minus that of {best}"
+    elif "irl" in finished and len(finished) > 1:
+        gaps = {rival: _gaps(rows, rival) for rival in finished if rival != "irl"}
+        labels = [f"against {rival}" for rival in gaps]
+        title, xlabel = "Left of zero, IRL predicts better", "IRL's test loss minus the rival's"
+    else:
+        return None
+    lines = {
+        label: {method: estimate(gap, overlap=overlap(rows)).with_ends}
+        for label, (method, gap) in zip(labels, gaps.items(), strict=True)
+    }
+    caption = "The mean difference on the same splits, with its 95% interval."
+    return Figure(caption, [interval_panel(title, xlabel, lines)])
 
 
 def _size_panel(by_method: dict[str, pd.DataFrame]) -> Panel:

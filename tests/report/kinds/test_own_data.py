@@ -14,7 +14,7 @@ NOISE = np.resize([0.01, -0.01], 20)
 
 def results(gaps, *, null=9.0, family="logistic", status="ok", chosen=0.5):
     common = {"family": family, "n_selected": 1, "fit_seconds": 0.1, "selected_names": '["a"]'}
-    common["lambda"] = chosen
+    common |= {"lambda": chosen, "n": 60, "n_test": 20}
     rows = [
         common | {"method": method, "replication": k, "test_loss": loss, "status": state}
         for k, gap in enumerate(gaps)
@@ -42,7 +42,7 @@ def results(gaps, *, null=9.0, family="logistic", status="ok", chosen=0.5):
     ],
 )
 def test_the_verdict_leads_the_report(given, opening):
-    assert build(given).findings[0].startswith(opening)
+    assert build(given).headline.startswith(opening)
 
 
 @pytest.mark.parametrize("null, warned", [(0.5, True), (0.7, False)])

@@ -1,0 +1,163 @@
+"""Reads a new file as a model's training file was read, and finds the model's columns in it."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from irl.files.columns import kinds
+from irl.files.columns.encoding import NumberColumn, Numbers, TableEncoding, TableInputs
+from irl.files.columns.features import measurements
+from irl.files.model import Model
+from irl.files.options import InputError, ReadOptions, counted, flag, listed, quoted, suggestion
+from irl.files.reader import read_file
+from irl.files.tables.column import Column, Labels
+from irl.files.tables.source import Progress
+from irl.files.tables.table import SparseFile, Table
+
+_LAYOUT = ("header", "separator", "sheet", "transpose")
+
+
+def read_for(
+    model: Model, path: Path, given: ReadOptions, notes: list[str], progress: Progress
+) -> Table | SparseFile:
+    """The model's reading options stand in for those not given, where they fit this file."""
+    stored = model.reading
+    inherited = {
+        field.name: getattr(stored, field.name)
+        for field in fields(given)
+        if getattr(given, field.name) == field.default != getattr(stored, field.name)
+    }
+    given = replace(given, missing=(*given.missing, *stored.missing))
+    # The style carries the encoding, which a byte-order mark or valid UTF-8 overrides.
+    inherited = {n: value for n, value in inherited.items() if n not in ("missing", "encoding")}
+    attempts = [{**inherited}, {n: value for n, value in inherited.items() if n not in _LAYOUT}]
+    errors = []
+    for taken in attempts[: 1 + (attempts[0] != attempts[1])]:
+        found: list[str] = []
+        try:
+            content = _read(model, path, replace(given, **taken), found, progress)
+        except InputError as error:
+            errors.append(error)
+            continue
+        if "decimal" in taken and isinstance(content, Table) and _contradicts(content, model):
+            del taken["decimal"]
+            content = replace(content, stated=replace(content.stated, decimal=None))
+        notes += found
+        if taken:
+            notes.append(f"Read with the training file's {listed(map(flag, taken))}.")
+        if left := [name for name in inherited if name not in taken]:
+            notes.append(f"The training file's {listed(map(flag, left))} did not fit this file.")
+        return content
+    raise errors[0]
+
+
+def _read(
+    model: Model, path: Path, options: ReadOptions, notes: list[str], progress: Progress
+) -> Table | SparseFile:
+    encoding = model.encoding
+    names = [column.name for column in encoding.columns] if encoding.kind == "table" else []
+    content = read_file(path, options, names, notes, usual=model.style, progress=progress)
+    if isinstance(content, Table) != (encoding.kind == "table"):
+        wanted = "a table" if encoding.kind == "table" else "a LIBSVM file"
+        raise InputError(f"The model was fitted to {wanted}. Give it new data in the same form.")
+    if isinstance(content, SparseFile):
+        return content
+    return _matched(content, model, [*names, *filter(None, [model.exposure])], notes)
+
+
+def _contradicts(table: Table, model: Model) -> bool:
+    """Whether the model's numbers are plainly written with the other decimal mark."""
+    stored = model.encoding.columns if model.encoding.kind == "table" else []
+    names = [column.name for column in stored if column.kind == "number"]
+    marks = {mark for name in names for mark in table.find(name, "The model").marks}
+    return len(marks) == 1 and table.stated.decimal not in marks
+
+
+def inputs_of(table: Table, encoding: TableEncoding, notes: list[str]) -> TableInputs:
+    columns: dict[str, Numbers | Labels] = {}
+    for stored in encoding.columns:
+        column = table.find(stored.name, "The model")
+        if stored.kind == "category":
+            columns[stored.name] = column.cells
+        else:
+            numbers = measurements(table, column, stored.gaps, notes)
+            columns[stored.name] = _in_training_units(numbers, column, stored, notes)
+    return TableInputs(columns)
+
+
+def _in_training_units(
+    numbers: Numbers, column: Column, stored: NumberColumn, notes: list[str]
+) -> Numbers:
+    units = {numbers.unit, stored.unit}
+    if len(units - {""}) == 2:
+        raise InputError(
+            f"The numbers of {column} are in {numbers.unit}, and in training they were in "
+            f"{stored.unit}. Convert them."
+        )
+    sizes = np.abs(numbers.values[np.abs(numbers.values) > 0]) if units == {"", "%"} else ()
+    if not len(sizes):
+        return numbers
+    # A bare number may be a fraction or a percentage: take the one nearer the training median.
+    distance = np.log(np.median(sizes) / (abs(stored.median) or 0.1))
+    factor = min((1, 100 if numbers.unit else 0.01), key=lambda f: abs(distance + np.log(f)))
+    bare = "25" if factor != 1 else "0.25"
+    notes.append(
+        f"Warning: {column} has percent signs {'here' if numbers.unit else 'in training'} only. "
+        f"Going by the training median, {bare} was taken to be 25%."
+    )
+    return replace(numbers, values=numbers.values * factor)
+
+
+def _matched(table: Table, model: Model, needed: list[str], notes: list[str]) -> Table:
+    """The table with its columns named as in training, and all that are needed present."""
+    by_name = table.has_header and all(map(table.named, needed))
+    if model.n_columns is not None and not by_name:
+        return _by_position(table, model, model.n_columns, notes)
+    if not table.has_header:
+        raise InputError(
+            table.turned(needed[0])
+            or f"The file has no header that names the model's columns ({listed(needed)}). "
+            "Add one: columns are matched by name."
+        )
+    found = [table.named(name) for name in needed]
+    matched = set(found)
+    spare = [column.name for column in table.columns if column not in matched]
+    if absent := [name for name, column in zip(needed, found, strict=True) if not column]:
+        if turned := table.turned(absent[0]):
+            raise InputError(turned)
+        hint = suggestion(absent[0], spare).replace("Did you mean", "Is it")
+        raise InputError(
+            f"The model needs {counted(len(absent), 'column')} that the file lacks: "
+            f"{listed(map(quoted, absent))}.{hint} Add or rename; unknown values may be left empty."
+        )
+    if len(matched) < len(needed):
+        raise InputError(
+            "Some of the model's columns are spelt almost alike, and the file lacks one of "
+            "them. Name them exactly as in training."
+        )
+    notes.append(f"Matched {counted(len(needed), 'column')} by name.")
+    if spare:
+        notes.append(f"Not needed by the model: {listed(spare)}.")
+    return table
+
+
+def _by_position(table: Table, model: Model, width: int, notes: list[str]) -> Table:
+    names = [f"column_{position}" for position in range(1, width + 1)]
+    columns = [c for c in table.columns if not kinds.is_index(c, table.has_header)]
+    if len(columns) == width - 1 and table.padded and model.target != names[-1]:
+        raise InputError(
+            "The last column is empty, so it is not clear whether the target is among the columns. "
+            "Write NA in it, or remove it."
+        )
+    if len(columns) == width - 1:
+        names = [name for name in names if name != model.target]
+    if len(columns) != len(names):
+        raise InputError(
+            f"The model was fitted to {width} columns with no header, and this file has "
+            f"{len(columns)}. Give the same columns in the same order, with or without the target."
+        )
+    without = "" if len(names) == width else ", without the target"
+    notes.append(f"Matched the columns by position{without}: the training file had no header.")
+    renamed = [replace(c, name=name, named=False) for c, name in zip(columns, names, strict=True)]
+    return replace(table, columns=renamed)

@@ -1,0 +1,265 @@
+"""The report of `irl fit`: the selected features, and how λ was chosen."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Panel
+
+from irl.files.fitting import HIGHER_IS_BETTER, FitSummary
+from irl.problem.families import Floats, family_of
+from irl.report.page import words
+from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.plots import add_legend, look, new_panel, shorten_all
+
+_MOST_ROWS = 100
+_MOST_BARS = 15
+_MOST_LINES = 60
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_SCORES = {
+    "roc_auc": "AUC",
+    "squared_error": "mean squared error",
+    "absolute_error": "mean absolute error",
+}
+
+
+def build(fit: FitSummary) -> Document:
+    effects = Figure(
+        "The largest effects: each coefficient times its feature's standard deviation.",
+        [_effect_panel(fit)] if fit.ranked() else [],
+    )
+    certificate = words.certificate(float(fit.estimator.path_.kkt.max()))
+    caption = (
+        f"The dashed line is the chosen λ. The worst certificate on the path is {certificate}."
+    )
+    if _is_cross_validated(fit):
+        caption += (
+            " The band is one standard error. The score at the chosen λ is a little optimistic, "
+            "since the same folds chose it."
+        )
+    if fit.model.second_stage:
+        stage = "second" if fit.model.second_stage == "adaptive" else "first"
+        caption += f" The path is that of the {stage} stage."
+    choice = Figure(
+        caption, [*[_cv_panel(fit) for _ in range(_is_cross_validated(fit))], _path_panel(fit)]
+    )
+    blocks: list[Block] = [Heading("Selected features"), Paragraph(_reading(fit))]
+    if fit.ranked():
+        blocks += [_coefficient_table(fit), Heading("How λ was chosen"), choice]
+    doubts = [note for note in fit.notes if note.startswith("Warning")]
+    return Document(
+        f"A model of {fit.model.target}",
+        _description(fit),
+        [*findings(fit), *doubts],
+        [*blocks, Heading("What was read"), Bullets(fit.notes)],
+        headline=_headline(fit),
+        figure=effects if fit.ranked() else choice,
+    )
+
+
+def _is_cross_validated(fit: FitSummary) -> bool:
+    return fit.tuning.rule != "calibrated"
+
+
+def _headline(fit: FitSummary) -> str:
+    ranked, target = fit.ranked(), fit.model.target
+    of = words.count(len(fit.features), "feature")
+    if not ranked:
+        return f"None of {of} was selected to predict {target}."
+    names = words.listing(fit.features[feature] for feature in ranked[:3])
+    which = f"; the largest effects are those of {names}" if len(ranked) > 3 else f": {names}"
+    weak = " They predict little better than no feature at all." if _predicts_little(fit) else ""
+    return f"The model predicts {target} from {len(ranked):,} of {of}{which}.{weak}"
+
+
+def _description(fit: FitSummary) -> str:
+    model = fit.model
+    method = "the Iteratively Rescaled Lasso" if model.scaling == "irl" else "the plain lasso"
+    extras = {
+        f"a ridge term (l1 ratio {model.l1_ratio:g})": model.l1_ratio < 1,
+        f"the {model.second_stage} second stage": model.second_stage,
+        "bounds on the coefficients": fit.tuning.lower_bounds or fit.tuning.upper_bounds,
+        "no intercept": fit.tuning.no_intercept,
+    }
+    used = words.listing(extra for extra, is_used in extras.items() if is_used)
+    return f"The family is {model.family}, fitted by {method}{used and f' with {used}'}."
+
+
+def findings(fit: FitSummary) -> list[str]:
+    tuning, estimator = fit.tuning, fit.estimator
+    rule = "one-standard-error rule" if tuning.rule == "1se" else f"best {_score_name(fit)}"
+    how = f"{tuning.folds}-fold cross-validation, {rule}"
+    how = how if _is_cross_validated(fit) else "calibrated"
+    sentences = [
+        f"Selected {len(fit.ranked()):,} of {words.count(len(fit.features), 'feature')} at λ = "
+        f"{words.number(fit.model.chosen_lambda)} ({how})."
+    ]
+    if hasattr(estimator, "theta_"):
+        sentences.append(f"θ was estimated: the family is {fit.model.family}.")
+    if len(tuning.l1_ratios) > 1:
+        sentences.append(f"Cross-validation chose the l1 ratio {fit.model.l1_ratio:g}.")
+    if _is_cross_validated(fit):
+        sentences += _score_findings(fit)
+    else:
+        sentences.append(
+            "If no feature had any bearing on the target, the chance of selecting any would be "
+            f"{100 * tuning.level:g}%. That is no promise about false features beside true ones."
+        )
+    return [*sentences, *(f"Warning: {warning}" for warning in fit.warnings)]
+
+
+def _score_name(fit: FitSummary) -> str:
+    return _SCORES.get(fit.tuning.scoring, fit.tuning.scoring)
+
+
+def _gain(fit: FitSummary) -> float:
+    """How much better the chosen λ scores than the largest."""
+    change = float(fit.estimator.cv_mean_[fit.point] - fit.estimator.cv_mean_[0])
+    return change if fit.tuning.scoring in HIGHER_IS_BETTER else -change
+
+
+def _predicts_little(fit: FitSummary) -> bool:
+    return _is_cross_validated(fit) and bool(_gain(fit) <= fit.estimator.cv_se_[fit.point])
+
+
+def _score_findings(fit: FitSummary) -> list[str]:
+    estimator = fit.estimator
+    score, start = estimator.cv_mean_[fit.point], estimator.cv_mean_[0]
+    if fit.tuning.scoring in HIGHER_IS_BETTER:
+        against, is_perfect = f"against {words.number(start)} for", score > 0.999
+    else:
+        share = _gain(fit) / start if start > 0 else 0.0
+        against, is_perfect = f"{share:.1%} below that of", share > 0.95
+    sentences = [
+        f"The cross-validated {_score_name(fit)} is {words.number(score)} (standard error "
+        f"{words.number(estimator.cv_se_[fit.point], 2)}), {against} the model at the largest λ."
+    ]
+    if _predicts_little(fit):
+        sentences.append("That gain is under one standard error: the features predict little.")
+    if is_perfect:
+        sentences.append(
+            "The prediction is almost perfect. If a column gives the outcome away, --drop it."
+        )
+    if getattr(estimator, "stopped_early_", False):
+        sentences.append(
+            f"Cross-validation stopped early, after {len(estimator.lambdas_)} of "
+            f"{estimator.n_lambdas} values of λ, as the score had clearly turned. --whole-grid "
+            "fits them all."
+        )
+    return sentences
+
+
+def _reading(fit: FitSummary) -> str:
+    model = fit.model
+    name, intercept = family_of(model.family).name, words.number(np.ravel(model.intercept)[0], 4)
+    outcome = {
+        "gaussian": f"the expected {model.target}",
+        "logistic": f"the log odds of {model.target}"
+        + (f" being {model.classes[1]!r}" if model.classes else ""),
+        "multinomial": "a class's score",
+    }.get(name, f"the logarithm of the expected {model.target}")
+    rest = f"The intercept is {intercept}."
+    if name == "multinomial":
+        rest = "The log odds of one class against another are the difference of their scores."
+    shrunk = "were refitted after selection" if model.second_stage else "are shrunk towards zero"
+    return (
+        f"A coefficient is the change in {outcome} for one unit of its feature. {rest} "
+        f"Coefficients {shrunk} and carry no significance test; of two correlated features, either "
+        "may be selected."
+    )
+
+
+def coefficient_rows(fit: FitSummary, most: int) -> tuple[list[str], list[list[str]]]:
+    """A header, and the largest non-zero coefficients."""
+    name = family_of(fit.model.family).name
+    ratio = {"logistic": ["odds ratio"], "gaussian": [], "multinomial": []}.get(name, ["ratio"])
+    classes = (fit.model.classes or ()) if name == "multinomial" else ()
+    rows = []
+    for group, feature in _largest(fit)[:most]:
+        coef = fit.coefs[group, feature]
+        with np.errstate(over="ignore"):
+            figures = [coef, coef * fit.spreads[feature], *(np.exp(coef) for _ in ratio)]
+        label = classes[group : group + 1]
+        rows.append([fit.features[feature], *label, *(words.number(float(f), 4) for f in figures)])
+    return ["feature", *["class"] * bool(classes), "coefficient", "per SD", *ratio], rows
+
+
+def _largest(fit: FitSummary) -> list[tuple[int, int]]:
+    """The class and the feature of each non-zero coefficient, largest effect first."""
+    groups, features = np.nonzero(fit.coefs)
+    effects = np.abs(fit.coefs[groups, features]) * fit.spreads[features]
+    return [(int(groups[k]), int(features[k])) for k in np.argsort(-effects, kind="stable")]
+
+
+def _label(fit: FitSummary, group: int, feature: int) -> str:
+    classes = fit.model.classes
+    return fit.features[feature] + (
+        f" ({classes[group]})" if classes and len(fit.coefs) > 1 else ""
+    )
+
+
+def _coefficient_table(fit: FitSummary) -> Table:
+    header, rows = coefficient_rows(fit, _MOST_ROWS)
+    total = np.count_nonzero(fit.coefs)
+    more = f" These are {len(rows)} of {total:,}; coefficients.csv has them all."
+    return Table(
+        "The coefficients, largest effect first. SD is the feature's standard deviation; a ratio "
+        f"is for one unit.{more if len(rows) < total else ''}",
+        header,
+        rows,
+        text_columns=header.index("coefficient"),
+    )
+
+
+def _effect_panel(fit: FitSummary) -> Panel:
+    shown = _largest(fit)[:_MOST_BARS][::-1]
+    panel, axes = new_panel(
+        "Effects", "per standard deviation", "", width=5.6, height=1.1 + 0.2 * len(shown)
+    )
+    effects = [fit.coefs[pair] * fit.spreads[pair[1]] for pair in shown]
+    axes.barh(range(len(shown)), effects, color=look(fit.model.scaling)["color"])
+    axes.set_yticks(range(len(shown)), shorten_all([_label(fit, *pair) for pair in shown]))
+    axes.axvline(0, color="#555555", linewidth=0.8)
+    return panel
+
+
+def _along_lambda(fit: FitSummary, title: str, ylabel: str) -> tuple[Panel, Axes]:
+    panel, axes = new_panel(title, "λ", ylabel, width=4.6, height=3.6)
+    axes.set_xscale("log")
+    axes.invert_xaxis()
+    axes.axvline(fit.model.chosen_lambda, color="#555555", linestyle="--", linewidth=1)
+    return panel, axes
+
+
+def _cv_panel(fit: FitSummary) -> Panel:
+    panel, axes = _along_lambda(fit, "Cross-validation", _score_name(fit))
+    estimator, colour = fit.estimator, look(fit.model.scaling)["color"]
+    with np.errstate(invalid="ignore"):
+        low, high = estimator.cv_mean_ - estimator.cv_se_, estimator.cv_mean_ + estimator.cv_se_
+    axes.fill_between(estimator.lambdas_, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(estimator.lambdas_, estimator.cv_mean_, color=colour)
+    is_loss = fit.tuning.scoring not in HIGHER_IS_BETTER
+    if is_loss and np.nanmax(high) > 2 * high[0] > 0:  # an overfitted end would flatten the rest
+        axes.set_ylim(0, 2 * high[0])
+    return panel
+
+
+def _path_panel(fit: FitSummary) -> Panel:
+    panel, axes = _along_lambda(fit, "Coefficient path", "per standard deviation")
+    path = fit.estimator.path_
+    coefs = path.coefs.reshape(len(path.lambdas), *fit.coefs.shape)
+
+    def effects(group: int, feature: int) -> Floats:
+        return np.asarray(coefs[:, group, feature] * fit.spreads[feature])
+
+    named = _largest(fit)[: len(_COLOURS)]
+    largest = np.maximum(coefs.max(axis=0), -coefs.min(axis=0)) * fit.spreads
+    for place in np.argsort(-largest, axis=None)[:_MOST_LINES]:
+        pair = divmod(int(place), len(fit.features))
+        if largest[pair] and pair not in named:
+            axes.plot(path.lambdas, effects(*pair), color="#c4c4c4", linewidth=0.6)
+    for pair, colour in zip(named, _COLOURS, strict=False):
+        axes.plot(path.lambdas, effects(*pair), color=colour, label=_label(fit, *pair))
+    # Coefficients can grow without bound beyond the chosen λ.
+    if reach := 3 * max((np.abs(effects(*p)[: fit.point + 1]).max() for p in named), default=0):
+        axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
+    add_legend(panel)
+    return panel
