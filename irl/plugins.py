@@ -20,7 +20,8 @@ it cannot do, imports its libraries inside its functions, and may set
     FILES = ("path", "table.csv")                      # parameters that name files, or files
 
 A study knows what FILES lists by its content, not by where it lies. Under the speed protocol each
-variant has its own search for a tolerance, and the fastest counts.
+variant has its own search for a tolerance, and the fastest counts. With
+`TOLERANCES = None` there is no search, and the method is timed at its defaults alone.
 """
 
 # Nothing is defined here: a result's fingerprint follows each name to the module that has it.

@@ -4,15 +4,16 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.special import logit
 
-from irl.plugins import Fit, Floats, Problem, row_weights
+from irl.plugins import Fit, Floats, Problem, family_of, row_weights
 
 from ._standardised import Standardised, refuse_if, standardise
 
 
 def prepare(problem: Problem) -> Standardised:
-    refuse_if(problem.family != "logistic", f"the {problem.family} family")
+    refuse_if(problem.family not in ("logistic", "multinomial"), f"the {problem.family} family")
+    is_two = problem.family == "multinomial" and problem.train.y.max() < 2
+    refuse_if(is_two, "a multinomial model of two classes")
     refuse_if(problem.train.offset is not None, "offsets")
     return standardise(problem, "row", absorb_factors=True)
 
@@ -28,6 +29,8 @@ def fit_each(state: Standardised, **options: Any) -> tuple[Floats, Floats]:
     if problem.tol is not None:
         options |= {"tol": problem.tol, "max_iter": 1_000_000}
     model = LogisticRegression(l1_ratio=problem.l1_ratio, random_state=0, **options)
+    # Two classes have one row of coefficients, for class 1.
+    rows, classes = (0, 1) if problem.family == "logistic" else (slice(None), slice(None))
     intercepts, coefs = [], []
     unchecked = config_context(assume_finite=True, skip_parameter_validation=True)
     with unchecked, warnings.catch_warnings():
@@ -37,9 +40,10 @@ def fit_each(state: Standardised, **options: Any) -> tuple[Floats, Floats]:
             model.fit(state.X, train.y, sample_weight=weights)
             if not model.coef_.any():
                 # saga stops when the coefficients rest, whatever the intercept is doing.
-                model.intercept_[0] = logit(np.average(train.y, weights=weights))
-            intercepts.append(model.intercept_[0])
-            coefs.append(model.coef_[0].copy())
+                shares = np.bincount(train.y.astype(int), row_weights(train))
+                model.intercept_[:] = family_of(problem.family).link(shares[classes])
+            intercepts.append(model.intercept_[rows].copy())
+            coefs.append(model.coef_[rows].copy())
     return np.array(intercepts), np.array(coefs)
 
 

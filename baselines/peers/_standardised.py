@@ -21,9 +21,9 @@ class Standardised(NamedTuple):
 
     def to_fit(self, intercepts: Floats, coefs: Floats) -> Fit:
         """Return the first len(intercepts) points of the path, in X's own units."""
-        own = np.zeros((len(intercepts), self.problem.train.X.shape[1]))
-        own[:, self.kept] = coefs / self.scales
-        shifted = intercepts - own[:, self.kept] @ self.centres
+        own = np.zeros((*np.shape(intercepts), self.problem.train.X.shape[1]))
+        own[..., self.kept] = coefs / self.scales
+        shifted = intercepts - own[..., self.kept] @ self.centres
         return Fit(self.problem.lambdas[: len(intercepts)], shifted, own)
 
 

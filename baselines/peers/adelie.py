@@ -7,11 +7,14 @@ from scipy.sparse import issparse
 
 from irl.plugins import Fit, Problem, row_weights
 
-from ._standardised import Standardised, standardise
+from ._standardised import Standardised, refuse_if, standardise
 
 REQUIRES = {"adelie": "adelie"}
 EXTRA = "peers"
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 1e-13, 1e-14, 1e-15, 1e-16, 1e-17)
+# The ladder sets `tol`. On correlated data it pays to keep the outer loop's tolerance tighter.
+_TIGHTER = {"irls_tol = tol": 1.0, "irls_tol = tol/100": 1e2, "irls_tol = tol/10,000": 1e4}
+VARIANTS = tuple(_TIGHTER)
 
 
 class State(NamedTuple):
@@ -22,8 +25,12 @@ class State(NamedTuple):
 def prepare(problem: Problem) -> State:
     from adelie import glm, matrix
 
-    data, train = standardise(problem, "column"), problem.train
     family = {"logistic": glm.binomial, "poisson": glm.poisson, "gaussian": glm.gaussian}
+    refuse_if(
+        problem.family == "multinomial", "a multinomial model with each class penalised apart"
+    )
+    refuse_if(problem.family not in family, f"the {problem.family} family")
+    data, train = standardise(problem, "column"), problem.train
     wrap = matrix.sparse if issparse(data.X) else matrix.dense
     arguments = {
         "X": wrap(data.X, n_threads=problem.n_threads),
@@ -37,7 +44,8 @@ def prepare(problem: Problem) -> State:
         "irls_max_iters": 2**31 - 1,
     }
     if problem.tol is not None:
-        arguments |= {"tol": problem.tol, "irls_tol": problem.tol}
+        tighter = _TIGHTER[problem.variant or VARIANTS[0]]
+        arguments |= {"tol": problem.tol, "irls_tol": problem.tol / tighter}
     return State(data, arguments)
 
 

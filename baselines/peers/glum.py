@@ -3,23 +3,26 @@
 import warnings
 from typing import Any
 
-from irl.plugins import Fit, Problem, Unavailable
+import numpy as np
 
-from ._standardised import Standardised, standardise
+from irl.plugins import Fit, Problem, Unavailable, family_of
+
+from ._standardised import Standardised, refuse_if, standardise
 
 REQUIRES = {"glum": "glum"}
 EXTRA = "peers"
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
-FAMILIES = {"logistic": "binomial", "poisson": "poisson", "gaussian": "normal"}
-LARGEST_HESSIAN_GB = 1.0
 
 
 def prepare(problem: Problem) -> Standardised:
     import tabmat
 
-    gigabytes = 8 * problem.train.X.shape[1] ** 2 / 1e9
-    if gigabytes > LARGEST_HESSIAN_GB:
-        raise Unavailable(f"glum would build a p × p matrix of {gigabytes:.1f} GB at every λ")
+    refuse_if(problem.family == "multinomial", "the multinomial family")
+    p = problem.train.X.shape[1]
+    try:
+        np.zeros((p, p))  # as glum does at every λ; only the pages that it writes take memory
+    except MemoryError:
+        raise Unavailable(f"glum's p × p matrix, {8 * p**2 / 1e9:,.1f} GB, does not fit") from None
     data = standardise(problem, "column")
     return data._replace(X=tabmat.as_tabmat(data.X))
 
@@ -30,19 +33,32 @@ def run(data: Standardised) -> Any:
 
     problem, train = data.problem, data.problem.train
     model = GeneralizedLinearRegressor(
-        family=FAMILIES[problem.family],
+        family=_distribution(problem),
+        link={"logistic": "logit", "gaussian": "identity"}.get(problem.family, "log"),
         alpha_search=True,
         alpha=problem.lambdas.tolist(),
         l1_ratio=problem.l1_ratio,
         P1=data.factors.copy(),
         P2=data.factors.copy(),
         gradient_tol=problem.tol,
+        max_iter=100 if problem.tol is None else 100_000,  # its default, or as many as it needs
         check_input=False,
         force_all_finite=False,
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
         return model.fit(data.X, train.y, sample_weight=train.sample_weight, offset=train.offset)
+
+
+def _distribution(problem: Problem) -> Any:
+    from glum import NegativeBinomialDistribution, TweedieDistribution
+
+    family: Any = family_of(problem.family)
+    if family.name == "negative_binomial":
+        return NegativeBinomialDistribution(1 / family.theta)  # its theta is our 1/θ
+    if family.name == "tweedie":
+        return TweedieDistribution(family.power)
+    return {"logistic": "binomial", "gaussian": "normal"}.get(family.name, family.name)
 
 
 def read(data: Standardised, model: Any) -> Fit:

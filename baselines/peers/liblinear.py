@@ -12,6 +12,7 @@ read = _scikit.read
 
 def prepare(problem: Problem) -> Standardised:
     refuse_if(problem.l1_ratio < 1, "the elastic net")
+    refuse_if(problem.family == "multinomial", "the multinomial family")
     return _scikit.prepare(problem)
 
 

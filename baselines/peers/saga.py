@@ -1,4 +1,4 @@
-"""SAGA from scikit-learn: logistic only, with each λ started from the last."""
+"""SAGA from scikit-learn: logistic and multinomial, with each λ started from the last."""
 
 from irl.plugins import Floats
 

@@ -16,6 +16,8 @@ TOLERANCES = (9e-2, 9e-3, 9e-4, 9e-5, 9e-6)
 
 
 def prepare(problem: Problem) -> Standardised:
+    has_datafit = problem.family in ("logistic", "poisson", "gaussian", "gamma")
+    refuse_if(not has_datafit, f"the {problem.family} family")
     refuse_if(problem.train.offset is not None, "offsets")
     refuse_if(problem.train.sample_weight is not None, "weights in its proximal Newton solver")
     # Its weighted penalty fails when proximal Newton also fits an intercept.
@@ -33,8 +35,8 @@ def run(data: Standardised) -> Floats:
     y = np.array(problem.train.y, dtype=float)
     if problem.family == "gaussian":
         datafit, solver = datafits.Quadratic(), solvers.AndersonCD()
-    elif problem.family == "poisson":
-        datafit, solver = datafits.Poisson(), solvers.ProxNewton()
+    elif problem.family in ("poisson", "gamma"):
+        datafit, solver = getattr(datafits, problem.family.title())(), solvers.ProxNewton()
     else:
         datafit, solver, y = datafits.Logistic(), solvers.ProxNewton(), 2 * y - 1
     if problem.l1_ratio < 1:

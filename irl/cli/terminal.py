@@ -70,10 +70,12 @@ class Progress:
 def show_results(results: Results) -> None:
     rows = results.rows[results.rows["mode"] != "ladder"]
     is_equal = rows["mode"] == "equal"
-    shown = rows[is_equal] if is_equal.any() else rows
+    shown = rows[is_equal | ~rows["method"].isin(rows["method"][is_equal])]
     legend = "Of the fits that are ok: median seconds, worst certificate, mean accuracy."
     if is_equal.any():
         legend = "At equal accuracy: median seconds and worst certificate."
+        if unsearched := ", ".join(shown["method"][shown["mode"] != "equal"].unique()):
+            legend += f" At their defaults: {unsearched}."
     if shown["contended"].any():
         legend += " Times were taken beside other fits."
     for line in ["", *_table(shown), "", legend, *_failures(rows)]:

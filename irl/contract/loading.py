@@ -78,11 +78,13 @@ def _paths(declared: Any) -> Iterable[str]:
 
 def method_from(source: Source) -> Method:
     module = _module(source)
+    tolerances = getattr(module, "TOLERANCES", ())
     return Method(
         **_common_fields(source, "run"),
         prepare=getattr(module, "prepare", lambda problem: problem),
         read=getattr(module, "read", lambda state, raw: raw),
-        tolerances=tuple(map(float, getattr(module, "TOLERANCES", ()))),
+        tolerances=tuple(map(float, tolerances or ())),
+        defaults_only=tolerances is None,
         variants=tuple(map(str, getattr(module, "VARIANTS", ()))),
     )
 

@@ -119,6 +119,7 @@ class Method(Plugin):
     tolerances: tuple[float, ...]
     variants: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
+    defaults_only: bool = False  # TOLERANCES is None
 
     def fit(self, problem: Problem) -> Fit:
         """Prepare, run and read."""

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from irl.contract.types import Draw, Fit, Floats, Problem, Sample, class_axis
 from irl.problem.families import family_of
+from irl.problem.matrix import as_floats, check_matrix, is_sparse
 
 
 def checked_draw(draw: Any) -> Draw:
@@ -62,11 +62,14 @@ def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
 
 
 def _as_arrays(name: str, sample: Sample, train: Any) -> Sample:
-    X = sample.X if issparse(sample.X) else _floats(_aligned(sample.X, train, f"{name}.X"))
+    X = _aligned(sample.X, train, f"{name}.X") if hasattr(sample.X, "columns") else sample.X
+    if hasattr(X, "columns"):
+        check_matrix(X)  # names a column of dates, categories or text
+    X = X if is_sparse(X) else as_floats(f"{name}.X", X)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"{name}.X must have rows and columns, not the shape {X.shape}")
     vectors = {
-        field: _floats(values)
+        field: as_floats(f"{name}.{field}", values)
         for field in ("y", "mean", "sample_weight", "offset")
         if (values := getattr(sample, field)) is not None
     }

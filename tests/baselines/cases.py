@@ -25,6 +25,9 @@ CASES = {
     "sparse poisson with all": ("poisson", EVERYTHING | {"sparse"}),
     "gaussian with all": ("gaussian", EVERYTHING),
 }
+NEW_FAMILIES = ("gamma", "negative_binomial(2.5)", "tweedie(1.3)", "multinomial")
+FAMILY_CASES = {family: (family, set()) for family in NEW_FAMILIES}
+FAMILY_CASES |= {f"{family} with all": (family, EVERYTHING | {"sparse"}) for family in NEW_FAMILIES}
 
 
 def installed(name):
@@ -47,6 +50,13 @@ def example(family, features=frozenset()):
         link = X[:, :3] @ [0.9, -0.7, 0.4] + (0 if offset is None else offset)
         if family == "logistic":
             y = rng.binomial(1, expit(link))
+        elif family == "multinomial":
+            y = np.argmax(np.outer(link, [1, 0, -1]) + rng.gumbel(size=(n, 3)), axis=1)
+            offset = None if offset is None else np.outer(offset, [1, 0, -1])
+        elif family == "gamma":
+            y = rng.gamma(2, np.exp(link) / 2)
+        elif family != "gaussian" and family != "poisson":  # counts suit the Tweedie family too
+            y = rng.poisson(np.exp(link) * rng.gamma(2, 1 / 2, n))
         else:
             y = rng.poisson(np.exp(link)) if family == "poisson" else rng.normal(3 * link)
         weights = rng.uniform(0.2, 3, n) if "weights" in features else None

@@ -5,23 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from baselines.cases import CASES, EVERYTHING, example, installed, worst_certificate
+from baselines.cases import CASES, EVERYTHING, FAMILY_CASES, example, installed, worst_certificate
+from scipy import sparse
 
-from irl.plugins import Draw, Sample, Unavailable, load_dataset, load_method, make_problem
+from irl.plugins import Draw, Sample, Unavailable, load_method, make_problem
 
 NAMES = ["irl", "static", "glmnet", "liblinear", "saga", "adelie", "glum", "skglm"]
-WITH_ALL = {case for case in CASES if case.endswith("with all")}
+EVERY_CASE = CASES | FAMILY_CASES
+WITH_ALL = {case for case in EVERY_CASE if case.endswith("with all")}
 REFUSED = {
-    "liblinear": WITH_ALL | {"poisson", "gaussian", "elastic"},
-    "saga": WITH_ALL | {"poisson", "gaussian"},
-    "skglm": WITH_ALL | {"weights"},
+    "liblinear": WITH_ALL | {"poisson", "gaussian", "elastic", *FAMILY_CASES},
+    "saga": WITH_ALL | {"poisson", "gaussian", *FAMILY_CASES} - {"multinomial"},
+    "skglm": WITH_ALL | {"weights", *FAMILY_CASES} - {"gamma"},
+    "adelie": set(FAMILY_CASES),
+    "glum": {"multinomial", "multinomial with all"},
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", EVERY_CASE)
 @pytest.mark.parametrize("name", NAMES)
 def test_adapter_certifies_the_whole_grid_or_refuses(name, case):
-    method, problem = installed(name), example(*CASES[case])
+    method, problem = installed(name), example(*EVERY_CASE[case])
     if case in REFUSED.get(name, ()):
         with pytest.raises(Unavailable, match="does not support"):
             method.fit(problem)
@@ -31,7 +35,7 @@ def test_adapter_certifies_the_whole_grid_or_refuses(name, case):
         if worst_certificate(problem, fit) <= 1e-3:
             break
     assert worst_certificate(problem, fit) <= 1e-3
-    assert not fit.coefs[:, 3].any()
+    assert not fit.coefs[..., 3].any()
     start = fit.lambdas[0] if name == "irl" else problem.lambdas[0]
     np.testing.assert_allclose(fit.lambdas / start, problem.lambdas / problem.lambdas[0])
 
@@ -86,10 +90,15 @@ def test_glmnet_past_its_pass_limit_gives_a_short_path():
     assert 0 < len(fit.lambdas) == len(fit.coefs) < len(problem.lambdas)
 
 
-def test_glum_refuses_a_huge_hessian():
-    data = load_dataset("sparse").draw(np.random.default_rng(0), n=100, holdout=False)
-    with pytest.raises(Unavailable, match=r"3\.2 GB"):
-        installed("glum").fit(make_problem(data))
+def test_glum_takes_what_fits_in_memory():
+    def problem(p):
+        X = sparse.eye(40, p, format="csc") + sparse.eye(40, p, k=-1)
+        data = Draw("logistic", Sample(X, np.arange(40.0) // 20))
+        return make_problem(data, n_lambdas=2, lambda_min_ratio=0.9)
+
+    installed("glum").prepare(problem(12_000))
+    with pytest.raises(Unavailable, match=r"32,000\.0 GB"):
+        installed("glum").prepare(problem(2_000_000))
 
 
 @pytest.mark.parametrize("name", ["irl", "static"])

@@ -7,6 +7,7 @@ from irl.harness.running.trial import Trial
 from irl.harness.study.parts import Part
 
 EQUAL_ACCURACY = 1e-3
+_RUNGS_TO_TRY_AGAIN = 2  # a further variant starts this far above where the first one ended
 _SHARE_FOR_REPEATS = 1 / 3  # of the time limit, for each method and mode
 
 
@@ -37,14 +38,19 @@ def _is_certified(row: Row) -> bool:
 
 def _search(trial: Trial, method: Part, default: Row) -> list[Row]:
     """A row for each tolerance tried, then one of mode "equal" for the outcome."""
+    if method.description.defaults_only:
+        return []
     if default["status"] == "timeout":
         detail = "ran out of time at its default tolerance"
         return [default | {"mode": "equal", "status": "skipped", "detail": detail}]
     if default["status"] in ("unsupported", "no_data"):
         return [default | {"mode": "equal"}]
     rungs: list[Row] = []
-    for variant in method.description.variants or (None,):
-        _climb(trial, method, variant, rungs)
+    first, *others = method.description.variants or (None,)
+    _climb(trial, method, first, 0, rungs)
+    start = max(0, len(rungs) - 1 - _RUNGS_TO_TRY_AGAIN)
+    for variant in others:
+        _climb(trial, method, variant, start, rungs)
     certified = [row for row in rungs if _is_certified(row)]
     if certified:
         outcome = min(certified, key=lambda row: row["fit_seconds"])
@@ -58,11 +64,21 @@ def _search(trial: Trial, method: Part, default: Row) -> list[Row]:
     return [*rungs, outcome | {"mode": "equal"}]
 
 
-def _climb(trial: Trial, method: Part, variant: str | None, rungs: list[Row]) -> None:
-    """Tighten the tolerance until the path is certified, or slower than another variant's."""
+def _climb(trial: Trial, method: Part, variant: str | None, start: int, rungs: list[Row]) -> None:
+    """Find the loosest tolerance that certifies. Give up once slower than another variant."""
+    tolerances = method.description.tolerances
     best = min((row["fit_seconds"] for row in rungs if _is_certified(row)), default=float("inf"))
-    for tol in method.description.tolerances:
-        rungs.append(row := trial.fit(method, tol, variant, memory=True) | {"mode": "ladder"})
+
+    def attempt(tol: float) -> Row:
+        rungs.append(trial.fit(method, tol, variant, memory=True) | {"mode": "ladder"})
+        return rungs[-1]
+
+    for tol in tolerances[start:]:
+        row = attempt(tol)
+        if _is_certified(row) and tol == tolerances[start]:
+            for looser in reversed(tolerances[:start]):
+                if not _is_certified(attempt(looser)):
+                    break
         if _is_certified(row) or row["status"] == "timeout" or row.get("fit_seconds", 0) > best:
             return
 

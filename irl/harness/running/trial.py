@@ -36,7 +36,8 @@ class Task:
         )
 
     def failure(self, method: Part, cells: Row) -> Record:
-        modes = ("default", "equal") if self.setting.protocol == "speed" else ("default",)
+        is_searched = self.setting.protocol == "speed" and not method.description.defaults_only
+        modes = ("default", "equal") if is_searched else ("default",)
         return self.record(method, [cells | {"mode": mode} for mode in modes])
 
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -19,10 +20,13 @@ class Description(NamedTuple):
     requires: dict[str, str]
     missing: str | None
     files: tuple[str, ...]
-    tolerances: tuple[float, ...]
-    variants: tuple[str, ...]
-    parameters: dict[str, "Parameter"]
-    takes_any: bool  # draw() has **keywords
+    # A data set's:
+    parameters: Mapping[str, "Parameter"] = {}
+    takes_any: bool = False  # draw() has **keywords
+    # A method's:
+    tolerances: tuple[float, ...] = ()
+    variants: tuple[str, ...] = ()
+    defaults_only: bool = False
 
 
 class Parameter(NamedTuple):
@@ -34,10 +38,10 @@ class Parameter(NamedTuple):
 
 def describe_plugin(source: Source) -> Description:
     plugin = method_from(source) if source.kind == "method" else dataset_from(source)
-    parameters, takes_any = _parameters(plugin) if isinstance(plugin, Dataset) else ({}, False)
-    ladder = getattr(plugin, "tolerances", ()), getattr(plugin, "variants", ())
-    requires, missing = plain(plugin.requires), plugin.missing()
-    return Description(requires, missing, plugin.files, *ladder, parameters, takes_any)
+    common = plain(plugin.requires), plugin.missing(), plugin.files
+    if isinstance(plugin, Dataset):
+        return Description(*common, *_parameters(plugin))
+    return Description(*common, {}, False, plugin.tolerances, plugin.variants, plugin.defaults_only)
 
 
 def plain(value: Any) -> Any:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 from threadpoolctl import threadpool_limits
 
 from irl.contract.loading import method_from
@@ -22,6 +21,7 @@ from irl.harness.workers.clock import CLOCK
 from irl.harness.workers.judge import Seed, load, save, seed_globals
 from irl.harness.workers.memory import PeakMemory
 from irl.harness.workers.output import USUAL_SECTION, start_section
+from irl.problem.matrix import is_sparse
 
 # A method that hangs must not hang the run in its untimed steps either.
 _UNTIMED_GRACE_SECONDS = 10.0
@@ -73,7 +73,7 @@ def _limit_threads(n_threads: int, n_modules: int) -> None:
 
 
 def _warm_up(method: Method, problem: Problem, time_limit: float) -> None:
-    kind = (problem.family, issparse(problem.train.X))
+    kind = (problem.family, is_sparse(problem.train.X))
     if kind not in _warm:
         _warm.add(kind)
         activity = "a warm-up on 60 rows"
@@ -112,7 +112,7 @@ def _small_problem(like: Problem) -> Problem:
     dense = rng.standard_normal((60, 5))
     ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
     y = ranks * (3 if like.family == "multinomial" else 2) // 60 + float(like.family == "gamma")
-    if issparse(like.train.X):
+    if is_sparse(like.train.X):
         X = type(like.train.X)(dense)
     else:
         X = np.asfortranarray(dense) if like.train.X.flags.f_contiguous else dense

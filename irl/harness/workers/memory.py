@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
+
+from irl.problem.matrix import is_sparse
 
 
 def megabytes(X: Any) -> float:
-    if not issparse(X):
+    if not is_sparse(X):
         return float(np.asarray(X).nbytes / 1e6)
     compressed = X if X.format in ("csc", "csr") else X.tocsc()
     return float(
