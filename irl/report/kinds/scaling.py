@@ -22,6 +22,8 @@ from irl.report.sections.timings import Ratio, Timing, ratio, tally, timing, ver
 
 TENFOLD_COST = 12.0  # at most, for rows and for columns
 MILLION_MEGABYTES = 2000.0  # below, for the whole process
+PLOT_NOTE = "The dotted line is linear growth. A hollow marker is a time limit that ran out."
+_SIZE_WORDS = {"n": "rows take", "p": "columns take", "density": "density takes"}
 EXPONENT_NOTE = (
     "An exponent is the least-squares slope of log median time, or of log peak memory, on log "
     "size, over the sizes that finished: 1 is linear growth. Its standard error shows how far the "
@@ -56,6 +58,23 @@ class Sweep:
     def is_contended(self, method: str) -> bool:
         return any(time.contended for time in self.times(method).values())
 
+    def series(self, what: str) -> tuple[str, dict[str, dict[float, float]]]:
+        """The unit, and each method's values by size."""
+        if what == "Time":
+            mark = ", with other fits running" * any(map(self.is_contended, self.methods))
+            return f"seconds{mark}", {method: self.seconds(method) for method in self.methods}
+        if what == "Extra memory":
+            return "MB", {method: self.megabytes(method) for method in self.methods}
+        return "test loss", {
+            method: {size: mean(s, "test_loss", method).mean for size, s in self.settings.items()}
+            for method in self.methods
+        }
+
+    def has(self, what: str) -> bool:
+        return any(
+            math.isfinite(v) for line in self.series(what)[1].values() for v in line.values()
+        )
+
     def steps(self, method: str) -> dict[str, Ratio]:
         """The cost of each tenfold step; without any, that of each step, scaled to tenfold."""
         times = self.times(method)
@@ -78,10 +97,12 @@ def exponent(values: dict[float, float]) -> Estimate:
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
     findings: list[str] = []
+    sweeps = []
     blocks: list[Block] = [Paragraph(EXPONENT_NOTE), Paragraph(certificate_note(rows))]
     for group, part in split(rows, "group"):
         blocks.append(Heading(group))
         if sweep := _sweep(group, part):
+            sweeps.append(sweep)
             findings += _sweep_findings(sweep)
             blocks += [_figure(sweep), _exponent_table(sweep)]
         elif group == "million":
@@ -90,7 +111,25 @@ def build(results: Results) -> Document:
     if rows["contended"].eq(True).any():
         findings.insert(0, "Times taken while other fits ran are marked †. No finding uses them.")
     findings += certificate_findings(rows)
-    return Document("How time and memory grow", results.description, findings, blocks)
+    times = [_panel(s, f"Time, by {s.name}", *s.series("Time")) for s in sweeps if s.has("Time")]
+    figure = Figure(PLOT_NOTE, times) if times else None
+    title = "How time and memory grow"
+    return Document(title, results.description, findings, blocks, _headline(sweeps), figure)
+
+
+def _headline(sweeps: list[Sweep]) -> str:
+    for method in dict.fromkeys([*OURS, *(m for sweep in sweeps for m in sweep.methods)]):
+        costs = [
+            f"ten times the {_SIZE_WORDS[sweep.variable]} "
+            f"{words.times(10 ** exponent(sweep.seconds(method)).mean)} as long"
+            for sweep in sweeps
+            if len(sweep.seconds(method)) > 1 and not sweep.is_contended(method)
+        ]
+        if costs:
+            return (
+                f"For a path with {method}, over the sizes that finished, {words.listing(costs)}."
+            )
+    return "No method was timed alone at two sizes, so this report gives no rate of growth."
 
 
 def _sweep(group: str, rows: pd.DataFrame) -> Sweep | None:
@@ -186,27 +225,13 @@ def _measurements(rows: pd.DataFrame) -> Table:
     header = ["setting", "method", "fits", "time", "least to most", "X, MB", "extra MB"]
     header += ["process MB", "certificate", *(METRICS[metric] for metric in metrics)]
     caption = "Median time, peak memory, worst certificate, and mean accuracy (standard error)."
-    return Table(caption, header, body, 3)
+    return Table(caption, header, body, 3, folded=len(body) > 3)
 
 
 def _figure(sweep: Sweep) -> Figure:
-    mark = ", with other fits running" * any(map(sweep.is_contended, sweep.methods))
-    losses = {
-        method: {size: mean(s, "test_loss", method).mean for size, s in sweep.settings.items()}
-        for method in sweep.methods
-    }
-    series = {
-        ("Time", f"seconds{mark}"): {m: sweep.seconds(m) for m in sweep.methods},
-        ("Extra memory", "MB"): {m: sweep.megabytes(m) for m in sweep.methods},
-        ("Accuracy", "test loss"): losses,
-    }
-    panels = [
-        _panel(sweep, title, unit, lines)
-        for (title, unit), lines in series.items()
-        if any(math.isfinite(value) for line in lines.values() for value in line.values())
-    ]
-    caption = "The dotted line is linear growth. A hollow marker is a time limit that ran out."
-    return Figure(caption, panels)
+    shown = [what for what in ("Extra memory", "Accuracy") if sweep.has(what)]
+    panels = [_panel(sweep, what, *sweep.series(what)) for what in shown]
+    return Figure("The dotted line is linear growth.", panels)
 
 
 def _panel(sweep: Sweep, title: str, unit: str, lines: dict[str, dict[float, float]]) -> Panel:
@@ -215,7 +240,7 @@ def _panel(sweep: Sweep, title: str, unit: str, lines: dict[str, dict[float, flo
     for method, line in lines.items():
         axes.plot(list(line), list(line.values()), label=method, markersize=5, **look(method))
         for size, time in sweep.times(method).items():
-            if title == "Time" and time.is_bound:
+            if title.startswith("Time") and time.is_bound:
                 axes.plot(size, time.median, markerfacecolor="white", **look(method))
     if title != "Accuracy":
         line = max(lines.values(), key=lambda line: (len(line), -sum(line.values())))

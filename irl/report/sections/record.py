@@ -66,10 +66,8 @@ def failures(rows: pd.DataFrame) -> list[Block]:
 
 def _pointer_to_output(results: Results) -> list[Block]:
     writers = words.listing(dict.fromkeys(entry.plugin for entry in results.output))
-    where = f"{OUTPUT_FILE}, in the run's folder,"
-    return [Paragraph(f"{where} has the tracebacks, warnings and prints of {writers}.")] * bool(
-        writers
-    )
+    where = f"The tracebacks, warnings and prints of {writers} are in {OUTPUT_FILE}"
+    return [Paragraph(f"{where}, in the run's folder.")] if writers else []
 
 
 def provenance(results: Results) -> list[Block]:

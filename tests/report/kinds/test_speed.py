@@ -1,7 +1,10 @@
 """The speed and scaling reports must not flatter us."""
 
 import pytest
-from report.made_up import findings, fit, fits, table
+from report.made_up import findings, fit, fits, headline, results, table
+
+from irl.report.page.document import Bullets
+from irl.report.write import build_document
 
 
 def timed(method, seconds=None, setting="spam", **cells):
@@ -41,7 +44,47 @@ def test_our_own_failure_is_a_miss(status):
 
 def test_an_uncertified_default_of_ours_is_a_miss_however_fast():
     rows = timed("static", 0.001, kkt=0.5) + timed("glum", 1)
-    assert "own default: met on 0 of 1 workload. Missed on spam" in findings(rows, "speed")
+    assert "default tolerance a peer beats static on spam" in findings(rows, "speed")
+
+
+def as_users_run_it(setting, path, cv, chosen=0.5, **ours):
+    """glmnet takes 1 s at its default, 2 s at equal accuracy and 6 s for six paths."""
+    cells = {"setting": setting, "group": "defaults"}
+    return [
+        fit(method="irl", fit_seconds=path, **cells | ours),
+        fit(method="irl", fit_seconds=1e-3, mode="equal", **cells),
+        fit(method="glmnet", fit_seconds=1.0, kkt=0.1, **cells),
+        fit(method="glmnet", fit_seconds=2.0, mode="equal", **cells),
+        fit(method="glmnet_cv", fit_seconds=6.0, kkt=0.1, **cells),
+        fit(method="irl_cv", fit_seconds=cv, points=60, **cells | {"lambda": chosen}),
+        fit(method="irl_cv_whole", fit_seconds=3 * cv, **cells | {"lambda": 0.5}),
+    ]
+
+
+def test_the_headline_is_irl_at_its_defaults_and_names_where_glmnet_wins():
+    rows = as_users_run_it("text", 4.0, 1.0) + as_users_run_it("alon", 0.5, 3.0, chosen=0.6)
+    assert headline(rows, "speed") == (
+        "On 2 data sets, at its defaults, IRL's path is 0.500× to 4.00× as fast as glmnet's at "
+        "equal accuracy, and its cross-validation, which stops early, is 2.00× to 6.00× as fast "
+        "as glmnet's six default paths. glmnet wins the path on text."
+    )
+    text = findings(rows, "speed")
+    assert "six paths: met on 1 of 2 workloads (text 6.00×). Missed on alon 2.00×" in text
+    assert "whole grid, irl's cross-validation is 0.667× to 2.00×" in text
+    assert "chose its λ on 1 of 2 workloads" in text
+    assert len(build_document(results(rows, "speed")).figure.panels) == 2
+
+
+@pytest.mark.parametrize("failure", [{"kkt": 0.01}, {"status": "timeout"}, {"status": "crashed"}])
+def test_a_failed_path_of_ours_is_no_lead_in_the_headline(failure):
+    said = headline(as_users_run_it("text", 0.1, 1.0, **failure), "speed")
+    assert "path is" not in said and "glmnet wins the path on text" in said
+
+
+def test_each_further_family_is_held_to_twice_the_fastest_peer():
+    cells = {"setting": "gamma, tall", "group": "families"}
+    rows = timed("static", 1, **cells) + timed("glum", 1.5, **cells) + timed("glmnet", 9, **cells)
+    assert "Missed on gamma, tall 1.50× over glum, target 2×" in findings(rows, "speed")
 
 
 def test_a_peer_without_a_time_is_named_and_the_median_is_used():
@@ -54,7 +97,8 @@ def test_threads_memory_and_bandwidth():
     sizes = {"x_megabytes": 80, "peak_megabytes": 160, "read_seconds": 0.005}
     rows = timed("static", 1.0, "tall", **sizes) + timed("irl", 1.6, "tall")
     rows += timed("static", 0.8, "tall, 2 threads", n_threads=2) + timed("static", 9, "wide", n=5)
-    text = findings(rows, "speed")
+    blocks = build_document(results(rows, "speed")).blocks
+    text = " ".join(item for block in blocks if isinstance(block, Bullets) for item in block.items)
     assert "two threads: met on 0 of 1 case. Missed on tall with static 1.25×" in text
     assert "Missed on tall with static 2.00×" in text
     assert "Missed on tall 1.60×" in text
@@ -75,6 +119,7 @@ def test_exponents_and_tenfold_steps():
     text = findings(sweep(1.0) + sweep(1.2, "static"), "scaling")
     assert "the exponent 1.00 for irl and 1.20 for static" in text
     assert "met on 3 of 6 steps" in text
+    assert "ten times the rows take 15.8× as long" in headline(sweep(1.2), "scaling")
     assert "Missed on static 100 → 1,000 at 15.8×" in text
 
 

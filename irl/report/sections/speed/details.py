@@ -8,7 +8,7 @@ from irl.report.analysis.selection import CERTIFIED, having, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Figure, Heading, Paragraph, Table
 from irl.report.page.plots import add_legend, look, new_panel
-from irl.report.sections.workloads import Workload
+from irl.report.sections.speed.workloads import Workload
 
 CURVE_NOTE = (
     "A line joins the tolerances tried, each timed once; the large hollow marker is the library's "
@@ -18,15 +18,14 @@ CURVE_NOTE = (
 
 
 def blocks(every: list[Workload]) -> list[Block]:
-    drawn = [w for w in every if (having(w.rows, status="ok")["kkt"] > 0).any()]
+    drawn = [w for w in every if w.peers() and (having(w.rows, status="ok")["kkt"] > 0).any()]
     found: list[Block] = []
     if drawn:
         found += [Heading("Time against certificate"), Figure(CURVE_NOTE, [*map(_curves, drawn)])]
     found.append(Heading("Every method on every workload"))
     for workload in every:
-        found.append(Heading(workload.name, 3))
         if (workload.rows["status"] == "no_data").all():
-            found.append(Paragraph(f"Skipped: {'; '.join(names(workload.rows, 'detail'))}"))
+            found.append(Paragraph(f"{workload.name}: {'; '.join(names(workload.rows, 'detail'))}"))
         else:
             found.append(_table(workload))
     return found
@@ -41,19 +40,20 @@ def _table(workload: Workload) -> Table:
             repeats = len(having(rows, mode=mode, status="ok"))
             partly = time.measured and repeats < len(having(rows, mode=mode))
             row += [
-                time.cell(),
+                time.cell() if time.outcome else words.ABSENT,
                 time.spread(),
                 Cell(time.outcome, "bad") if partly else str(repeats),
             ]
             row.append(words.certificate(time.kkt))
-        tolerance = having(rows, mode="equal", status="ok")["tol"].astype(float).max()
-        row.append(words.ABSENT if math.isnan(tolerance) else f"{tolerance:g}")
+        equal = having(rows, mode="equal", status="ok")
+        tolerance = equal["tol"].astype(float).max()
+        setting = ", ".join([f"{tolerance:g}", *names(equal, "variant")])
+        row.append(words.ABSENT if math.isnan(tolerance) else setting)
         body.append([*row, words.times(workload.memory_over_x(method))])
     each = ["least to most", "fits", "certificate"]
     header = ["method", "default", *each, "equal accuracy", *each, "tolerance", "memory / X"]
-    n, p = (workload.rows[size].max() for size in "np")
-    shape = "" if math.isnan(n + p) else f"{n:,.0f} × {p:,.0f}. "
-    return Table(f"{shape}Median time and its spread.", header, body)
+    caption = f"{workload.name}, {workload.shape}: median time and its spread."
+    return Table(caption, header, body, folded=True)
 
 
 def _curves(workload: Workload) -> Panel:
@@ -62,10 +62,12 @@ def _curves(workload: Workload) -> Panel:
     panel, axes = new_panel(workload.name, "certificate", label, height=3.4)
     axes.set(xscale="log", yscale="log")
     for method, rows in split(workload.rows, "method"):
+        if having(rows, mode="equal").empty:  # a cross-validation, which is no path
+            continue
         style = look(method)
         tried = having(rows, mode="ladder", status="ok").sort_values("tol", ascending=False)
-        if not tried.empty:
-            axes.plot(tried["kkt"], tried["fit_seconds"], markersize=4, linewidth=1.2, **style)
+        for _, line in tried.groupby("variant", dropna=False):
+            axes.plot(line["kkt"], line["fit_seconds"], markersize=4, linewidth=1.2, **style)
         default, equal = workload.time(method, "default"), workload.time(method)
         if default.measured:
             axes.plot(default.kkt, default.median, markersize=9, markerfacecolor="none", **style)

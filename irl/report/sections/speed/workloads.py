@@ -27,8 +27,18 @@ IRL_OVER_STATIC = 1.5  # at most, on PAPER and LARGE
 TWO_THREAD_GAIN = 1.5  # at least, on LARGE
 MEMORY_OVER_X = 1.6  # at most, on LARGE
 
-# These solve other problems, on top of our solver.
-_NOT_PEERS = (*OURS, "pilot", "adaptive", "relaxed")
+FAMILY_TARGET = 2.0  # the same, in the group "families"
+# These solve other problems.
+_NOT_PEERS = (
+    *OURS,
+    "pilot",
+    "elastic_net",
+    "mcp",
+    "adaptive",
+    "adaptive_irl",
+    "relaxed",
+    "relaxed_irl",
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +46,30 @@ class Workload:
     name: str
     rows: pd.DataFrame
 
+    @property
+    def group(self) -> str:
+        return str(self.rows["group"].iloc[0])
+
+    @property
+    def shape(self) -> str:
+        n, p = (self.rows[size].max() for size in "np")
+        return "not drawn" if math.isnan(n + p) else f"{n:,.0f} × {p:,.0f}"
+
+    @property
+    def target(self) -> float:
+        """A workload of the user's own has none but to be the faster."""
+        return FAMILY_TARGET if self.group == "families" else TARGETS.get(self.name, 1.0)
+
+    def has(self, method: str) -> bool:
+        return bool((self.rows["method"] == method).any())
+
     def time(self, method: str, mode: str = "equal") -> Timing:
         return timing(having(self.rows, mode=mode), method)
 
     def peers(self, mode: str = "equal") -> list[Timing]:
-        return [self.time(m, mode) for m in names(self.rows, "method") if m not in _NOT_PEERS]
+        """A method that is timed at its defaults alone, as cross-validation is, is no peer."""
+        methods = names(having(self.rows, mode="equal"), "method")
+        return [self.time(method, mode) for method in methods if method not in _NOT_PEERS]
 
     def fastest_peer(self, mode: str = "equal") -> Timing | None:
         return fastest(self.peers(mode))

@@ -1,0 +1,14 @@
+"""The cross-validated estimator with the plain lasso's scaling, otherwise at its defaults."""
+
+from typing import Any
+
+from irl.plugins import Problem
+
+from . import _estimator
+
+TOLERANCES = None
+read = _estimator.read
+
+
+def run(problem: Problem) -> Any:
+    return _estimator.cross_validate(problem, "static")
