@@ -1,26 +1,23 @@
-"""What the four estimators share: checking input, calling `fit_path` and predicting."""
+"""What the four estimators share: their parameters, their outcome, and predicting."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, Self, TypeVar, dataclass_transform
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, log_expit
+from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.metrics import d2_tweedie_score
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import (
-    check_array,
-    check_consistent_length,
-    check_is_fitted,
-    column_or_1d,
-    validate_data,
-)
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from irl.problem.families import Floats, family_of
+from irl.estimators.rows import Rows, checked_features, checked_outcome
+from irl.problem.families import Family, Floats, NegativeBinomial, family_of
+from irl.problem.inputs import check_offset, check_weights
+from irl.problem.matrix import Signature, as_floats, check_finite_matrix, times_columns
 from irl.solver.result import LassoPath
+from irl.stages.candidate import used_columns
 
 Model = TypeVar("Model")
+_PICKLE_VERSION = 2  # 1 has no number, and fewer parameters
 
 
 @dataclass_transform(eq_default=False)
@@ -32,28 +29,19 @@ def parameters(cls: type[Model]) -> type[Model]:
     return dataclass(cls, eq=False, repr=False)  # type: ignore[call-overload,no-any-return]
 
 
-class Rows(NamedTuple):
-    """Checked data, under `fit_path`'s names."""
-
-    X: Any
-    y: Floats
-    sample_weight: Floats
-    offset: Floats | None
-
-    def take(self, rows: NDArray[np.intp]) -> "Rows":
-        offset = None if self.offset is None else self.offset[rows]
-        return Rows(self.X[rows], self.y[rows], self.sample_weight[rows], offset)
-
-
 @parameters
 class LinearModel(BaseEstimator):  # type: ignore[misc]
     _: KW_ONLY
     scaling: str | ArrayLike = "irl"
     l1_ratio: float = 1.0
     penalty_factor: ArrayLike | None = None
+    lower_bounds: ArrayLike | None = None
+    upper_bounds: ArrayLike | None = None
+    fit_intercept: bool = True
     tol: float = 1e-3
     max_iter: int | None = None
     n_threads: int = 1
+    random_state: Any = 0
 
     # SelectFromModel reads this, and then keeps the non-zero coefficients, not the larger half.
     penalty = "l1"
@@ -66,110 +54,136 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
-    def _checked_rows(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Rows:
-        # If this fit fails, the last one's coefficients must not pass for the new columns'.
-        self.__dict__.pop("coef_", None)
-        self._column_labels = _column_labels(X)
-        self._needs_offset = offset is not None
-        X, y = validate_data(self, X, y, accept_sparse=["csc", "csr"], ensure_min_samples=2)
-        weights = _one_a_row("sample_weight", sample_weight, len(y))
-        weights = np.ones(len(y)) if weights is None else weights
-        if (weights < 0).any():
-            raise ValueError(f"sample_weight is negative at row {np.argmax(weights < 0)}")
-        if not weights.any():
-            raise ValueError("sample_weight is zero for every row")
-        return Rows(X, self._encode(y, weights), weights, _one_a_row("offset", offset, len(y)))
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(super().__getstate__(), version=_PICKLE_VERSION)
 
-    def _model_options(self) -> dict[str, Any]:
-        """The arguments of `fit_path` that define the problem, beside the data and λ."""
-        names = ("family", "scaling", "l1_ratio", "penalty_factor")
-        return {name: getattr(self, name) for name in names}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("version", 1) > _PICKLE_VERSION:
+            raise ValueError("this model was pickled by a later irl-lasso: upgrade to open it")
+        super().__setstate__(state)
 
-    def _solver_options(self) -> dict[str, Any]:
-        limit = {} if self.max_iter is None else {"max_iter": self.max_iter}
-        return self._model_options() | {"tol": self.tol, "n_threads": self.n_threads} | limit
+    @property
+    def _signature(self) -> Signature:
+        labels = self._column_labels
+        return Signature(None if labels is None else tuple(labels), self._needs_offset)
 
-    def _keep(self, path: LassoPath, point: int) -> Self:
-        self.path_ = path
+    def _start_fit(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any
+    ) -> tuple[Rows, dict[str, Any]]:
+        """Return the rows, and the other arguments of `fit_path` apart from its grid."""
+        # If this fit fails, nothing of the last one may pass for its result.
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+        matrix = checked_features(X, least_rows=2)
+        n, self.n_features_in_ = matrix.shape
+        labels, self._needs_offset = Signature.of(X, offset)
+        self._column_labels = labels
+        if labels and all(isinstance(label, str) for label in _raw_labels(X)):
+            self.feature_names_in_ = np.array(labels, dtype=object)
+        weights = check_weights(sample_weight, n)
+        response, family = self._encode(checked_outcome(y, n), weights)
+        if offset is not None:
+            offset = check_offset(
+                offset, n, len(self.classes_) if family.name == "multinomial" else None
+            )
+        names = ("scaling", "l1_ratio", "penalty_factor", "lower_bounds", "upper_bounds")
+        options = {name: getattr(self, name) for name in (*names, "fit_intercept", "tol")}
+        options |= {"family": family, "n_threads": self.n_threads}
+        options |= {} if self.max_iter is None else {"max_iter": self.max_iter}
+        return Rows(matrix, response, weights, offset), options
+
+    def _estimates_theta(self) -> bool:
+        return isinstance(self.family, str) and self.family == NegativeBinomial.name
+
+    def _keep(self, path: LassoPath, point: int, source: Any = None) -> Self:
+        """Keep this point of the path; or of `source`, a blend of it."""
+        source = path if source is None else source
+        classes = None if path.classes is None else self.classes_
+        self.path_ = replace(path, classes=classes, _signature=self._signature)
         self.lambda_ = float(path.lambdas[point])
         self.kkt_ = float(path.kkt[point])
         self.n_iter_ = int(path.n_iter.sum())
-        self._keep_coefficients(float(path.intercepts[point]), path.coefs[point].copy())
+        if isinstance(family := family_of(path.family), NegativeBinomial):
+            self.theta_ = family.theta
+        self._keep_coefficients(source.intercepts[point], source.coefs[point].copy())
         return self
 
     def _link(self, X: Any, offset: ArrayLike | None) -> Floats:
         check_is_fitted(self)
-        labels = _column_labels(X)
-        X = validate_data(self, X, accept_sparse=["csc", "csr"], reset=False)
-        # scikit-learn compares column labels only when they are strings.
-        if None not in (labels, self._column_labels) and labels != self._column_labels:
-            raise ValueError("X must have the column labels seen in fit, in the same order")
-        if self._needs_offset and offset is None:
-            raise ValueError("this model was fitted with an offset: pass offset= for these rows")
-        if offset is not None and not self._needs_offset:
-            raise ValueError("this model was fitted without an offset, so it cannot take one")
-        link = np.asarray(X @ self.coef_.ravel() + self.intercept_)
-        shift = _one_a_row("offset", offset, len(link))
-        return link if shift is None else link + shift
+        matrix = checked_features(X, least_rows=1)
+        # scikit-learn compares labels only if they are strings, and then also warns of none.
+        named = X if hasattr(self, "feature_names_in_") else matrix
+        validate_data(self, named, reset=False, skip_check_array=True)
+        self._signature.check(X, offset)
+        check_finite_matrix(matrix)
+        coefs = self.coef_[0] if self.coef_.shape[:-1] == (1,) else self.coef_
+        used = used_columns(coefs)
+        link = np.asarray(times_columns(matrix, used, coefs[..., used].T) + self.intercept_)
+        return link + check_offset(offset, len(link), link.shape[1] if link.ndim == 2 else None)
 
 
 class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
-    family = "logistic"
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
+    family = "logistic"  # or the multinomial, for more than two classes
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The log odds of `classes_[1]`."""
+        """The log odds of `classes_[1]`; for more classes, each one's linear predictor."""
         return self._link(X, offset)
 
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """The probability of each class, in the order of `classes_`."""
-        return np.asarray(expit(np.outer(self._link(X, offset), [-1, 1])))
+        return np.asarray(softmax(self._class_links(X, offset), axis=1))
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
         """The logarithm of `predict_proba`, finite even where that rounds to 0."""
-        return np.asarray(log_expit(np.outer(self._link(X, offset), [-1, 1])))
+        return np.asarray(log_softmax(self._class_links(X, offset), axis=1))
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """The likelier class."""
-        is_second = self._link(X, offset) > 0
-        return np.asarray(self.classes_[is_second.astype(int)])
+        """The likeliest class."""
+        likeliest = self._class_links(X, offset).argmax(axis=1)
+        return np.asarray(self.classes_[likeliest])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Accuracy."""
         predicted = self.predict(X, offset)
-        check_consistent_length(y, predicted)
-        return float(np.average(column_or_1d(y) == predicted, weights=sample_weight))
+        is_right = checked_outcome(y, len(predicted)) == predicted
+        return float(np.average(is_right, weights=check_weights(sample_weight, len(predicted))))
 
-    def _encode(self, y: NDArray[Any], weights: Floats) -> Floats:
-        # Two fractional labels are classes too, though scikit-learn calls them continuous.
-        if y.dtype.kind != "f" or np.unique(y).size > 2:
-            check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
-        if self.classes_.size > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {self.classes_.size} classes: "
-                "wrap this estimator in OneVsRestClassifier"
-            )
-        if np.unique(codes[weights > 0]).size < 2:
+    def _class_links(self, X: Any, offset: ArrayLike | None) -> Floats:
+        link = self._link(X, offset)
+        return link if link.ndim == 2 else np.column_stack([np.zeros_like(link), link])
+
+    def _encode(self, y: NDArray[Any], weights: Floats) -> tuple[Floats, Family]:
+        counted = weights > 0
+        try:
+            self.classes_, codes = np.unique(y[counted], return_inverse=True)
+        except TypeError:
+            raise ValueError("y mixes kinds of label, such as text and numbers") from None
+        if self.classes_.size < 2:
             raise ValueError("y has one class among the rows of positive weight; two are needed")
-        return np.asarray(codes, dtype=float)
+        # Two fractional labels are classes too, though scikit-learn calls them continuous.
+        if self.classes_.size > 2 and any(
+            isinstance(c, float) and c % 1 for c in self.classes_.tolist()
+        ):
+            raise ValueError(
+                "Unknown label type: y is continuous. Use IRLRegressor or IRLRegressorCV, with "
+                "family='logistic' for proportions"
+            )
+        response = np.zeros(len(y))
+        response[counted] = codes
+        return response, family_of("logistic" if self.classes_.size == 2 else "multinomial")
 
-    def _keep_coefficients(self, intercept: float, coefs: Floats) -> None:
-        self.intercept_, self.coef_ = np.array([intercept]), coefs[None]
+    def _keep_coefficients(self, intercept: Any, coefs: Floats) -> None:
+        self.intercept_, self.coef_ = np.array(intercept, ndmin=1), np.atleast_2d(coefs)
 
 
 @parameters
 class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     _: KW_ONLY
-    family: str = "poisson"
+    family: str | Family = "poisson"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        tags.target_tags.positive_only = str(self.family) != "gaussian"
         return tags
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
@@ -179,31 +193,34 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """The share of deviance explained, against a constant mean: R² for Gaussian data."""
-        means, power = self.predict(X, offset), int(self.path_.family == "poisson")
-        return float(d2_tweedie_score(y, means, sample_weight=sample_weight, power=power))
+        link, family = self._link(X, offset), family_of(self.path_.family)
+        y = _in_range(checked_outcome(y, len(link)), family)
+        weights = check_weights(sample_weight, len(y))
+        constant = family.link(np.full_like(y, np.average(y, weights=weights)))
+        left, total = (family.mean_deviance(y, h, weights) for h in (link, constant))
+        return float(1 - left / total) if np.ptp(y[weights > 0]) else np.nan
 
-    def _encode(self, y: NDArray[Any], weights: Floats) -> Floats:
-        if self.family not in ("poisson", "gaussian"):
-            raise ValueError(
-                f"family must be 'poisson' or 'gaussian', not {self.family!r}; "
-                "for two classes use IRLClassifier or IRLClassifierCV"
-            )
-        return np.asarray(check_array(y, ensure_2d=False, dtype=float, input_name="y"))
+    def _encode(self, y: NDArray[Any], weights: Floats) -> tuple[Floats, Family]:
+        family = NegativeBinomial(1.0) if self._estimates_theta() else family_of(self.family)
+        if family.name == "multinomial":
+            raise ValueError("for classes use IRLClassifier or IRLClassifierCV")
+        return _in_range(y, family), family
 
-    def _keep_coefficients(self, intercept: float, coefs: Floats) -> None:
-        self.intercept_, self.coef_ = intercept, coefs
-
-
-def _column_labels(X: Any) -> list[str] | None:
-    return [str(label) for label in X.columns] if hasattr(X, "columns") else None
+    def _keep_coefficients(self, intercept: Any, coefs: Floats) -> None:
+        self.intercept_, self.coef_ = float(intercept), coefs
 
 
-def _one_a_row(name: str, values: ArrayLike | None, n: int) -> Floats | None:
-    if values is None:
-        return None
-    array = np.asarray(values, dtype=float)
-    if array.shape != (n,):
-        raise ValueError(f"{name} needs one value for each of {n} rows; its shape is {array.shape}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} is NaN or infinite at row {np.argmin(np.isfinite(array))}")
-    return array
+def _raw_labels(X: Any) -> Any:
+    return X.column_names if hasattr(X, "schema") and hasattr(X, "column_names") else X.columns
+
+
+def _in_range(y: NDArray[Any], family: Family) -> Floats:
+    numbers = as_floats("y", y)
+    outside = np.flatnonzero(family.outside(numbers))
+    if outside.size:
+        advice = ". For class labels use IRLClassifier" * (family.name == "logistic")
+        raise ValueError(
+            f"y must {family.allowed} for the {family.name} family; "
+            f"y[{outside[0]}] is {numbers[outside[0]]:g}{advice}"
+        )
+    return numbers

@@ -1,57 +1,191 @@
-"""The held-out deviance of a path, and the two rules that choose λ from it."""
+"""One computation, in which the folds and the fit on all rows go down the grid together."""
 
-import warnings
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
-from scipy.special import logit
-from sklearn.utils.parallel import Parallel, delayed
 
-from irl.estimators.base import Rows
-from irl.estimators.folds import Fold
-from irl.problem.families import Floats, family_of
-from irl.solver.api import fit_path
-from irl.solver.result import ConvergenceWarning
+from irl.estimators.curve import Curve
+from irl.estimators.folds import Split
+from irl.estimators.rows import Rows
+from irl.estimators.scoring import Scorer
+from irl.problem.families import Floats
+from irl.problem.matrix import is_sparse
+from irl.solver.api import start_path
+from irl.solver.compiled.threads import Team
+from irl.solver.result import LassoPath
+from irl.solver.walk import Walk
+from irl.stages import Candidate, second_stage
 
-# Held-out probabilities stay within [1e-5, 1 − 1e-5], as glmnet's do, so that no one row decides.
-_LARGEST_LOG_ODDS = -logit(1e-5)
-
-
-def cross_validate(
-    rows: Rows, folds: list[Fold], options: dict[str, Any], n_jobs: int | None
-) -> tuple[Floats, Floats]:
-    """Return the mean deviance at each λ and its standard error; folds count by their weight."""
-    if effective_n_jobs(n_jobs) > 1:
-        options = options | {"n_threads": 1}
-    scored = Parallel(n_jobs)(delayed(_score_fold)(rows, fold, options) for fold in folds)
-    deviances, misses = zip(*scored, strict=True)
-    if sum(misses):
-        message = f"{sum(misses)} path points in the cross-validation folds did not reach tol"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    weights = [rows.sample_weight[test].sum() for _, test in folds]
-    # One fold has no standard error, and nor has an infinite deviance.
-    with np.errstate(all="ignore"):
-        mean = np.average(deviances, axis=0, weights=weights)
-        variance = np.average((deviances - mean) ** 2, axis=0, weights=weights)
-        return mean, np.sqrt(variance / (len(folds) - 1)) if len(folds) > 1 else mean * np.nan
+TURNED = "the cross-validation curve has turned"
+# In step, every fold holds its memory at once. More folds than this are fitted one at a time.
+MOST_FOLDS_IN_STEP = 25
+_STRIDE, _LEAST_STRIDE = 16, 4  # values of λ between two looks at the curve
+_LEAST_ENTRIES_FOR_THREADS = 50_000
+_MOST_ENTRIES_COPIED = 20_000_000
 
 
-def chosen_points(mean: Floats, standard_error: Floats) -> dict[str, int]:
-    """The least deviance, and the largest λ within one standard error of it."""
-    best = int(np.argmin(mean))
-    within = mean <= mean[best] + np.nan_to_num(standard_error[best])
-    return {"min": best, "1se": int(np.argmax(within))}
+class Stage(NamedTuple):
+    """A cross-validated path."""
+
+    path: LassoPath  # the first stage's, on all rows
+    curve: Curve
+    misses: int  # points of the folds' paths that did not reach tol
+    candidate: Candidate | None = None  # the second stage's choice
 
 
-def _score_fold(rows: Rows, fold: Fold, options: dict[str, Any]) -> tuple[Floats, int]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # one warning covers all folds
-        path = fit_path(**rows.take(fold[0])._asdict(), **options)
-    test = rows.take(fold[1])
-    links = path.predict(test.X, offset=test.offset, link=True)
-    if path.family == "logistic":
-        links = np.clip(links, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
-    with np.errstate(over="ignore"):
-        deviances = family_of(path.family).deviance(test.y[:, None], links)
-    return np.average(deviances, axis=0, weights=test.sample_weight), int((~path.converged).sum())
+class Fold:
+    """A fit that has seen nothing of its held-out rows, and their linear predictor."""
+
+    def __init__(self, whole: Walk, rows: Rows, split: Split, is_kept: bool) -> None:
+        self.train, self.test = split
+        self._whole, self._is_kept, self._rows = whole, is_kept, rows
+        self._walk: Walk | None = None
+        self._given: tuple[Any, Floats | None, Any] | None = None
+        self.held_out = Rows(None, rows.y[self.test], rows.sample_weight[self.test], None)
+        self.scored = self.misses = 0
+
+    def walk(self, stop: int) -> Walk:
+        walk = self._walk or self._whole.on_rows(self.train)
+        walk.advance(stop)
+        self._walk = walk if self._is_kept else None
+        return walk
+
+    def link(self, model: Walk | Candidate, *points: int) -> Floats:
+        if self._given is None:
+            X, offset, test = self._whole.inputs.X, self._rows.offset, self.test
+            # A model uses few of a wide X's columns: predicting every row is cheaper than a copy.
+            if is_sparse(X) or (X.shape[0] > X.shape[1] and X.size <= _MOST_ENTRIES_COPIED):
+                self._given = X[test], None if offset is None else offset[test], slice(None)
+            else:
+                self._given = X, offset, test
+        X, offset, rows = self._given
+        return model.link(X, offset, *points)[rows]  # type: ignore[no-any-return]
+
+
+class CrossValidation:
+    def __init__(
+        self, rows: Rows, splits: list[Split], scoring: Any, options: dict[str, Any], threads: int
+    ) -> None:
+        self.rows, self.scorer = rows, Scorer(scoring, options["family"], rows)
+        self.threads = threads if rows.X.size >= _LEAST_ENTRIES_FOR_THREADS else 1
+        # Whole folds share out better than the passes of one fit, which get what is left.
+        self.options = options | {"n_threads": max(self.threads // (len(splits) + 1), 1)}
+        self.whole = start_path(**rows._asdict(), **self.options)
+        self.in_step = len(splits) <= MOST_FOLDS_IN_STEP
+        self.folds = [Fold(self.whole, rows, split, self.in_step) for split in splits]
+        for number, fold in enumerate(self.folds):
+            self.scorer.check_held_out(fold.held_out, number)
+        totals = np.array([fold.held_out.sample_weight.sum() for fold in self.folds])
+        self.shares = totals / totals.sum()
+
+    def first_stage(self, may_stop: bool) -> Stage:
+        """Fit the grid, or with `may_stop` as much of it as shows where the curve turns."""
+        whole, scorer, end = self.whole, self.scorer, len(self.whole.lambdas)
+        may_stop = may_stop and self.in_step
+        # A score of ranks or counts moves in steps, so the deviance must turn too.
+        measures = [scorer] + [scorer.deviance] * (may_stop and scorer.name != "deviance")
+        scores = np.empty((len(measures), len(self.folds), end))
+
+        def advance(number: int) -> None:
+            if number < 0:
+                whole.advance(stop)
+            elif (fold := self.folds[number]).scored < stop:
+                walk = fold.walk(stop)
+                link = fold.link(walk, fold.scored, walk.done)
+                for table, measure in zip(scores, measures, strict=True):
+                    table[number, fold.scored : walk.done] = measure(fold.held_out, link)
+                fold.scored = walk.done
+                if not self.in_step:
+                    fold.misses = walk.misses(stop)
+
+        done, first = 0, self._all_in_play()
+        wanted = _STRIDE
+        with self._mapper() as run:
+            if not self.in_step:
+                whole.advance()
+                end = wanted = whole.done
+            while done < min(wanted, end):
+                stop = min(max(wanted, done + _LEAST_STRIDE), end)
+                list(run(advance, range(-1, len(self.folds))))
+                end = whole.done if whole.finished else end
+                done = min(whole.done, *(fold.scored for fold in self.folds))
+                wanted = done + _STRIDE
+                if may_stop:
+                    curves = map(Curve, scores[..., :done], [self.shares] * 2, (scorer.sign, 1))
+                    wanted = max(curve.length_to_turn(whole.lambdas, first) for curve in curves)
+        done = min(done, wanted)
+        misses = sum(f.walk(done).misses(done) if self.in_step else f.misses for f in self.folds)
+        curve = Curve(scores[0, :, :done], self.shares, scorer.sign)
+        return Stage(whole.path(done, TURNED if done < end else None), curve, misses)
+
+    def _all_in_play(self) -> int:
+        """The first point at which even the most penalised feature could enter as the first did.
+
+        Before it, a curve that has levelled off may only be waiting for that feature.
+        """
+        inputs, lambdas = self.whole.inputs, self.whole.lambdas
+        varying = self.whole.problem.deviation > 0
+        sizes = inputs.penalty_factor[varying]
+        if not isinstance(inputs.scaling, str):
+            with np.errstate(invalid="ignore"):
+                sizes = sizes * inputs.scaling[varying] / self.whole.problem.deviation[varying]
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        return (
+            int((lambdas > lambdas[0] * sizes.min() / sizes.max() * 1.001).sum())
+            if sizes.size
+            else 0
+        )
+
+    def second_stage(self, name: str, first: Stage) -> Stage:
+        """Repeat the second stage on each fold's own first stage, and keep the best setting."""
+        point = first.curve.best if name == "adaptive" else len(first.path.lambdas) - 1
+        rows = self.rows._replace(X=self.whole.inputs.X)
+
+        def fit(fold: Fold | None) -> list[Candidate]:
+            path, weights = first.path, rows.sample_weight
+            if fold is not None:
+                path = fold.walk(point + 1).path(point + 1)
+                weights = weights * np.bincount(fold.train, minlength=len(weights))
+            given = rows._replace(sample_weight=weights)
+            return second_stage(name, path, point, **given._asdict(), **self.options)
+
+        stages = []
+        with self._mapper() as run:
+            for candidate, *others in zip(*run(fit, [None, *self.folds]), strict=True):
+                scores, points = [], np.arange(len(candidate.lambdas))
+                for other, fold in zip(others, self.folds, strict=True):
+                    score = self.scorer(fold.held_out, fold.link(other))
+                    scores.append(score[np.minimum(points, len(score) - 1)])  # an ended path stays
+                paths = [other.narrow_path for other in others if other.narrow_path]
+                misses = first.misses + sum(int((~path.converged).sum()) for path in paths)
+                curve = Curve(np.array(scores), self.shares, self.scorer.sign)
+                stages.append(Stage(first.path, curve, misses, candidate))
+        return min(stages, key=lambda stage: stage.curve.loss.min())
+
+    def held_out_links(self, point: int) -> tuple[Rows, Floats]:
+        """The held-out rows of all folds, without X, and the first stage's predictions of them."""
+        links = [fold.link(fold.walk(point + 1), point, point + 1)[..., 0] for fold in self.folds]
+        test = np.concatenate([fold.test for fold in self.folds])
+        return Rows(None, self.rows.y[test], self.rows.sample_weight[test], None), np.concatenate(
+            links
+        )
+
+    def worst_row(self, point: int) -> tuple[int, float]:
+        """The held-out row of most deviance at this point, and its share of the total."""
+        rows, link = self.held_out_links(point)
+        deviances = rows.sample_weight * self.scorer.row_deviances(rows.y, link[..., None])[:, 0]
+        worst = int(deviances.argmax())
+        share = 1.0 if np.isinf(deviances[worst]) else deviances[worst] / deviances.sum()
+        return int(np.concatenate([fold.test for fold in self.folds])[worst]), float(share)
+
+    @contextmanager
+    def _mapper(self) -> Iterator[Callable[..., Iterator[Any]]]:
+        with Team(1):  # holds BLAS to one thread throughout
+            if self.threads == 1:
+                yield map
+            else:
+                with ThreadPoolExecutor(self.threads) as pool:
+                    yield pool.map

@@ -1,31 +1,73 @@
 """The four estimators: a classifier and a regressor, each at one λ or cross-validated."""
 
-from dataclasses import KW_ONLY
-from numbers import Real
+import warnings
+from dataclasses import KW_ONLY, replace
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from irl.estimators.base import Classifier, LinearModel, Regressor, parameters
-from irl.estimators.cross_validation import chosen_points, cross_validate
-from irl.estimators.folds import make_folds
-from irl.solver.api import fit_path, lambda_grid
+from irl.estimators.calibration import calibrated_lambda
+from irl.estimators.cross_validation import TURNED, CrossValidation, Stage
+from irl.estimators.dispersion import with_estimated_theta
+from irl.estimators.doubts import doubts, refuse_infinite
+from irl.estimators.folds import make_splits
+from irl.estimators.rows import Rows
+from irl.problem.families import Family, Floats
+from irl.problem.inputs import check_threads
+from irl.solver.api import start_path, warn_of_misses
+from irl.solver.result import ConvergenceWarning
+from irl.solver.walk import Walk
+
+_UNSETTLED = "the estimate of θ did not settle; `theta_` is the last one tried"
 
 
 @parameters
 class _AtOneLambda(LinearModel):
-    alpha: float = 0.01
+    alpha: float | str = 0.01
+    _: KW_ONLY
+    level: float = 0.05
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
         """Fit at λ = `alpha`."""
-        if not (isinstance(self.alpha, Real) and 0 < float(self.alpha) < np.inf):
-            raise ValueError(f"alpha (λ) must be a positive number, not {self.alpha!r}")
-        data = self._checked_rows(X, y, sample_weight, offset)._asdict()
-        # IRL is a fixed point: coming down from λ_max finds the one that a whole path would.
-        grid = lambda_grid(**data, **self._model_options(), n_lambdas=25, lambda_min_ratio=1e-4)
-        lambdas = np.append(grid[grid > self.alpha], self.alpha)
-        return self._keep(fit_path(**data, **self._solver_options(), lambdas=lambdas), -1)
+        is_calibrated = isinstance(self.alpha, str) and self.alpha == "calibrated"
+        if not (is_calibrated or (isinstance(self.alpha, Real) and 0 < self.alpha < np.inf)):
+            raise ValueError(
+                f"alpha (λ) must be a positive number or 'calibrated', not {self.alpha!r}"
+            )
+        rows, options = self._start_fit(X, y, sample_weight, offset)
+        # Calibration needs the null model and its θ, which no permutation of y changes.
+        walk = self._fit_at(None if is_calibrated else float(self.alpha), rows, options)
+        if is_calibrated:
+            alpha = calibrated_lambda(walk, self.level, self.random_state)
+            walk = _walk_to(alpha, rows, options | {"family": walk.inputs.rows.family})
+        path = walk.path()
+        warn_of_misses(path, walk)
+        return self._keep(path, -1)
+
+    def _fit_at(self, alpha: float | None, rows: Rows, options: dict[str, Any]) -> Walk:
+        if not self._estimates_theta():
+            return _walk_to(alpha, rows, options)
+
+        def fit(family: Family) -> tuple[Walk, Rows, Floats]:
+            walk = _walk_to(alpha, rows, options | {"family": family})
+            return walk, rows, walk.link(rows.X, rows.offset, walk.done - 1)[:, 0]
+
+        walk, has_settled = with_estimated_theta(fit, max(self.tol, 1e-4), rounds=30)
+        if not has_settled:
+            warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=3)
+        return walk
+
+
+def _walk_to(alpha: float | None, rows: Rows, options: dict[str, Any]) -> Walk:
+    """IRL is a fixed point: coming down from λ_max (None) finds the one that a whole path would."""
+    walk = start_path(**rows._asdict(), **options, n_lambdas=25, lambda_min_ratio=1e-4)
+    grid = walk.lambdas
+    walk.along(grid[:1] if alpha is None else np.append(grid[grid > alpha], alpha)).advance()
+    return walk
 
 
 @parameters
@@ -34,62 +76,127 @@ class _CrossValidated(LinearModel):
     lambdas: ArrayLike | None = None
     n_lambdas: int = 100
     lambda_min_ratio: float | None = None
+    early_stopping: bool = True
     cv: Any = 5
+    scoring: str = "deviance"
     rule: str = "min"
-    random_state: Any = 0
+    second_stage: str | None = None
     n_jobs: int | None = None
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
     ) -> Self:
-        """Fit the path on all rows, and keep the λ that `rule` picks. `groups` goes to `cv`."""
-        if self.rule not in ("min", "1se"):
-            raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
-        rows = self._checked_rows(X, y, sample_weight, offset)
-        folds = make_folds(self, rows, groups)
-        if self.rule == "1se" and len(folds) < 2:
+        """Fit the path on all rows, and keep the λ that `rule` picks. Folds keep `groups` whole."""
+        _check_choice("rule", self.rule, "min", "1se")
+        _check_choice("second_stage", self.second_stage, None, "adaptive", "relaxed")
+        _check_choice("early_stopping", self.early_stopping, True, False)
+        rows, options = self._start_fit(X, y, sample_weight, offset)
+        options |= {
+            name: getattr(self, name) for name in ("lambdas", "n_lambdas", "lambda_min_ratio")
+        }
+        splits = make_splits(self, rows, options["family"], groups)
+        if self.rule == "1se" and len(splits) < 2:
             raise ValueError("rule='1se' needs a standard error, and so at least 2 folds")
-        options = self._solver_options()
-        grid = {name: getattr(self, name) for name in ("lambdas", "n_lambdas", "lambda_min_ratio")}
-        path = fit_path(**rows._asdict(), **options, **grid)
-        options["lambdas"] = path.lambdas
-        self.cv_mean_, self.cv_se_ = cross_validate(rows, folds, options, self.n_jobs)
-        points = chosen_points(self.cv_mean_, self.cv_se_)
+
+        def first_stage(family: Family) -> tuple[CrossValidation, Stage]:
+            model = options | {"family": family}
+            validation = CrossValidation(rows, splits, self.scoring, model, self._threads())
+            stage = validation.first_stage(self.early_stopping and self.lambdas is None)
+            refuse_infinite(validation, stage)
+            return validation, stage
+
+        def predicted(family: Family) -> tuple[tuple[CrossValidation, Stage], Rows, Floats]:
+            # Held-out means: those of the fitted rows would hide the spread that was overfitted.
+            validation, stage = first_stage(family)
+            return (validation, stage), *validation.held_out_links(stage.curve.best)
+
+        if self._estimates_theta():
+            (validation, first), has_settled = with_estimated_theta(predicted, 0.02, rounds=8)
+            if not has_settled:
+                warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)
+        else:
+            validation, first = first_stage(options["family"])
+        for doubt in doubts(validation, first, self.lambdas is not None):
+            warnings.warn(doubt, stacklevel=2)
+        stage = (
+            first
+            if self.second_stage is None
+            else validation.second_stage(self.second_stage, first)
+        )
+        if stage.misses:
+            message = f"{stage.misses} path points in the cross-validation folds did not reach tol"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn_of_misses(first.path, validation.whole)
+        return self._keep_choice(first, stage)
+
+    def _keep_choice(self, first: Stage, stage: Stage) -> Self:
+        path, blend, points = first.path, None, stage.curve.chosen()
+        self.stopped_early_ = path.stop_reason == TURNED
+        if stage.candidate is not None and self.second_stage == "relaxed":
+            blend, self.blend_ = stage.candidate, stage.candidate.setting
+        elif stage.candidate is not None:
+            assert stage.candidate.narrow_path is not None
+            path = replace(stage.candidate.narrow_path, coefs=stage.candidate.coefs)
+            if not path.converged.all():
+                message = "the second stage missed tol at some λ: see `path_.converged`"
+                warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            self.first_lambda_ = float(first.path.lambdas[first.curve.best])
+            self.power_, self.penalty_factor_ = (
+                stage.candidate.setting,
+                stage.candidate.penalty_factor,
+            )
         self.lambdas_ = path.lambdas
+        self.cv_mean_, self.cv_se_ = stage.curve.mean, stage.curve.standard_error
         self.lambda_min_ = float(path.lambdas[points["min"]])
         self.lambda_1se_ = float(path.lambdas[points["1se"]])
-        return self._keep(path, points[self.rule])
+        return self._keep(path, points[self.rule], blend)
+
+    def _threads(self) -> int:
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
+            raise ValueError(f"n_jobs must be None or a whole number but 0, not {self.n_jobs!r}")
+        return max(check_threads(self.n_threads), check_threads(effective_n_jobs(self.n_jobs)))
+
+
+def _check_choice(name: str, value: Any, *choices: Any) -> None:
+    if np.ndim(value) or value not in choices:
+        *others, last = map(repr, choices)
+        raise ValueError(f"{name} must be {', '.join(others)} or {last}, not {value!r}")
 
 
 class IRLClassifier(_AtOneLambda, Classifier):
-    """Logistic regression for two classes, with the Iteratively Rescaled Lasso at λ = `alpha`.
+    """Logistic or multinomial regression, with the Iteratively Rescaled Lasso at λ = `alpha`.
 
-    The other parameters are those of `irl.fit_path`. Fitting gives `classes_`, `coef_` of shape
-    (1, p), `intercept_` of shape (1,), the certificate `kkt_`, and `path_`, which ends at `alpha`.
+    `alpha="calibrated"` is the λ at which, with no signal, any feature is selected with the chance
+    `level`; `random_state` draws the permutations that find it. The other parameters are those of
+    `irl.fit_path`. Fitting gives `classes_`, `coef_` and `intercept_` with one row for two classes
+    and one each for more, `lambda_`, the certificate `kkt_`, and `path_`, which ends at `lambda_`.
     """
 
 
 @parameters
 class IRLRegressor(_AtOneLambda, Regressor):
-    """Poisson or Gaussian regression, with the Iteratively Rescaled Lasso at λ = `alpha`.
+    """A model of counts, amounts or proportions at one λ, as in `IRLClassifier`.
 
-    The other parameters are those of `irl.fit_path`. Fitting gives `coef_` of shape (p,),
-    `intercept_`, the certificate `kkt_`, and `path_`, which ends at `alpha`.
+    `family` is as in `irl.fit_path`, or "negative_binomial" to estimate `theta_` too. `coef_` has
+    shape (p,), and `intercept_` is a number.
     """
 
 
 class IRLClassifierCV(_CrossValidated, Classifier):
-    """`IRLClassifier` with λ chosen by cross-validated deviance.
+    """`IRLClassifier` with λ chosen by cross-validation.
 
-    `cv` is a number of stratified folds, shuffled by `random_state`, or any splitter or list of
-    splits. `rule` is "min" or "1se", and `n_jobs` fits folds in parallel. Fitting also gives
-    `lambda_`, `lambda_min_`, `lambda_1se_`, and `cv_mean_` and `cv_se_` at each of `lambdas_`.
+    `cv` is a number of stratified folds, shuffled by `random_state`; a fold number for each row; or
+    any splitter or list of splits. `scoring` is "deviance", "roc_auc", "accuracy", "squared_error"
+    or "absolute_error", and `rule` is "min" or "1se". With `early_stopping` the default grid ends
+    once the curve has turned. `second_stage` is None, "adaptive" or "relaxed". `n_jobs` or
+    `n_threads` fits folds in parallel. Fitting also gives `lambda_min_`, `lambda_1se_`,
+    `stopped_early_`, and `cv_mean_` and `cv_se_` at each of `lambdas_`.
     """
 
 
 @parameters
 class IRLRegressorCV(_CrossValidated, Regressor):
-    """`IRLRegressor` with λ chosen by cross-validated deviance, as in `IRLClassifierCV`.
+    """`IRLRegressor` with λ chosen by cross-validation, as in `IRLClassifierCV`.
 
-    Poisson folds are stratified by whether the count is zero.
+    Unless the family is Gaussian, folds are stratified by whether the outcome is zero.
     """

@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from sklearn.utils.validation import check_is_fitted
 
+from irl.estimators.scoring import SCORINGS, scoring_named
 from irl.problem.families import Floats
 from irl.solver.result import LassoPath
+from irl.stages.candidate import used_columns
 
 # Paul Tol's muted scheme, which colour-blind readers can tell apart.
 _COLOURS = ["#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499"]
@@ -22,23 +24,24 @@ def plot_path(
 ) -> Axes:
     """Draw each coefficient against λ, for a `LassoPath` or a fitted estimator; return the axes.
 
-    The first eight features to enter are coloured and named. An estimator's λ is marked.
+    The first eight features to enter are coloured and named; with many classes, a feature has a
+    line for each. An estimator's λ is marked.
     """
     if not isinstance(model, LassoPath):
         check_is_fitted(model)
     path = getattr(model, "path_", model)
-    names = _names(model, feature_names, path.coefs.shape[1])
+    names, coefs = _names(model, path, feature_names), path.coefs.reshape(len(path.lambdas), -1)
     ax = _lambda_axes(ax, "coefficient")
-    active = np.flatnonzero(path.coefs.any(axis=0))
-    entered = active[np.argsort((path.coefs[:, active] != 0).argmax(axis=0), kind="stable")]
-    _compress_wide_range(ax, path.coefs[:, entered])
-    others = [np.column_stack([path.lambdas, path.coefs[:, j]]) for j in entered[len(_COLOURS) :]]
+    active = np.flatnonzero(coefs.any(axis=0))
+    entered = active[np.argsort((coefs[:, active] != 0).argmax(axis=0), kind="stable")]
+    _compress_wide_range(ax, coefs[:, entered])
+    others = [np.column_stack([path.lambdas, coefs[:, j]]) for j in entered[len(_COLOURS) :]]
     ax.add_collection(LineCollection(others, colors="0.75", linewidths=0.7, zorder=1))
     ax.plot(path.lambdas, np.zeros(len(path.lambdas)), color="0.4", linewidth=0.6)
     marker = "o" if len(path.lambdas) == 1 else ""
     handles, labels = [], []
     for j, colour in zip(entered, _COLOURS, strict=False):
-        handles += ax.plot(path.lambdas, path.coefs[:, j], color=colour, marker=marker)
+        handles += ax.plot(path.lambdas, coefs[:, j], color=colour, marker=marker)
         labels.append(names[j])
     if hasattr(model, "lambda_"):
         handles.append(ax.axvline(model.lambda_, color="black", linestyle="--", linewidth=1))
@@ -49,18 +52,20 @@ def plot_path(
 
 
 def plot_cv(model: Any, ax: Axes | None = None) -> Axes:
-    """Draw a fitted CV estimator's deviance, ± one standard error, against λ; return the axes."""
+    """Draw a fitted CV estimator's score, ± one standard error, against λ; return the axes."""
     if not hasattr(model, "cv_mean_"):
         raise ValueError("plot_cv needs a fitted IRLClassifierCV or IRLRegressorCV")
-    ax = _lambda_axes(ax, "cross-validated deviance")
+    scoring = SCORINGS[scoring_named(model.scoring)]
+    ax = _lambda_axes(ax, f"cross-validated {scoring.label}")
     lambdas, error = model.lambdas_, model.cv_se_
     mean = np.where(np.isfinite(model.cv_mean_), model.cv_mean_, np.nan)
     ax.plot(lambdas, mean, ".-", color=_COLOURS[0], markersize=3, label="mean over folds")
     band = (lambdas, mean - error, mean + error)
     ax.fill_between(*band, color=_COLOURS[0], alpha=0.2, linewidth=0, label="± 1 standard error")
-    rules = {"minimum": (model.lambda_min_, "--"), "1-SE rule": (model.lambda_1se_, ":")}
+    best = "minimum" if scoring.sign > 0 else "maximum"
+    rules = {best: (model.lambda_min_, "--"), "1-SE rule": (model.lambda_1se_, ":")}
     for rule, (chosen, style) in rules.items():
-        size = np.count_nonzero(model.path_.coefs[np.argmax(lambdas == chosen)])
+        size = len(used_columns(model.path_.coefs[np.argmax(lambdas == chosen)]))
         label = f"{rule}: λ = {chosen:.3g}, {size} feature{'s' * int(size != 1)}"
         ax.axvline(chosen, color="black", linestyle=style, linewidth=1, label=label)
     ax.legend(**_LEGEND)
@@ -97,9 +102,20 @@ def _compress_wide_range(ax: Axes, coefs: Floats) -> None:
         ax.set_ylabel("coefficient (logarithmic away from 0)")
 
 
-def _names(model: Any, given: Sequence[str] | None, p: int) -> list[str]:
-    default = getattr(model, "feature_names_in_", [f"x{j}" for j in range(p)])
-    names = [str(name) for name in (default if given is None else given)]
+def _names(model: Any, path: LassoPath, given: Sequence[str] | None) -> list[str]:
+    """One for each coefficient."""
+    p = path.coefs.shape[-1]
+    default = getattr(
+        model, "feature_names_in_", path._signature.labels or [f"x{j}" for j in range(p)]
+    )
+    names = [_shortened(name) for name in (default if given is None else given)]
     if len(names) != p:
         raise ValueError(f"feature_names has {len(names)} names for {p} features")
-    return [n if len(n) <= _LONGEST_NAME else n[: _LONGEST_NAME - 1] + "…" for n in names]
+    if path.classes is None:
+        return names
+    return [f"{name} → {_shortened(label)}" for label in path.classes for name in names]
+
+
+def _shortened(name: Any) -> str:
+    text = str(name)
+    return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irl.problem.certificate import column_scales
-from irl.solver.api import fit_path
+from irl.solver.api import start_path
 from irl.solver.result import LassoPath
 from irl.stages.candidate import Candidate, for_columns, row_weights, take_columns, used_columns
 
@@ -39,7 +39,9 @@ def reweighted(first: LassoPath, point: int, arguments: dict[str, Any]) -> list[
         factors[columns] = given * (sizes.max() / sizes) ** power
         factors /= factors[columns].mean()  # so that they mean the same beside the other columns
         grid = {"lambdas": None, "lambda_min_ratio": _grid_end(power, arguments["X"].shape)}
-        path = fit_path(**narrow | grid | {"X": X, "penalty_factor": factors[columns]})
+        walk = start_path(**narrow | grid | {"X": X, "penalty_factor": factors[columns]})
+        walk.advance()
+        path = walk.path()
         model = path.lambdas, path.intercepts, path.coefs
         candidates.append(Candidate(power, p, columns, *model, factors, path))
     return candidates

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from estimators.cases import N, example
 from matplotlib.figure import Figure
-from scipy import sparse
-from scipy.special import expit
 from sklearn.base import clone
+from sklearn.datasets import load_digits
 from sklearn.feature_selection import SelectFromModel
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, PredefinedSplit, ShuffleSplit
+from sklearn.metrics import d2_tweedie_score
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import (
@@ -20,30 +21,6 @@ from sklearn.utils.estimator_checks import (
 
 import irl
 from irl import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
-
-N = 240
-
-
-def example(family):
-    rng = np.random.default_rng(3)
-    X = pd.DataFrame(rng.normal(size=(N, 10)), columns=list("abcdefghij"))
-    offset, weights = rng.normal(0, 0.4, N), rng.uniform(0.3, 3, N)
-    link = X.a - 0.6 * X.b + 0.2 * X.c + offset
-    if family == "logistic":
-        return X, rng.binomial(1, expit(link)), weights, offset
-    return (
-        X,
-        rng.poisson(np.exp(link)) if family == "poisson" else rng.normal(link),
-        weights,
-        offset,
-    )
-
-
-def cross_validated(family, **options):
-    if family == "logistic":
-        return IRLClassifierCV(**options)
-    return IRLRegressorCV(family=family, **options)
-
 
 WEIGHT_CHECKS = [
     check_sample_weight_equivalence_on_dense_data,
@@ -76,111 +53,7 @@ def test_scikit_learn_conventions(estimator, check):
 @pytest.mark.parametrize("check", WEIGHT_CHECKS)
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=str)
 def test_weights_equal_repeated_rows_at_a_fine_tolerance(estimator, check):
-    check(type(estimator).__name__, clone(estimator).set_params(tol=1e-9))
-
-
-@pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weights and offset"])
-@pytest.mark.parametrize(
-    ("family", "net", "measure"),
-    [
-        ("logistic", "LogNet", "Binomial Deviance"),
-        ("poisson", "FishNet", "Poisson Deviance"),
-        ("gaussian", "GaussNet", "Mean Squared Error"),
-    ],
-)
-def test_cross_validation_matches_glmnet(family, net, measure, weighted):
-    glmnet = pytest.importorskip("glmnet")
-    from glmnet.paths.fastnet import FastNetControl
-
-    X, y, weights, offset = example(family)
-    if not weighted:
-        weights, offset = np.ones(N), np.zeros(N)
-    folds = PredefinedSplit(np.random.default_rng(0).integers(5, size=N))  # of unequal sizes
-    ours = cross_validated(family, scaling="static", cv=folds, tol=1e-8, n_lambdas=30)
-    ours.fit(X, y, weights, offset)
-    response = pd.DataFrame({"y": y, "weight": weights, "offset": offset})
-    theirs = getattr(glmnet, net)(
-        lambda_values=ours.lambdas_,
-        response_id="y",
-        weight_id="weight",
-        offset_id="offset",
-        control=FastNetControl(thresh=1e-16),
-    ).fit(X, response)
-    scored = theirs.cross_validation_path(X, response, cv=folds)[1]
-    np.testing.assert_allclose(ours.cv_mean_, scored.scores[measure], rtol=1e-6)
-    np.testing.assert_allclose(ours.cv_se_, scored.scores[f"SD({measure})"], rtol=1e-5)
-    assert ours.lambda_min_ == pytest.approx(scored.index_best[measure])
-    assert ours.lambda_1se_ == pytest.approx(scored.index_1se[measure])
-    assert ours.lambda_1se_ > ours.lambda_min_
-
-
-@pytest.mark.parametrize("rule", ["min", "1se"])
-def test_chosen_model_is_the_whole_datas_fit_at_that_lambda(rule):
-    X, y, weights, offset = example("poisson")
-    model = IRLRegressorCV(rule=rule, tol=1e-8).fit(X, y, weights, offset)
-    assert model.lambda_ == getattr(model, f"lambda_{rule}_")
-    single = IRLRegressor(model.lambda_, tol=1e-8).fit(X, y, weights, offset)
-    np.testing.assert_allclose(model.coef_, single.coef_, atol=1e-6)
-    options = {"family": "poisson", "sample_weight": weights, "offset": offset}
-    assert irl.certificate(X, y, model.lambda_, model.intercept_, model.coef_, **options) < 1e-7
-    np.testing.assert_allclose(
-        model.predict(X, offset), np.exp(model.intercept_ + X @ model.coef_ + offset)
-    )
-
-
-def test_folds_are_seeded_and_the_same_in_parallel_and_for_sparse_input():
-    X, y, _, _ = example("logistic")
-    model = IRLClassifierCV(n_lambdas=15, tol=1e-8)
-    expected = clone(model).fit(X, y).cv_mean_
-    np.testing.assert_allclose(clone(model).set_params(n_jobs=2).fit(X, y).cv_mean_, expected)
-    np.testing.assert_allclose(clone(model).fit(sparse.coo_array(X), y).cv_mean_, expected, 1e-6)
-    assert not np.allclose(model.set_params(random_state=1).fit(X, y).cv_mean_, expected)
-
-
-def test_rows_of_weight_zero_change_nothing():
-    X, y, weights, _ = example("logistic")
-    weights[:40] = 0
-    model = IRLClassifierCV(n_lambdas=15, tol=1e-8)
-    expected = clone(model).fit(X[40:], y[40:], weights[40:]).cv_mean_
-    np.testing.assert_allclose(model.fit(X, y, weights).cv_mean_, expected, rtol=1e-6)
-
-
-def test_groups_reach_the_splitter():
-    X, y, _, _ = example("poisson")
-    groups = np.arange(N) % 3
-    model = IRLRegressorCV(cv=GroupKFold(3), n_lambdas=10).fit(X, y, groups=groups)
-    expected = IRLRegressorCV(cv=PredefinedSplit(groups), n_lambdas=10).fit(X, y)
-    np.testing.assert_allclose(model.cv_mean_, expected.cv_mean_)
-    with pytest.raises(ValueError, match="GroupKFold"):
-        IRLRegressorCV().fit(X, y, groups=groups)
-
-
-def test_one_split_has_no_standard_error():
-    X, y, _, _ = example("poisson")
-    model = IRLRegressorCV(cv=ShuffleSplit(1, random_state=0), n_lambdas=10).fit(X, y)
-    assert np.isnan(model.cv_se_).all() and model.lambda_1se_ == model.lambda_min_
-    with pytest.raises(ValueError, match="at least 2 folds"):
-        model.set_params(rule="1se").fit(X, y)
-
-
-def test_a_class_too_rare_for_the_folds_is_named():
-    X = example("logistic")[0]
-    labels = np.where(np.arange(N) < 3, "ill", "well")
-    with pytest.warns(UserWarning, match="'ill' has 3 rows: too rare for 5 folds.*cv=3"):
-        IRLClassifierCV(n_lambdas=5, lambda_min_ratio=0.1).fit(X, labels)
-    with pytest.raises(ValueError, match="'ill' has 3 rows: too rare for these folds"):
-        IRLClassifierCV(cv=KFold(3)).fit(X, labels)
-    with pytest.raises(ValueError, match="'ill' has 1 row: too rare"):
-        IRLClassifierCV().fit(X[2:], labels[2:])
-    with pytest.raises(ValueError, match="non-zero counts are too rare"):
-        IRLRegressorCV(cv=KFold(3)).fit(X, labels == "ill")
-
-
-def test_folds_that_miss_the_tolerance_are_warned_of_once():
-    X, y, _, _ = example("logistic")
-    with pytest.warns(irl.ConvergenceWarning) as caught:
-        IRLClassifierCV(n_lambdas=4, tol=1e-12, max_iter=1).fit(X, y)
-    assert sum("folds" in str(warning.message) for warning in caught) == 1
+    check(type(estimator).__name__, clone(estimator).set_params(tol=1e-11))
 
 
 @pytest.mark.parametrize("labels", [("no", "yes"), (-1, 1), (False, True), (0.5, 1.5)])
@@ -210,10 +83,8 @@ def test_a_model_fitted_with_an_offset_asks_for_one():
     for method in (model.predict, model.predict_proba, model.decision_function):
         with pytest.raises(ValueError, match="fitted with an offset"):
             method(X)
-    with pytest.raises(ValueError, match="offset needs one value for each of 240 rows"):
+    with pytest.raises(ValueError, match="offset has length 1, but X has 240 rows"):
         model.predict(X, offset[:1])
-    with pytest.raises(ValueError, match="fitted without an offset"):
-        model.fit(X, y).predict(X, offset)
 
 
 def test_a_failed_refit_leaves_no_stale_model():
@@ -251,7 +122,12 @@ def test_select_from_model_keeps_every_selected_feature():
         (IRLRegressor(0), "alpha"),
         (IRLRegressor(family="logistic"), "IRLClassifier"),
         (IRLRegressorCV(rule="best"), "rule"),
-        (IRLRegressorCV(cv=1), "cv must be"),
+        (IRLRegressorCV(second_stage="both"), "second_stage"),
+        (IRLRegressorCV(scoring="r2"), "scoring must be one of"),
+        (IRLRegressorCV(scoring="roc_auc"), "needs two classes"),
+        (IRLRegressorCV(scoring="accuracy"), "needs classes"),
+        (IRLRegressorCV(n_jobs=0), "n_jobs"),
+        (IRLRegressorCV(family="gamma"), r"must be positive.*y\[\d+\] is 0"),
         (IRLRegressorCV(scaling="other"), "scaling"),
     ],
 )
@@ -274,7 +150,71 @@ def test_plots_show_the_models_numbers_and_its_names_as_text():
         model.lambda_1se_,
     ]
     figure.draw_without_rendering()  # would fail on the name, if it were typeset
-    bare = irl.plot_path(model.path_, Figure().subplots())
+    bare = irl.plot_path(irl.fit_path(X.to_numpy(), y), Figure().subplots())
     assert bare.get_legend().get_texts()[0].get_text() == "x0"
     with pytest.raises(ValueError, match="fitted IRLClassifierCV"):
         irl.plot_cv(IRLClassifier().fit(X, y))
+
+
+def test_half_of_the_digits_classify_the_rest():
+    X, y = load_digits(return_X_y=True)
+    model = IRLClassifier(0.01).fit(X[::2], y[::2])
+    assert model.coef_.shape == (10, 64) and model.kkt_ <= 1e-3
+    assert model.score(X[1::2], y[1::2]) > 0.92
+    np.testing.assert_allclose(model.predict_proba(X), model.path_.predict(X)[..., -1], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("family", "power"), [("poisson", 1), ("gaussian", 0), ("gamma", 2), ("tweedie(1.5)", 1.5)]
+)
+def test_score_is_the_share_of_deviance_explained(family, power):
+    X, y, weights, _ = example(family)
+    model = IRLRegressor(family=family).fit(X, y)
+    expected = d2_tweedie_score(y, model.predict(X), sample_weight=weights, power=power)
+    assert model.score(X, y, weights) == pytest.approx(expected)
+
+
+def test_theta_is_the_maximum_likelihood_estimate():
+    statsmodels = pytest.importorskip("statsmodels.api")
+    X, y, _, offset = example("negative_binomial")
+    model = IRLRegressor(1e-7, family="negative_binomial", tol=1e-4).fit(X, y, offset=offset)
+    theirs = statsmodels.NegativeBinomial(y, statsmodels.add_constant(X), offset=offset)
+    params = theirs.fit(np.append(np.zeros(11), 1), disp=0, gtol=1e-8, maxiter=500).params
+    assert model.theta_ == pytest.approx(1 / params["alpha"], rel=1e-3)
+    np.testing.assert_allclose(model.coef_, params[X.columns], atol=1e-3)
+    assert 1.3 < IRLRegressorCV(family="negative_binomial").fit(X, y, offset=offset).theta_ < 3
+    assert model.fit(X, np.arange(N) % 2).theta_ == 1e6  # less spread than Poisson's
+
+
+def test_proportions_equal_their_trials():
+    X, y, _, _ = example("logistic")
+    other = np.roll(y, 1)
+    shares = IRLRegressor(family="logistic", tol=1e-8).fit(X, (y + other) / 2)
+    trials = IRLClassifier(tol=1e-8).fit(pd.concat([X, X]), np.append(y, other))
+    np.testing.assert_allclose(shares.predict(X), trials.predict_proba(X)[:, 1], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (pd.Categorical(np.arange(N) % 3), "categories"),
+        (pd.date_range("2024-01-01", periods=N), "dates"),
+        (pd.array([1] * 7 + [None] * (N - 7), dtype="Int64"), "row 7"),
+    ],
+    ids=["categories", "dates", "missing"],
+)
+def test_estimators_refuse_what_fit_path_refuses(column, message):
+    X, y, _, _ = example("logistic")
+    fitted = IRLClassifier().fit(X, y)
+    for use in (irl.fit_path, IRLClassifierCV().fit, IRLRegressor().fit, fitted.score):
+        with pytest.raises(ValueError, match=message):
+            use(X.assign(j=column), y)
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, pd.NA])
+def test_a_missing_label_is_no_class(missing):
+    X, y, _, _ = example("logistic")
+    labels = np.array(["no", "yes"], dtype=object)[y]
+    labels[7] = missing
+    with pytest.raises(ValueError, match=r"missing.*row 7"):
+        IRLClassifier().fit(X, labels)

@@ -1,0 +1,110 @@
+"""What cross-validation measures on a fold's held-out rows, as glmnet defines it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from irl.estimators.rows import Rows
+from irl.problem.families import Family, Floats
+
+# Held-out probabilities stay this far from 0 and 1, as glmnet's do, so that no one row decides.
+_LEAST_PROBABILITY = 1e-5
+# Unlike glmnet's, the limit gives way to a rare class, whose curve would otherwise be flat.
+_LEAST_SHARE_OF_RATE = 1e-3
+
+
+class Scoring(NamedTuple):
+    label: str
+    sign: int = 1  # −1 where more is better
+
+
+SCORINGS = {
+    "deviance": Scoring("deviance"),
+    "roc_auc": Scoring("AUC", -1),
+    "accuracy": Scoring("accuracy", -1),
+    "squared_error": Scoring("mean squared error"),
+    "absolute_error": Scoring("mean absolute error"),
+}
+_OTHER_NAMES = {
+    "auc": "roc_auc",
+    "mse": "squared_error",
+    "mean_squared_error": "squared_error",
+    "mae": "absolute_error",
+    "mean_absolute_error": "absolute_error",
+}
+
+
+def scoring_named(scoring: Any) -> str:
+    name = _OTHER_NAMES.get(scoring, scoring) if isinstance(scoring, str) else None
+    if name not in SCORINGS:
+        raise ValueError(
+            f"scoring must be one of {', '.join(map(repr, SCORINGS))}; got {scoring!r}"
+        )
+    return str(name)
+
+
+class Scorer:
+    """Its methods take h as `LassoPath.predict` gives it, and return a value for each λ."""
+
+    def __init__(self, scoring: Any, family: Family, rows: Rows) -> None:
+        self.name, self.family = scoring_named(scoring), family
+        self.sign = SCORINGS[self.name].sign
+        self.has_classes = family.name in ("logistic", "multinomial")
+        if self.name == "roc_auc" and family.name != "logistic":
+            raise ValueError(f"scoring='roc_auc' needs two classes, not the {family.name} family")
+        if self.name == "accuracy" and not self.has_classes:
+            raise ValueError(f"scoring='accuracy' needs classes, not the {family.name} family")
+        weights, rate = rows.sample_weight, 1.0
+        if family.name == "logistic":
+            rate = min(weights @ rows.y, weights @ (1 - rows.y)) / weights.sum()
+        elif family.name == "multinomial":
+            rate = np.bincount(rows.y.astype(int), weights).min() / weights.sum()
+        self._least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_RATE * rate)
+
+    def check_held_out(self, rows: Rows, number: int) -> None:
+        if self.name == "roc_auc" and (not rows.y.any() or rows.y.min() == 1):
+            raise ValueError(
+                f"scoring='roc_auc' needs both classes in every fold, and fold {number} of cv "
+                "holds out only one. Use fewer folds, or the deviance"
+            )
+
+    def row_deviances(self, y: Floats, link: Floats) -> Floats:
+        if self.family.name == "logistic":
+            limit = np.log(1 / self._least - 1)
+            link = np.minimum(np.maximum(link, -limit), limit)
+        with np.errstate(over="ignore", invalid="ignore"):
+            deviances = self.family.deviance(y.reshape((-1,) + (1,) * (link.ndim - 1)), link)
+        if self.family.name == "multinomial":
+            return np.clip(deviances, -2 * np.log1p(-self._least), -2 * np.log(self._least))
+        return np.asarray(np.fmin(deviances, np.inf))  # ∞ − ∞ is an overflow too
+
+    def deviance(self, rows: Rows, link: Floats) -> Floats:
+        return _average(self.row_deviances(rows.y, link), rows)
+
+    def __call__(self, rows: Rows, link: Floats) -> Floats:
+        if self.name == "deviance":
+            return self.deviance(rows, link)
+        if self.name == "roc_auc":
+            return np.array([_area_under_curve(rows, column) for column in link.T])
+        y = rows.y[:, None]
+        if self.name == "accuracy":
+            is_right = link.argmax(axis=1) == y if link.ndim == 3 else np.where(link > 0, y, 1 - y)
+            return _average(is_right, rows)
+        with np.errstate(over="ignore"):
+            power, mean = 2 if self.name == "squared_error" else 1, self.family.mean(link)
+            if link.ndim == 3:
+                is_class = y == np.arange(link.shape[1])
+                return _average((np.abs(is_class[..., None] - mean) ** power).sum(axis=1), rows)
+            # Errors are summed over the classes, so with two each counts twice.
+            return (1 + self.has_classes) * _average(np.abs(y - mean) ** power, rows)
+
+
+def _average(values: Any, rows: Rows) -> Floats:
+    return np.asarray((rows.sample_weight / rows.sample_weight.sum()) @ values)
+
+
+def _area_under_curve(rows: Rows, link: Floats) -> float:
+    """The weighted share of (1, 0) pairs in which the 1 ranks higher; a tie counts half."""
+    ranks = np.unique(link, return_inverse=True)[1]
+    ones, zeros = (np.bincount(ranks, rows.sample_weight * y) for y in (rows.y, 1 - rows.y))
+    return float(ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum()))
