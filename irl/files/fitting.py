@@ -130,10 +130,6 @@ def _fit(X: Any, data: Data, tuning: Tuning, **settings: Any) -> tuple[Any, list
         settings |= {"early_stopping": not tuning.whole_grid}
         rows["groups"] = data.groups
     family = data.target.family
-    usual = {"fit_intercept": True, "early_stopping": True, "scoring": "deviance"}
-    settings = {n: v for n, v in settings.items() if v is not None and v is not usual.get(n)}
-    if settings.get("scoring") == "deviance":
-        del settings["scoring"]
     estimator = kinds[0](**settings) if data.target.classes else kinds[1](family=family, **settings)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

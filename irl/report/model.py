@@ -138,7 +138,7 @@ def _score_findings(fit: FitSummary) -> list[str]:
         sentences.append(
             "The prediction is almost perfect. If a column gives the outcome away, --drop it."
         )
-    if getattr(estimator, "stopped_early_", False):
+    if estimator.stopped_early_:
         sentences.append(
             f"Cross-validation stopped early, after {len(estimator.lambdas_)} of "
             f"{estimator.n_lambdas} values of λ, as the score had clearly turned. --whole-grid "

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ import irl
 from irl.cli import main
 from irl.files.data import load_data
 from irl.files.options import ReadOptions, Roles
+from irl.report.sections.slate import FIT_OPTIONS
 
 HERE = Path(__file__).parent
 CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"
@@ -223,6 +225,35 @@ def test_compare_reports_the_paired_difference_of_its_results(run, tmp_path):
     run("compare", "other.csv", "--target", "last", "--replications", "2", "--out", "other")
     again = pd.read_csv("other/results.csv").set_index(["replication", "method"])["test_loss"]
     assert again.unstack().to_numpy().tolist() == losses.head(2).to_numpy().tolist()
+
+
+def test_the_slate_ends_with_commands_that_give_its_winners(run):
+    name = "it's my file.csv"
+    pd.read_csv(CUSTOMERS).head(200).rename(columns={"cancelled": "$gone; now"}).to_csv(name)
+    arguments = ["--target", "$gone; now", "--group", "customer_id", "--missing", "-9"]
+    printed = run("compare", name, *arguments, "--all", "--replications=3").out
+    rows = pd.read_csv("irl-compare/results.csv").query("status == 'ok'")
+    assert set(rows["method"]) | {"mcp"} == set(FIT_OPTIONS)
+    best = rows.groupby("method")["test_loss"].mean().idxmin()
+    assert f"Best predictor: {best} " in printed
+    commands = re.findall(r"^  (irl fit .*)", printed, re.MULTILINE)
+    assert printed.endswith(f"{commands[-1]}\n")
+    assert shlex.split(commands[0])[2:9] == [name, *arguments]
+    assert "Selected" in run(*shlex.split(commands[-1])[1:]).out
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_an_early_stop_is_stated(run, whole):
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 50))).add_prefix("x")
+    noise.to_csv("d.csv", index=False)
+    printed = run("fit", "d.csv", "--target=x0", *["--whole-grid"] * whole).out
+    assert ("stopped early" in printed) != whole
+
+
+def test_several_classes_have_a_column_each(run):
+    printed = run("fit", CUSTOMERS, "--target", "plan", "--rule", "1se").out
+    assert re.search(r"\n  monthly_fee +family +\d", printed)
+    assert list(pd.read_csv("irl-fit/coefficients.csv")) == ["feature", "basic", "family", "plus"]
 
 
 def test_a_long_read_shows_its_progress(run, monkeypatch):

@@ -73,6 +73,7 @@ SAME = {
     ).translate(str.maketrans(".,", ",.")),
     "units": csv(FRAME.assign(price=[f"{v} kg" for v in FRAME["price"]])),
     "a row of units": f"{HEAD}\ncm,(EUR),,\n{BODY}",
+    "a row of no units": f"{HEAD}\n-,-,,\n{BODY}",
     "joined files": CLEAN.replace("yes\n", f"yes\n{HEAD}\n", 2),
     "code fence": f"```csv\n{CLEAN}```\n",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),

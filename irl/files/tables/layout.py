@@ -24,7 +24,7 @@ _SAMPLE_ROWS, _SAMPLE_COLUMNS = 120, 1000  # what the decisions look at
 _LONGEST_TITLE = 40
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _NO_VALUE = MISSING_WORDS | GAP_WORDS
-_UNIT = re.compile(r"[(\[].*[)\]]|[^\s\d]\S{0,9}")
+_UNIT = re.compile(r"[(\[].*[)\]]|[^\s\d]\S{0,9}|-*")
 
 
 def find_table(rows: list[Row], source: Source, unit: str, separator: str | None = None) -> Table:
@@ -73,8 +73,10 @@ def _below_header(
 ) -> list[Row]:
     header, *body = rows
     # Units stand above numbers only, and no value stands among them.
-    is_units = len(below) > 3 and set(_votes(below[0], below[1:])) == {"name"} and header.width > 1
-    if is_units and all(_UNIT.fullmatch(cell) for cell in below[0] if cell):
+    is_units = len(below) > 3 and header.width > 1 and all(map(_UNIT.fullmatch, below[0]))
+    if is_units and (
+        set(_votes(below[0], below[1:])) == {"name"} or not "".join(below[0]).strip("-")
+    ):
         notes.append(f"Skipped as a row of units: {unit} {body.pop(0).line}.")
     again = {row.line for row in body if row.text == header.text}
     if again and _votes(header.cells(), below)["name"]:
