@@ -4,11 +4,11 @@ import pandas as pd
 
 from irl.harness.results.tables import Results
 from irl.report.analysis import ratios
-from irl.report.analysis.duels import TWINS
+from irl.report.analysis.duels import TWINS, rivals_that_ran
 from irl.report.analysis.selection import at_defaults, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Document, Figure, Heading
-from irl.report.sections import truth
+from irl.report.sections import contest, truth
 from irl.report.sections.remarks import certificate_findings
 
 TITLE = "When is IRL worth using?"
@@ -17,8 +17,9 @@ TITLE = "When is IRL worth using?"
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
     known = rows[rows["setting"].isin(rows["setting"][rows["excess_loss"].notna()])]
+    tables = [*truth.by_setting(rows), *_without_truth(rows.drop(known.index))]
     if ratios.ratio(known, "irl", "static").against(1) == "unknown":
-        return Document(TITLE, results.description, [], truth.by_setting(rows), truth.NO_VERDICT)
+        return Document(TITLE, results.description, [], tables, truth.NO_VERDICT)
     kinds = ratios.by_features(known)
     changes = (
         f"{truth.change(ratios.ratio(part, 'irl', 'static'))} with {kind}"
@@ -51,9 +52,13 @@ def build(results: Results) -> Document:
     blocks += truth.every_method(parts)
     if is_sparse.any():
         blocks += truth.selection(known[is_sparse], "the settings with few true features")
-    blocks += truth.by_setting(rows)
     figure = Figure(truth.RATIO_NOTE, [lead])
-    return Document(TITLE, results.description, findings, blocks, headline, figure)
+    return Document(TITLE, results.description, findings, blocks + tables, headline, figure)
+
+
+def _without_truth(rows: pd.DataFrame) -> list[Block]:
+    rivals = rivals_that_ran(rows, "irl")
+    return [contest.paired_table(rows, ["test_loss"], "irl", r, folded=True) for r in rivals]
 
 
 def _lines(rows: pd.DataFrame, method: str, rival: str = "static") -> truth.Lines:

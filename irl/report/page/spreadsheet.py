@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from irl.files.output import as_text_cell
 from irl.report.page.render import write_text
 
 
@@ -13,15 +14,7 @@ def write_csv(frame: pd.DataFrame, path: Path, *, float_format: str | None = Non
 
 def to_csv(frame: pd.DataFrame, *, float_format: str | None = None) -> str:
     """Numbers stay numbers and missing cells are empty. The index is not written."""
-    safe = frame.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(_as_text))
-    safe = safe.rename(columns=_as_text)
+    safe = frame.apply(lambda c: c if pd.api.types.is_numeric_dtype(c) else c.map(as_text_cell))
+    safe = safe.rename(columns=as_text_cell)
     # With this line ending, the writer quotes a cell that holds either character.
     return str(safe.to_csv(index=False, float_format=float_format, lineterminator="\r\n"))
-
-
-def _as_text(cell: object) -> object:
-    """A leading apostrophe tells a spreadsheet that the cell is text."""
-    if not isinstance(cell, str) or not cell.lstrip().startswith(("=", "+", "-", "@")):
-        return cell
-    is_number = cell[1:].replace(".", "", 1).isdigit() and cell[0] == "-"
-    return cell if is_number else f"'{cell}"

@@ -37,6 +37,12 @@ def closing_findings(rows: pd.DataFrame) -> list[str]:
         findings.append(f"Skipped {words.listing(names(part, 'setting'), '; ')}: {_ended(why)}")
     if rest := [label for _, part in skipped[_MOST_REASONS:] for label in names(part, "setting")]:
         findings.append(f"Also without data: {words.listing(rest, '; ')}. results.csv says why.")
+    splits = rows[rows["test_loss"].notna() & rows["excess_loss"].isna() & rows["bias"].isna()]
+    if splits["n_test"].isna().any():
+        findings.append(
+            "These results do not hold the number of test rows, so intervals on real data assume "
+            "the built-in splits. Run the study again to have them use the true sizes."
+        )
     for method, part in split(missing, "method"):
         findings.append(f"{method} is not installed. It {_ended(part['detail'].iloc[0])}")
     return findings

@@ -49,6 +49,9 @@ def test_splits_of_real_data_need_more_evidence_than_independent_draws():
     simulated = [row | {"bias": 1.0} for row in real]
     assert "has 1 win on test loss" in findings(simulated)
     assert "has 1 tie on test loss" in findings(real)
+    assert "assume the built-in splits" in findings(real)
+    few_test_rows = findings([row | {"n_test": 5} for row in real])
+    assert "has 1 win on test loss" in few_test_rows and "assume" not in few_test_rows
 
 
 def test_contended_times_are_marked_and_make_no_finding():
