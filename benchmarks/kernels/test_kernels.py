@@ -90,8 +90,9 @@ def test_screening(benchmark, midway):
     def one_batch():
         for k in range(BATCH):
             record(screen.recording, 0, k, *midway.columns.row_terms()[0], midway.lam)
-        return screen.check(BATCH).latest
+        screen.check(BATCH, priority := np.zeros(len(midway.everyone)))
+        return priority
 
     exact = np.abs(midway.point[GRADIENT] / midway.point[SPREAD])[1:] / midway.lam
     bound = benchmark(one_batch)
-    assert (exact <= bound).all() and (bound < exact + 0.01).all()
+    assert (exact <= bound).all() and (np.minimum(bound, 1) < exact + 0.01).all()

@@ -5,17 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.point import GRADIENT, LASSO, RIDGE
+from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.point import CENTRE, COEF, GRADIENT, LASSO, LOWER, RIDGE, SPREAD
 from irl.solver.compiled.state import LOSS
 from irl.solver.designs.screening import BATCH
 from irl.solver.rescue import rescue
 from irl.solver.standardised import Models, Problem
-from irl.solver.stepper import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS
+from irl.solver.stepper import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS, Stepper
 from irl.solver.working_set import NO_RECORDING, WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
+_LOST = 1e-6  # a spread this small, against the intercept's, is that of a runaway coefficient
+_FARTHER = 1.5
 _LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 _WIDEST_GAP = math.log(1.4)
 _MOST_STONES = 40
@@ -31,15 +33,18 @@ class Batch(NamedTuple):
 class PathSolver:
     def __init__(self, problem: Problem) -> None:
         self._problem, size = problem, problem.gradient_size()
-        null, places = problem.stepper(problem.unpenalised)
-        null.move_to(problem.null_coefs()[places])
-        # The size of a gradient's terms stands in for λ until there is one.
-        natural_lambda = size / null.scale[0]
-        plan, found = (
-            np.array([[natural_lambda, _NULL_TOL]]),
-            np.empty((1, FOUND_COEFS + len(places))),
-        )
-        null.solve_batch(plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, rescue)
+        null, places = _null_model(problem, problem.null_coefs(), size)
+        # An unpenalised feature whose rows all have one extreme outcome has no finite coefficient.
+        # Left free it would follow rounding errors, so it is held where its rows no longer count.
+        if (
+            len(places) > 1
+            and (is_lost := null.point[SPREAD] < _LOST * null.point[SPREAD, 0]).any()
+        ):
+            coefs, limits = problem.null_coefs(), null.state.penalty[LOWER:]
+            coefs[places[is_lost]] = np.clip(_FARTHER * null.point[COEF], *limits)[is_lost]
+            problem.hold(places[is_lost], coefs[places[is_lost]])
+            coefs[0] -= null.point[CENTRE] @ coefs[places] * (problem.predictors == 1)
+            null, places = _null_model(problem, coefs, size)
         self.null_loss = float(null.status[LOSS])
         self.working_set = WorkingSet(problem, null, places)
 
@@ -50,7 +55,7 @@ class PathSolver:
         self.lambda_max = float(np.max(pull / factor, where=factor > 0, initial=0))
         self.strongest = float(pull.max())  # λ_max, were every penalty factor 1
         if gradient.max() <= _NO_SIGNAL * size:  # every λ gives the null model, so any grid will do
-            self.lambda_max = self.strongest = natural_lambda
+            self.lambda_max = self.strongest = size / float(null.scale[0])
 
     def plan(self, lambdas: Floats, tol: float, max_steps: int, enough: float) -> None:
         """Set the λ values to solve. They end early once the loss is down to `enough`."""
@@ -98,6 +103,18 @@ class PathSolver:
         factors, within = np.append(0, np.sort(factors)), self.strongest / lambdas
         largest = factors[factors.searchsorted(within * (1 + 1e-9), side="right") - 1]
         return np.asarray(tol * np.clip(largest, np.minimum(_FINEST_UNIT * within, 1), 1))
+
+
+def _null_model(problem: Problem, start: Floats, size: float) -> tuple[Stepper, Indices]:
+    null, places = problem.stepper(problem.unpenalised)
+    null.move_to(start[places])
+    # The size of a gradient's terms stands in for λ until there is one.
+    plan, found = (
+        np.array([[size / null.scale[0], _NULL_TOL]]),
+        np.empty((1, FOUND_COEFS + len(places))),
+    )
+    null.solve_batch(plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, rescue)
+    return null, places
 
 
 def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> tuple[Floats, Any]:

@@ -61,11 +61,17 @@ class Problem:
         )
         scale = deviation if isinstance(inputs.scaling, str) else inputs.scaling
         is_usable = (deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
+        if not self.is_dense and inputs.l1_ratio == 1 and inputs.bounds is None and not shift.any():
+            # The lasso may give one column all that its copies share, and text has thousands.
+            first = sparse.distinct_columns(
+                X, np.flatnonzero(is_usable), [inputs.penalty_factor, scale]
+            )
+            is_usable = np.bincount(first, minlength=self.p) > 0
         self.usable = np.flatnonzero(self._by_feature(is_usable, True)[1:])
         self.factor = self._by_feature(inputs.penalty_factor, 0.0)
         self.unpenalised = self.usable[self.factor[1:][self.usable] == 0]
         self._fixed_scale = None if self.is_irl else self._by_feature(scale / unit, 1.0)
-        self._limits = None
+        self._limits, self.holds_any = None, False
         if inputs.bounds is not None:
             lower, upper = inputs.bounds * unit
             self._limits = np.array(
@@ -83,6 +89,12 @@ class Problem:
         elif self.source.has_intercept:
             coefs[0] = family.null_intercept(y, weight, offset)
         return coefs
+
+    def hold(self, places: Indices, coefs: Floats) -> None:
+        """Fix these coefficients for good."""
+        if self._limits is None:
+            self._limits = np.repeat([[-np.inf], [np.inf]], len(self.factor), axis=1)
+        self._limits[:, places], self.holds_any = coefs, True
 
     def gradient_size(self) -> float:
         """The size of the terms that a gradient sums, which its rounding is a share of."""

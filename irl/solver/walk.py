@@ -108,7 +108,9 @@ class Walk:
         lambdas, tol, size = self.lambdas[:count], self.settings.tol, problem.gradient_size()
         slope = 1.0 if problem.rows.family.name == "gaussian" else max(size, 1.0)
         doubt = _ROUNDING * (terms * slope + size) / lambdas
-        again = np.flatnonzero((doubt > tol / 100) | (np.abs(kkt - tol) < doubt))
+        again = np.flatnonzero(
+            (doubt > tol / 100) | (np.abs(kkt - tol) < doubt) | problem.holds_any
+        )
         if len(again):
             kkt[again] = certify_points(
                 self.inputs, lambdas[again], intercepts[again], coefs[again]

@@ -1,5 +1,6 @@
 """Array types, and allocation that suits vector loads."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -14,7 +15,6 @@ _CACHE_LINE = 64
 
 def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """An uninitialised array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + _CACHE_LINE, dtype=np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
+    return np.ndarray(shape, dtype, raw.data, start)

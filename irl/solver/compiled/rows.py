@@ -6,7 +6,7 @@ import numpy as np
 
 from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, aligned
-from irl.solver.compiled.jit import helper
+from irl.solver.compiled.jit import helper, kernel
 from irl.solver.compiled.vectormath import exp, log1p
 
 LOGISTIC, POISSON, GAUSSIAN, POWER, NEGATIVE_BINOMIAL = range(5)
@@ -37,13 +37,16 @@ def row_table(rows: Rows, length: int) -> Floats:
     return table
 
 
-def row_tilts(family: Family, table: Floats) -> Floats:
+@kernel
+def write_tilts(family: Family, table: Floats, tilts: Floats) -> None:
     """v′/v for each row of an evaluated table."""
-    if family.code == LOGISTIC:
-        return np.asarray(1 - 2 * (table[RESPONSE] + table[RESIDUAL] / table[WEIGHT]))
-    if family.code == NEGATIVE_BINOMIAL:
-        return np.asarray(1 - table[CURVATURE] / (family.parameter * table[WEIGHT]))
-    return np.full(table.shape[1], 2 - family.parameter)
+    for i in range(len(tilts)):
+        if family.code == LOGISTIC:
+            tilts[i] = 1 - 2 * (table[RESPONSE, i] + table[RESIDUAL, i] / table[WEIGHT, i])
+        elif family.code == NEGATIVE_BINOMIAL:
+            tilts[i] = 1 - table[CURVATURE, i] / (family.parameter * table[WEIGHT, i])
+        else:
+            tilts[i] = 2 - family.parameter
 
 
 @helper

@@ -1,7 +1,7 @@
 """Float32 panels of X, sixteen columns wide, and their products with several vectors at once.
 
-BLAS spends most of such a thin product repacking X, and numba cannot keep sixteen vector sums in
-registers, so these two operations are written with LLVM's portable vector type.
+BLAS spends most of such a thin product repacking X, and numba cannot keep several vector sums in
+registers, so these operations are written with LLVM's portable vector type.
 """
 
 from typing import Any
@@ -14,11 +14,12 @@ from numba.extending import intrinsic
 from irl.solver.compiled.intrinsics import emit_prefetch
 
 PANEL_WIDTH = 16
+LINES = 4  # vectors in one product: their sums just fill eight of AVX2's sixteen registers
 
 _SINGLES = ir.VectorType(ir.FloatType(), PANEL_WIDTH)
 _DOUBLES = ir.VectorType(ir.DoubleType(), PANEL_WIDTH)
 _FUSE = ("contract",)
-_AHEAD = 48  # rows of a panel that are on their way from memory
+_AHEAD = 96  # rows of a panel that are on their way from memory
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -41,36 +42,54 @@ def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any)
     return types.void(x, shift, inverse, target), generate
 
 
-def panel_product(plain: int, squared: int) -> Any:
-    """Make add(panel, factors, sums), for arrays with contiguous rows, which does in float32
+def _product(squared: bool) -> Any:
+    """Make add(run, vectors, line, top, sums, target, left), for contiguous arrays, which sums
 
-    sums[k, :16] += Σ_i factors[i, k] panel[i]             for k < plain
-    sums[plain + k, :16] += Σ_i factors[i, k] panel[i]²    for k < squared
+    vectors[line + k, top + i] run[i]     in float32 over i, for each k < LINES,
+
+    into sums[target + k, left : left + 16], or with run[i]². At top = 0 the old sums are dropped.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        panel, factors, sums = _arrays(context, builder, signature, arguments)
-        rows = builder.extract_value(factors.shape, 0)
-        zero = ir.Constant(_SINGLES, None)
-        totals = [cgutils.alloca_once_value(builder, zero) for _ in range(plain + squared)]
-        with cgutils.for_range(builder, rows) as loop:
-            x = _load(builder, _row(builder, panel, loop.index), _SINGLES)
-            emit_prefetch(builder, _row(builder, panel, builder.add(loop.index, rows.type(_AHEAD))))
-            square, row = builder.fmul(x, x), _row(builder, factors, loop.index)
-            for k, total in enumerate(totals):
-                factor = _broadcast(builder, builder.load(builder.gep(row, [rows.type(k % plain)])))
-                term = builder.fmul(factor, x if k < plain else square, flags=_FUSE)
+        run, vectors, sums = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 4)
+        )
+        line, top, target, left = (arguments[k] for k in (2, 3, 5, 6))
+        number, zero = top.type, ir.Constant(_SINGLES, None)
+        totals = [cgutils.alloca_once_value(builder, zero) for _ in range(LINES)]
+        starts = [
+            builder.gep(_row(builder, vectors, builder.add(line, number(k))), [top])
+            for k in range(LINES)
+        ]
+        with cgutils.for_range(builder, builder.extract_value(run.shape, 0)) as loop:
+            row = builder.gep(run.data, [builder.mul(loop.index, number(PANEL_WIDTH))])
+            x = _load(builder, row, _SINGLES)
+            x = builder.fmul(x, x) if squared else x
+            for start, total in zip(starts, totals, strict=True):
+                factor = _broadcast(builder, builder.load(builder.gep(start, [loop.index])))
+                term = builder.fmul(factor, x, flags=_FUSE)
                 builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
+            if not squared:
+                emit_prefetch(builder, builder.gep(row, [number(_AHEAD * PANEL_WIDTH)]))
+        is_first = builder.icmp_signed("==", top, number(0))
         for k, total in enumerate(totals):
-            target = _row(builder, sums, rows.type(k))
-            widened = builder.fpext(builder.load(total), _DOUBLES)
-            _store(builder, builder.fadd(_load(builder, target, _DOUBLES), widened), target)
+            place = builder.gep(_row(builder, sums, builder.add(target, number(k))), [left])
+            old = builder.select(
+                is_first, ir.Constant(_DOUBLES, None), _load(builder, place, _DOUBLES)
+            )
+            _store(builder, builder.fadd(old, builder.fpext(builder.load(total), _DOUBLES)), place)
         return context.get_dummy_value()
 
-    def add(context: Any, panel: Any, factors: Any, sums: Any) -> Any:
-        return types.void(panel, factors, sums), generate
+    def add(
+        context: Any, run: Any, vectors: Any, line: Any, top: Any, sums: Any, target: Any, left: Any
+    ) -> Any:
+        number = types.int64
+        return types.void(run, vectors, number, number, sums, number, number), generate
 
     return intrinsic(add)
+
+
+add_products, add_squares = _product(False), _product(True)
 
 
 def _arrays(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:

@@ -2,9 +2,11 @@
 
 The pass is in float32, and yields upper bounds that allow for its rounding. A feature whose bound
 is under its threshold is certainly zero; any other joins the working set, where float64 decides.
+A feature's pressure is that bound over the threshold λ f α η.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,67 +17,54 @@ from irl.solver.compiled.arrays import Floats, Indices, aligned
 from irl.solver.compiled.jit import helper, kernel
 from irl.solver.designs.columns import Source
 from irl.solver.designs.dense import is_mapped
-from irl.solver.designs.panels import PANEL_WIDTH, panel_product, standardise_row
+from irl.solver.designs.panels import LINES, PANEL_WIDTH, add_products, add_squares, standardise_row
 
 Singles = NDArray[np.float32]
 
-BATCH = 16
-_GROUP = 4  # neighbouring λ values that share a lower bound on IRL's η
-_GROUPS = BATCH // _GROUP
+_GROUP = LINES  # neighbouring λ values that share a lower bound on IRL's η
+BATCH = _GROUP * LINES
 _RUN = 256  # rows summed in float32 before the sum moves to float64
 _ROUNDING = (_RUN + 8) * 2.0**-24  # bounds a run's error, relative to Σ |terms|
 _NEGLIGIBLE = 1e-20  # flushed to zero, as subnormal products are slow
-_BLOCK = 8  # panels whose sums are turned into bounds together
+_BLOCK = 4  # panels whose sums are turned into bounds together
 _LARGEST_COPY = 2**25  # bytes of panels that are kept whatever X's type; more are made as needed
 _STREAMED = 2**22  # bytes of panels that are made at a time
-TREND_SPAN = 4
+_TREND_SPAN, _LOOK_AHEAD = (
+    4,
+    8,
+)  # points of the path from which, and over which, a rise is projected
 
-_add_gradients = panel_product(BATCH, 0)
-_add_moments = panel_product(_GROUPS, _GROUPS)
-
-
-class Pressure(NamedTuple):
-    """For each feature, a bound on |g_j| over its threshold λ f_j α η_j. Above 1 it may enter."""
-
-    first_excess: Floats  # the first point of the batch where it is above 1, or BATCH
-    latest: Floats  # at the last point
-    earlier: Floats  # TREND_SPAN points before that
+# The lines of a block's sums: gradients, each group's two moments, and scratch.
+_FIRST, _SECOND, _OVER, _WORST = BATCH, BATCH + LINES, BATCH + 2 * LINES, BATCH + 2 * LINES + 1
 
 
 class Recording(NamedTuple):
-    """A batch's residuals, with one leading entry for each linear predictor."""
+    """A batch's residuals. Its lines and sizes have an entry for each linear predictor."""
 
     weight: Floats  # a; empty if nothing is screened
-    factors: Singles  # (BATCH, n): centred residuals, of length 1 in the norm √Σ r² / a
-    sizes: Floats  # (BATCH,): their true lengths over λ; for IRL, over √Σ a v too
-    floors: Singles  # (groups, n): each group's least share of the curvature; empty unless IRL
+    # BATCH centred residuals, of length 1 in the norm √Σ r² / a; then for IRL each group's floor,
+    # which is each row's least share of the curvature.
+    lines: Singles
+    # The residuals' true lengths over λ, and for IRL over √Σ a v too; then the floors' sums.
+    sizes: Floats
+    is_irl: bool
     has_intercept: bool
 
 
-class _Batch(NamedTuple):
-    factors: Singles  # (n, BATCH)
-    sizes: Floats
-    floors: Singles  # (n, groups)
-    floor_sums: Floats
-
-
 def new_recording(weight: Floats, predictors: int, is_irl: bool, has_intercept: bool) -> Recording:
-    factors = np.zeros((predictors, BATCH, len(weight)), dtype=np.float32)
-    floors = np.zeros((predictors, _GROUPS, len(weight) * is_irl), dtype=np.float32)
-    return Recording(weight, factors, np.zeros((predictors, BATCH)), floors, has_intercept)
+    lines = np.zeros((predictors, BATCH + LINES, len(weight)), dtype=np.float32)
+    return Recording(weight, lines, np.zeros((predictors, BATCH + LINES)), is_irl, has_intercept)
 
 
 class Screen:
     def __init__(self, source: Source, reach: Floats, is_irl: bool) -> None:
         """`reach` is 1 / (f α η) but for IRL's η, with a line for each linear predictor."""
         X, n = source.X, len(source.kept)
-        self._team, self._p, self._count = (
+        self._team, self._reach, self._count = (
             source.team,
-            X.shape[1],
+            reach,
             math.ceil(X.shape[1] / PANEL_WIDTH),
         )
-        self._reach = np.zeros((len(reach), self._count * PANEL_WIDTH))
-        self._reach[:, : self._p] = reach
         self.recording = new_recording(source.rows.weight, len(reach), is_irl, source.has_intercept)
         inverse = 1 / np.where(source.deviation > 0, source.deviation, np.inf)
         self._fill = partial(_fill_panels, X, source.kept, source.shift, inverse)
@@ -87,39 +76,33 @@ class Screen:
                 lambda start, stop: self._fill(panels[start:stop], start), self._count, X.size
             )
 
-    def check(self, count: int) -> Pressure:
-        """Bound every feature's gradient at the first `count` points recorded."""
-        _, factors, sizes, floors, has_intercept = self.recording
-        floor_sums = (
-            floors.sum(axis=2, dtype=np.float64)
-            if has_intercept
-            else np.full(floors.shape[:2], np.inf)
-        )
-        batches = [
-            _Batch(factors[k].T.copy(), sizes[k, :count], floors[k].T.copy(), floor_sums[k])
-            for k in range(len(sizes))
-        ]
-        table = np.empty((len(batches), 3, self._reach.shape[1]))
+    def check(self, count: int, priority: Floats) -> int:
+        """Return how many of the first `count` points recorded hold for all the features outside.
 
-        def share(start: int, stop: int) -> None:
-            sums, panels, step = (
-                np.empty((BATCH + 2 * _GROUPS + 1, _BLOCK * PANEL_WIDTH)),
-                self._panels,
-                stop,
-            )
-            if panels is None:
-                step = max(_STREAMED // (4 * math.prod(self._shape)), 1)
-                scratch = aligned(step, *self._shape, dtype=np.float32)
-            for first in range(start, stop, step):
-                if panels is None:
-                    self._fill(part := scratch[: stop - first], first)
-                else:
-                    part = panels[start:stop]
-                for k, batch in enumerate(batches):
-                    _bound(part, first, batch, self._reach[k], table[k], sums)
+        Those come with a `priority` of 0. Every feature leaves with the pressure that it is heading
+        for, or with inf if that has passed 1.
+        """
+        lines = priority[: self._reach.size].reshape(self._reach.shape)
 
-        self._team.split(share, self._count, self._shape[0] * self._p * len(batches))
-        return Pressure(*table[:, :, : self._p].transpose(1, 0, 2).reshape(3, -1))
+        def share(start: int, stop: int) -> int:
+            sums, holding = np.empty((_WORST + 1, _BLOCK * PANEL_WIDTH)), count
+            for first, panels in self._pieces(start, stop):
+                holding = min(
+                    holding, _bound(panels, first, self.recording, count, self._reach, lines, sums)
+                )
+            return holding
+
+        return min(self._team.split(share, self._count, self._shape[0] * self._reach.size))
+
+    def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, Singles]]:
+        if self._panels is not None:
+            yield start, self._panels[start:stop]
+            return
+        step = max(_STREAMED // (4 * math.prod(self._shape)), 1)
+        scratch = aligned(step, *self._shape, dtype=np.float32)
+        for first in range(start, stop, step):
+            self._fill(scratch[: stop - first], first)
+            yield first, scratch[: stop - first]
 
 
 @kernel
@@ -127,10 +110,10 @@ def record(
     recording: Recording, predictor: int, k: int, residual: Floats, curvature: Floats, lam: float
 ) -> None:
     """Make an evaluation the k-th of the batch."""
-    weight, factors = recording.weight, recording.factors[predictor, k]
-    floor, opens_group = recording.floors[predictor, k // _GROUP], k % _GROUP == 0
+    weight, sizes, group = recording.weight, recording.sizes[predictor], BATCH + k // _GROUP
+    factors, floor = recording.lines[predictor, k], recording.lines[predictor, group]
     # Σ r (x − c) = Σ (r − w Σr / Σw) x, and for a standardised x, Σ |r x| ≤ √Σ r² / a.
-    residual_sum = total = squares = 0.0
+    residual_sum = total = squares = floor_sum = 0.0
     for i in range(len(weight)):
         residual_sum += residual[i]
         total += curvature[i]
@@ -143,11 +126,13 @@ def record(
         factor = (residual[i] - shift * curvature[i]) / size
         factors[i] = factor if abs(factor) > _NEGLIGIBLE else 0.0
     # A weighted variance grows with every weight, so a group's least weights bound them all.
-    for i in range(len(floor)):
+    for i in range(len(weight) if recording.is_irl else 0):
         share = curvature[i] / total
-        least = share if opens_group or share < floor[i] else floor[i]
+        least = share if k % _GROUP == 0 or share < floor[i] else floor[i]
         floor[i] = least if least > _NEGLIGIBLE else 0.0
-    recording.sizes[predictor, k] = (size / math.sqrt(total) if len(floor) else size) / lam
+        floor_sum += floor[i]
+    sizes[k] = (size / math.sqrt(total) if recording.is_irl else size) / lam
+    sizes[group] = floor_sum if recording.has_intercept else np.inf
 
 
 @kernel
@@ -171,68 +156,60 @@ def _fill_panels(
 
 @kernel
 def _bound(
-    panels: Singles, start: int, batch: _Batch, reach: Floats, table: Floats, sums: Floats
-) -> None:
-    """Write the pressures of these panels, of which the first is X's panel number `start`."""
-    over = sums[-1]
-    for first in range(0, len(panels), _BLOCK):
-        count = min(_BLOCK, len(panels) - first)
-        for line in range(len(sums) - 1):
-            for j in range(sums.shape[1]):
-                sums[line, j] = 0.0
-        for k in range(count):
-            for top in range(0, len(batch.factors), _RUN):
-                run, left = panels[first + k, top:], k * PANEL_WIDTH
-                _add_gradients(run, batch.factors[top : top + _RUN], sums[:, left:])
-                if len(batch.floors):
-                    _add_moments(run, batch.floors[top : top + _RUN], sums[BATCH:, left:])
-        left, width = (start + first) * PANEL_WIDTH, count * PANEL_WIDTH
-        _summarise(
-            sums,
-            batch,
-            reach[left:],
-            over[:width],
-            table[0][left:],
-            table[1][left:],
-            table[2][left:],
-        )
-
-
-@helper
-def _summarise(
-    sums: Floats,
-    batch: _Batch,
+    panels: Singles,
+    start: int,
+    recording: Recording,
+    count: int,
     reach: Floats,
-    over: Floats,
-    first_excess: Floats,
-    latest: Floats,
-    earlier: Floats,
-) -> None:
-    last = len(batch.sizes) - 1
-    for line in range(last + 1):
-        if line % _GROUP == 0:
-            _over_threshold(sums[BATCH:], batch, line // _GROUP, reach, over)
-        pressure, size = sums[line], batch.sizes[line]
-        for j in range(len(over)):
-            pressure[j] = (abs(pressure[j]) + _ROUNDING) * size * over[j]
-    for j in range(len(over)):
-        first_excess[j] = BATCH
-        latest[j], earlier[j] = sums[last, j], sums[max(last - TREND_SPAN, 0), j]
-    for line in range(last, -1, -1):
-        pressure = sums[line]
-        for j in range(len(over)):
-            so_far = first_excess[j]
-            first_excess[j] = line if pressure[j] > 1 else so_far
+    priority: Floats,
+    sums: Floats,
+) -> int:
+    """`Screen.check` for these panels, of which the first is X's panel number `start`."""
+    holding = count
+    for first in range(0, len(panels), _BLOCK):
+        left = (start + first) * PANEL_WIDTH
+        right = left + min(_BLOCK, len(panels) - first) * PANEL_WIDTH
+        for predictor in range(len(reach)):
+            lines = recording.lines[predictor]
+            for k in range((right - left) // PANEL_WIDTH):
+                for top in range(0, lines.shape[1], _RUN):
+                    run, at = panels[first + k][top : top + _RUN], k * PANEL_WIDTH
+                    for line in range(0, count, LINES):
+                        add_products(run, lines, line, top, sums, line, at)
+                    if recording.is_irl:
+                        add_products(run, lines, BATCH, top, sums, _FIRST, at)
+                        add_squares(run, lines, BATCH, top, sums, _SECOND, at)
+            own = reach[predictor][left:right], priority[predictor][left:right]
+            holding = min(
+                holding,
+                _judge(sums, recording.sizes[predictor], recording.is_irl, count, own[0], own[1]),
+            )
+    return holding
 
 
 @helper
-def _over_threshold(
-    moments: Floats, batch: _Batch, group: int, reach: Floats, over: Floats
-) -> None:
-    first, second, total = moments[group], moments[_GROUPS + group], batch.floor_sums[group]
-    for j in range(len(over)):
-        over[j] = reach[j]
-    if len(batch.floors):
-        for j in range(len(over)):
-            variance = second[j] * (1 - 4 * _ROUNDING) - first[j] * first[j] / total
-            over[j] /= math.sqrt(variance if variance > 1e-30 else 1e-200)
+def _judge(
+    sums: Floats, sizes: Floats, is_irl: bool, count: int, reach: Floats, priority: Floats
+) -> int:
+    over, worst, holding = sums[_OVER], sums[_WORST], count
+    for j in range(len(reach)):
+        over[j], worst[j] = reach[j], 0.0
+    for line in range(count):
+        if is_irl and line % _GROUP == 0:
+            group = line // _GROUP
+            first, second, total = sums[_FIRST + group], sums[_SECOND + group], sizes[BATCH + group]
+            for j in range(len(reach)):
+                variance = second[j] * (1 - 4 * _ROUNDING) - first[j] * first[j] / total
+                over[j] = reach[j] / math.sqrt(variance if variance > 1e-30 else 1e-200)
+        pressure, size, failures = sums[line], sizes[line], 0
+        for j in range(len(reach)):
+            pressure[j] = now = (abs(pressure[j]) + _ROUNDING) * size * over[j]
+            worst[j] = now if now > worst[j] else worst[j]
+            failures += (now > 1) & (priority[j] == 0)
+        holding = min(holding, line) if failures else holding
+    latest, earlier = sums[count - 1], sums[max(count - 1 - _TREND_SPAN, 0)]
+    for j in range(len(reach)):
+        rise = latest[j] - earlier[j]
+        heading = latest[j] + (rise * (_LOOK_AHEAD / _TREND_SPAN) if rise > 0 else 0.0)
+        priority[j] = np.inf if worst[j] > 1 else heading
+    return holding

@@ -23,7 +23,7 @@ from irl.solver.compiled.rows import (
     evaluate_rows,
     family_for_kernels,
     row_table,
-    row_tilts,
+    write_tilts,
 )
 from irl.solver.designs import sparse_sweeps
 from irl.solver.designs.columns import Columns, Descent, Source
@@ -98,7 +98,8 @@ class SparseColumns(Columns):
         return sweep(self._matrix, descent, visit)
 
     def tilt(self) -> Floats:
-        return row_tilts(self.family, self.table)
+        write_tilts(self.family, self.table, tilts := np.empty(self.padded_rows))
+        return tilts
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
@@ -111,6 +112,15 @@ def standardised_columns(source: Source, features: Indices) -> Any:
         chosen.data -= np.repeat(source.shift[features], lengths)
     chosen.data /= np.repeat(source.deviation[features], lengths)
     return chosen
+
+
+def distinct_columns(X: Any, features: Indices, keys: list[Floats]) -> Indices:
+    """The first of each set of these columns that are equal, and equal in every key."""
+    prints = X.T @ np.random.default_rng(0).random((X.shape[0], 2))  # two, so that none collide
+    order = features[np.argsort(prints[features, 0])]
+    table = np.array([*prints.T, *keys])[:, order]
+    starts = np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0)))
+    return np.sort(np.minimum.reduceat(order, starts)) if len(order) else order
 
 
 def moments(X: Any, weight: Floats) -> tuple[Floats, Floats]:

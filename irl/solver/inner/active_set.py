@@ -29,6 +29,7 @@ from irl.solver.inner import cholesky
 _COEF, _GRADIENT, _THRESHOLD, _SLACK, _SIGN, _STEP, _LOWER, _UPPER, WORK_LINES = range(9)
 _COLLINEAR = 1e-5
 _UNEVEN = 3.0
+_LEAST_CURVATURE = 1e-24  # of the intercept's; with less, a step would follow rounding errors
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
 
@@ -93,7 +94,8 @@ def solve(
     count = len(members)
     for k in range(count if is_fresh else 0):
         ridge = lam * penalty[RIDGE, members[k]] * scale[members[k]] * scale[members[k]]
-        gram[k, k] = (gram[k, k] if gram[k, k] > 1e-290 else 1e-290) + ridge
+        least = _LEAST_CURVATURE * model[SPREAD, 0] * model[SPREAD, 0] + 1e-290
+        gram[k, k] = (gram[k, k] if gram[k, k] > least else least) + ridge
     growth = _curvature_growth(gram, members, model, scale, penalty, lam, tol, coefs)
     if growth <= 0 and not is_fresh:
         return OUTDATED
@@ -147,6 +149,7 @@ def _curvature_growth(
             if not is_member:
                 return 0.0
             diagonal = model[SPREAD, j] * model[SPREAD, j]
+            diagonal = max(diagonal, _LEAST_CURVATURE * model[SPREAD, 0] * model[SPREAD, 0])
             diagonal += lam * penalty[RIDGE, j] * scale[j] * scale[j]
             now, then, growth = now + diagonal, then + gram[k, k], diagonal / gram[k, k]
             least, most = growth if growth < least else least, growth if growth > most else most

@@ -22,8 +22,8 @@ _MOST_SWEEPS = 200
 _MOST_REVISITS = 30
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5
-_FOLLOWING_SWEEPS = 4
-_MOST_SWEEPS_IF_FOLLOWED = 32  # the next step will move η again
+# With η following, an exact solve mostly amplifies the error of η's linearisation.
+_MOST_SWEEPS_IF_FOLLOWED = 4
 _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
@@ -46,14 +46,13 @@ def descend(
     members, table = np.empty(len(scale), dtype=np.int64), np.empty((12, len(scale)))
     size = _choose_members(model, scale, penalty, lam, members, table)
     members, (pairs, change) = members[:size], columns.start_descent()
-    tilt = columns.tilt() if follow else np.empty(0)
+    is_followed = follow and 2 * np.count_nonzero(table[7, :size]) > size
+    tilt = columns.tilt() if is_followed else np.empty(0)
     descent = Descent._make([members, *table[:, :size], pairs, np.zeros(1), tilt])
     everyone = np.arange(len(members))
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
     for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if tilt.size else _MOST_SWEEPS):
-        if sweeps == _FOLLOWING_SWEEPS and tilt.size:
-            descent = _hold_scale(descent)
         entries += columns.sweep(descent, everyone)
         visits += len(everyone)
         largest = descent.moved.max(initial=0)
@@ -81,12 +80,6 @@ def descend(
         scale[members] *= descent.growth
     _finish(descent, model, coefs)
     return visits / max(len(members), 1), entries
-
-
-def _hold_scale(descent: Descent) -> Descent:
-    """Keep η where it has got to: sweeps that follow it need not converge."""
-    threshold, ridge = descent.threshold * descent.growth, descent.ridge * descent.growth**2
-    return descent._replace(threshold=threshold, ridge=ridge, tilt=np.empty(0))
 
 
 @kernel

@@ -73,7 +73,7 @@ class Subproblem:
         if self._served:
             self._steps_per_gram += (self._served - self._steps_per_gram) / 4
             self._served = 0
-        size = min(int(_GROWTH * np.count_nonzero(coefs)) + _SPARE, len(coefs) - 1)
+        size = min(int(_GROWTH * np.count_nonzero(coefs != 0)) + _SPARE, len(coefs) - 1)
         if self._gram_pays(size):
             nearness, members = np.empty(len(coefs)), np.empty(len(coefs), dtype=np.int64)
             size = choose_members(model, scale, penalty, lam, coefs, _SPARE, nearness, members)
