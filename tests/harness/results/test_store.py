@@ -1,8 +1,10 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from harness.conftest import exit_code
 
 from irl.contract.errors import StudyError
 from irl.harness.results.from_records import read_results
@@ -77,3 +79,26 @@ def test_a_parameter_keeps_its_values_though_a_column_has_its_name(desk, run):
     assert list(rows["parameter_auc"]) == [7, 7] and rows["auc"].isna().all()
     assert rows[["n", "n_validation", "n_test"]].eq(40).all(axis=None)
     assert "parameter_n" not in rows
+
+
+def test_every_cell_that_the_first_release_wrote_is_read_and_its_study_resumes(desk, run):
+    shutil.copytree(SAMPLE.with_name("speed-v1"), desk.out)
+    written = pd.read_csv(desk.out / "results.csv")
+    assert exit_code("report", desk.out) == 0
+    # Its data set had a parameter by the name of a column that came later.
+    again = pd.read_csv(desk.out / "results.csv").drop(columns="points")
+    again = again.rename(columns={"parameter_points": "points"})
+    pd.testing.assert_frame_equal(again[written.columns], written)
+
+    desk.write("toy.py", (desk.path / "toy.py").read_text().replace("*, n:", "*, points=3, n:"))
+    results, said = run(shutil.copy(desk.out / "study.toml", desk.path))
+    assert "stale" in said and "way of measuring" in said
+    np.testing.assert_allclose(results.rows["test_loss"], written["test_loss"])
+
+
+def test_version_2_is_read(tmp_path):
+    shutil.copytree(SAMPLE.with_name("results-v2"), tmp_path, dirs_exist_ok=True)
+    with open_store(tmp_path, create=False) as store:
+        results = read_results(store)
+    assert list(results.rows["n_test"]) == [40, 40]
+    assert [entry.text for entry in results.output][-1] == "sweeping"
