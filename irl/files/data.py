@@ -23,6 +23,8 @@ class Data:
     inputs: Inputs
     notes: list[str]  # what was read and decided
     reading: ReadOptions
+    lines: Indices  # where each row stands in the file
+    unit: str  # what `lines` counts
     style: Style = field(default_factory=Style)
     weights: Floats | None = None
     offset: Floats | None = None  # log exposure
@@ -85,6 +87,8 @@ def load_data(
         inputs,
         [*notes, *table.assumed.values()],
         options,
+        table.lines,
+        table.unit,
         table.style(),
         row_weights,
         offset,
@@ -212,4 +216,4 @@ def _from_libsvm(file: SparseFile, roles: Roles, options: ReadOptions, notes: li
     )
     if dropped:
         notes.append(f"Set aside (--drop): {listed(dropped)}.")
-    return Data(target, SparseInputs(X, file.indices[kept]), notes, options)
+    return Data(target, SparseInputs(X, file.indices[kept]), notes, options, labels.lines, "line")

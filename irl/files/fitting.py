@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import irl
-from irl.files.columns.encoding import Encoding, design_matrix
+from irl.files.columns.encoding import Encoding, TableInputs, design_matrix
 from irl.files.columns.target import FREE_THETA
 from irl.files.data import Data
 from irl.files.model import Model
@@ -18,17 +18,20 @@ from irl.problem.certificate import column_scales
 from irl.problem.families import Floats
 
 HIGHER_IS_BETTER = ("roc_auc", "accuracy")
-# The estimators' messages name their own parameters.
+# The estimators' messages name their own parameters, and count X's rows from 0.
 _FLAGS = {
-    r"early_stopping=False": "--whole-grid",
+    r"Pass a smaller lambda_min_ratio": "Lower --lambda-min-ratio",
+    r" Pass lambdas that go lower\.| See `converged` and `kkt`\..*|: see `path_.converged`.*": "",
+    r"Repeat rows in place of counting them, or choose": "Choose",
     r"\bcv=(?=\d)": "--folds ",
-    r"""alpha=['"]calibrated['"]""": "--rule calibrated",
-    r"\blambda_min_ratio\b": "--lambda-min-ratio",
-    r"\bsecond_stage\b=?": "--second-stage ",
-    r"\bscoring=": "--scoring ",
+    r"alpha='calibrated'": "--rule calibrated",
+    r"\b(scoring|level)(=| (?=must))": r"--\1 ",
+    r"\bl1_ratio=": "--l1-ratio ",
     r"\bfit_intercept=False": "--no-intercept",
     r"\b(lower|upper)_bounds\b": r"--\1-bounds",
     r"\bsample_weight\b": "--weights",
+    r"\boffset\b": "exposure",
+    r"`theta_`": "θ",
 }
 
 
@@ -56,11 +59,14 @@ class FitSummary:
 
 
 def fit_data(data: Data, tuning: Tuning) -> FitSummary:
+    """It uses `data` up: a wide table's columns would hold as much memory again as X does."""
     _check(data, tuning)
     encoding, y = data.inputs.encoding, data.target.y
     names = encoding.features()
     entries = encoding.entries(data.inputs, [])
     X = design_matrix(entries, (len(y), len(names)), sparse=data.inputs.is_sparse)
+    if isinstance(data.inputs, TableInputs):
+        data.inputs.columns.clear()
     weights = np.ones(len(y)) if data.weights is None else data.weights
     spreads = column_scales(X, weights / weights.sum())[1]
     bounds = {
@@ -137,15 +143,17 @@ def _fit(X: Any, data: Data, tuning: Tuning, **settings: Any) -> tuple[Any, list
         try:
             estimator.fit(X, data.target.y, **rows)
         except ValueError as error:
-            raise InputError(_with_flags(error)) from error
-    return estimator, list(dict.fromkeys(_with_flags(warning.message) for warning in caught))
+            raise InputError(_reworded(error, data)) from error
+    return estimator, list(dict.fromkeys(_reworded(warning.message, data) for warning in caught))
 
 
-def _with_flags(message: object) -> str:
-    text = str(message)
+def _reworded(message: object, data: Data) -> str:
+    text = re.sub(
+        r"\brow (\d+)", lambda row: f"{data.unit} {data.lines[int(row[1])]}", str(message)
+    )
     for parameter, flag in _FLAGS.items():
         text = re.sub(parameter, flag, text)
-    return text.replace("  ", " ")
+    return text
 
 
 def _best_loss(fitted: Any, tuning: Tuning) -> float:

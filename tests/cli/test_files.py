@@ -164,6 +164,23 @@ def test_predict_refuses_what_does_not_match_and_keeps_its_last_output(run, text
         ({"version": 3, "novelty": 1}, "version 3"),
         ({"format": "other"}, "not a whole model"),
         ({"coefficients": {"height": 1}}, "no feature 'height'"),
+        ({"intercept": [0, 1]}, "do not match the classes"),
+        (
+            {
+                "encoding": {
+                    "kind": "table",
+                    "columns": [
+                        {
+                            "kind": "number",
+                            "name": "dose",
+                            "median": float("inf"),
+                            "flag_missing": True,
+                        }
+                    ],
+                }
+            },
+            "median",
+        ),
         ({"intercept": float("nan")}, "damaged (intercept"),
     ],
 )

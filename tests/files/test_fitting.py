@@ -101,6 +101,12 @@ def test_a_group_keeps_copies_of_a_row_from_vouching_for_each_other(fit):
     assert honest.cv_mean_.min() > 0.5 * honest.cv_mean_[0]
 
 
+def test_the_estimators_warning_names_the_files_line(fit):
+    wild = X.assign(sick=RNG.poisson(np.exp(LINK / 2)))
+    wild.loc[9, "a"], wild.loc[2, "sick"] = 300, np.nan
+    assert "line 11 is far off" in " ".join(fit(csv(wild)).warnings)
+
+
 def test_one_hot_data_reach_the_estimator_sparse(fit, monkeypatch):
     seen, original = [], irl.IRLClassifierCV.fit
 

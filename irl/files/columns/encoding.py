@@ -1,6 +1,6 @@
 """Turns columns into features. All that is learnt from the training rows is held here."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -34,7 +34,8 @@ class Numbers:
         return replace(self, values=self.values[rows])
 
 
-class NumberColumn(Stored):
+@dataclass(frozen=True, slots=True, kw_only=True)  # a tenth of a Stored's memory, for wide files
+class NumberColumn:
     """A missing number becomes the median, and is flagged if any training row lacked it."""
 
     kind: Literal["number"] = "number"
@@ -144,7 +145,7 @@ def _shown(level: str) -> str:
 class TableInputs:
     """A table's feature columns, read but not yet encoded."""
 
-    columns: Mapping[str, Numbers | Labels]
+    columns: dict[str, Numbers | Labels]
     keep_case: bool = False
 
     def __getitem__(self, rows: Indices) -> "TableInputs":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from irl.files.tables.cells import clean
 
 BETWEEN = "\0"
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 1_000_000
 _CONTENT = re.compile(r"\w")
 
 
