@@ -39,12 +39,14 @@ class Stage(NamedTuple):
 class Fold:
     """A fit that has seen nothing of its held-out rows, and their linear predictor."""
 
-    def __init__(self, whole: Walk, rows: Rows, split: Split, is_kept: bool) -> None:
+    def __init__(
+        self, whole: Walk, rows: Rows, split: Split, scorer: Scorer, is_kept: bool
+    ) -> None:
         self.train, self.test = split
         self._whole, self._is_kept, self._rows = whole, is_kept, rows
         self._walk: Walk | None = None
         self._given: tuple[Any, Floats | None, Any] | None = None
-        self.held_out = Rows(None, rows.y[self.test], rows.sample_weight[self.test], None)
+        self.held_out = scorer.held_out(rows, self.test)
         self.scored = self.misses = 0
 
     def walk(self, stop: int) -> Walk:
@@ -75,10 +77,8 @@ class CrossValidation:
         self.options = options | {"n_threads": max(self.threads // (len(splits) + 1), 1)}
         self.whole = start_path(**rows._asdict(), **self.options)
         self.in_step = len(splits) <= MOST_FOLDS_IN_STEP
-        self.folds = [Fold(self.whole, rows, split, self.in_step) for split in splits]
-        for number, fold in enumerate(self.folds):
-            self.scorer.check_held_out(fold.held_out, number)
-        totals = np.array([fold.held_out.sample_weight.sum() for fold in self.folds])
+        self.folds = [Fold(self.whole, rows, split, self.scorer, self.in_step) for split in splits]
+        totals = np.array([rows.sample_weight[test].sum() for _, test in splits])
         self.shares = totals / totals.sum()
 
     def first_stage(self, may_stop: bool) -> Stage:
@@ -175,11 +175,12 @@ class CrossValidation:
 
     def worst_row(self, point: int) -> tuple[int, float]:
         """The held-out row of most deviance at this point, and its share of the total."""
-        rows, link = self.held_out_links(point)
-        deviances = rows.sample_weight * self.scorer.row_deviances(rows.y, link[..., None])[:, 0]
+        test = np.concatenate([fold.test for fold in self.folds])
+        rows, link = self.scorer.held_out(self.rows, test), self.held_out_links(point)[1]
+        deviances = rows.shares * self.scorer.row_deviances(rows, link[..., None])[:, 0]
         worst = int(deviances.argmax())
         share = 1.0 if np.isinf(deviances[worst]) else deviances[worst] / deviances.sum()
-        return int(np.concatenate([fold.test for fold in self.folds])[worst]), float(share)
+        return int(test[worst]), float(share)
 
     @contextmanager
     def _mapper(self) -> Iterator[Callable[..., Iterator[Any]]]:

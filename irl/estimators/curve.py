@@ -1,6 +1,7 @@
 """A cross-validation curve: when it has turned, what it picks, and when it cannot choose."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,20 +15,21 @@ _NEGLIGIBLE = 0.1  # standard errors
 _FLAT = 1e-10
 
 
-class Curve(NamedTuple):
+@dataclass
+class Curve:
     scores: Floats  # (folds, λ)
     shares: Floats  # of the held-out weight, for each fold
     sign: int = 1  # −1 where a higher score is better
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         return self.shares @ self.scores
 
-    @property
+    @cached_property
     def loss(self) -> Floats:
         return self.sign * self.mean
 
-    @property
+    @cached_property
     def standard_error(self) -> Floats:
         """NaN for one fold, and for an infinite score."""
         with np.errstate(all="ignore"):
@@ -36,7 +38,7 @@ class Curve(NamedTuple):
                 variance / (len(self.shares) - 1) if len(self.shares) > 1 else variance * np.nan
             )
 
-    @property
+    @cached_property
     def best(self) -> int:
         """Of equal scores, as rounding leaves them, the one of the largest λ."""
         loss = self.loss

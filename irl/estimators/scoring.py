@@ -1,5 +1,6 @@
 """What cross-validation measures on a fold's held-out rows, as glmnet defines it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,14 @@ _OTHER_NAMES = {
 }
 
 
+class HeldOut(NamedTuple):
+    """Some rows' outcomes, with what every score of them needs."""
+
+    y: Floats  # one column
+    shares: Floats  # of their weight
+    saturated_loss: Floats  # one column
+
+
 def scoring_named(scoring: Any) -> str:
     name = _OTHER_NAMES.get(scoring, scoring) if isinstance(scoring, str) else None
     if name not in SCORINGS:
@@ -61,50 +70,52 @@ class Scorer:
             rate = np.bincount(rows.y.astype(int), weights).min() / weights.sum()
         self._least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_RATE * rate)
 
-    def check_held_out(self, rows: Rows, number: int) -> None:
-        if self.name == "roc_auc" and (not rows.y.any() or rows.y.min() == 1):
+    def held_out(self, rows: Rows, test: Any) -> HeldOut:
+        y, weights = rows.y[test], rows.sample_weight[test]
+        if self.name == "roc_auc" and (not y.any() or y.min() == 1):
             raise ValueError(
-                f"scoring='roc_auc' needs both classes in every fold, and fold {number} of cv "
-                "holds out only one. Use fewer folds, or the deviance"
+                "scoring='roc_auc' needs both classes in every fold, and a fold of cv holds out "
+                "only one. Use fewer folds, or the deviance"
             )
+        return HeldOut(y[:, None], weights / weights.sum(), self.family.saturated_loss(y)[:, None])
 
-    def row_deviances(self, y: Floats, link: Floats) -> Floats:
+    def row_deviances(self, rows: HeldOut, link: Floats) -> Floats:
         if self.family.name == "logistic":
-            limit = np.log(1 / self._least - 1)
-            link = np.minimum(np.maximum(link, -limit), limit)
-        with np.errstate(over="ignore", invalid="ignore"):
-            deviances = self.family.deviance(y.reshape((-1,) + (1,) * (link.ndim - 1)), link)
-        if self.family.name == "multinomial":
-            return np.clip(deviances, -2 * np.log1p(-self._least), -2 * np.log(self._least))
-        return np.asarray(np.fmin(deviances, np.inf))  # ∞ − ∞ is an overflow too
+            limit = math.log(1 / self._least - 1)
+            losses = self.family.loss(rows.y, np.minimum(np.maximum(link, -limit), limit))
+        elif self.family.name == "multinomial":
+            limits = -math.log1p(-self._least), -math.log(self._least)
+            losses = np.clip(self.family.loss(rows.y, link), *limits)
+        else:
+            with np.errstate(over="ignore", invalid="ignore"):
+                losses = np.fmin(self.family.loss(rows.y, link), np.inf)  # NaN too, from ∞ − ∞
+        return 2 * (losses - rows.saturated_loss)
 
-    def deviance(self, rows: Rows, link: Floats) -> Floats:
-        return _average(self.row_deviances(rows.y, link), rows)
+    def deviance(self, rows: HeldOut, link: Floats) -> Floats:
+        return rows.shares @ self.row_deviances(rows, link)
 
-    def __call__(self, rows: Rows, link: Floats) -> Floats:
+    def __call__(self, rows: HeldOut, link: Floats) -> Floats:
+        y, shares = rows.y, rows.shares
         if self.name == "deviance":
             return self.deviance(rows, link)
         if self.name == "roc_auc":
-            return np.array([_area_under_curve(rows, column) for column in link.T])
-        y = rows.y[:, None]
+            return np.array([_area_under_curve(y[:, 0], shares, column) for column in link.T])
         if self.name == "accuracy":
             is_right = link.argmax(axis=1) == y if link.ndim == 3 else np.where(link > 0, y, 1 - y)
-            return _average(is_right, rows)
+            return np.asarray(shares @ is_right)
         with np.errstate(over="ignore"):
             power, mean = 2 if self.name == "squared_error" else 1, self.family.mean(link)
             if link.ndim == 3:
                 is_class = y == np.arange(link.shape[1])
-                return _average((np.abs(is_class[..., None] - mean) ** power).sum(axis=1), rows)
+                return np.asarray(
+                    shares @ (np.abs(is_class[..., None] - mean) ** power).sum(axis=1)
+                )
             # Errors are summed over the classes, so with two each counts twice.
-            return (1 + self.has_classes) * _average(np.abs(y - mean) ** power, rows)
+            return np.asarray((1 + self.has_classes) * shares @ np.abs(y - mean) ** power)
 
 
-def _average(values: Any, rows: Rows) -> Floats:
-    return np.asarray((rows.sample_weight / rows.sample_weight.sum()) @ values)
-
-
-def _area_under_curve(rows: Rows, link: Floats) -> float:
+def _area_under_curve(y: Floats, shares: Floats, link: Floats) -> float:
     """The weighted share of (1, 0) pairs in which the 1 ranks higher; a tie counts half."""
     ranks = np.unique(link, return_inverse=True)[1]
-    ones, zeros = (np.bincount(ranks, rows.sample_weight * y) for y in (rows.y, 1 - rows.y))
+    ones, zeros = np.bincount(ranks, shares * y), np.bincount(ranks, shares * (1 - y))
     return float(ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum()))
