@@ -1,5 +1,6 @@
 """What the four estimators share: their parameters, their outcome, and predicting."""
 
+import warnings
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
@@ -168,6 +169,9 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
                 "Unknown label type: y is continuous. Use IRLRegressor or IRLRegressorCV, with "
                 "family='logistic' for proportions"
             )
+        if self.classes_.size > max(len(codes) / 2, 10):
+            message = f"y has {self.classes_.size} classes in {len(codes)} rows: is it a count?"
+            warnings.warn(message, stacklevel=4)
         response = np.zeros(len(y))
         response[counted] = codes
         return response, family_of("logistic" if self.classes_.size == 2 else "multinomial")

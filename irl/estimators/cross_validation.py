@@ -163,7 +163,10 @@ class CrossValidation:
                 misses = first.misses + sum(int((~path.converged).sum()) for path in paths)
                 curve = Curve(np.array(scores), self.shares, self.scorer.sign)
                 stages.append(Stage(first.path, curve, misses, candidate))
-        return min(stages, key=lambda stage: stage.curve.loss.min())
+        best = min(stages, key=lambda stage: stage.curve.loss.min())
+        # Where many features each say a little, dropping most of them predicts clearly worse.
+        bar = first.curve.loss.min() + first.curve.standard_error[first.curve.best]
+        return first if best.curve.loss.min() > bar else best
 
     def held_out_links(self, point: int) -> tuple[Rows, Floats]:
         """The held-out rows of all folds, without X, and the first stage's predictions of them."""

@@ -70,7 +70,9 @@ class Curve:
 
     def is_flat(self) -> bool:
         mean = self.mean
-        return bool(len(mean) > 1 and np.ptp(mean) <= _FLAT * abs(mean[0]))
+        return bool(
+            len(mean) > 1 and np.isfinite(mean).all() and np.ptp(mean) <= _FLAT * abs(mean[0])
+        )
 
     def improves_past(self, end: int) -> bool:
         """Whether the best λ is at this end, 0 or −1, and the curve has not levelled off there."""

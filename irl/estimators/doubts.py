@@ -18,10 +18,13 @@ def refuse_infinite(validation: CrossValidation, stage: Stage) -> None:
         )
 
 
-def doubts(validation: CrossValidation, stage: Stage, is_grid_given: bool) -> Iterator[str]:
-    """Judge the first stage, on which a second one rests."""
+def doubts(
+    validation: CrossValidation, stage: Stage, last: Stage, is_grid_given: bool
+) -> Iterator[str]:
+    """Judge the first `stage`, on which a second rests, and the end of the `last` one's grid."""
     curve, path, what = stage.curve, stage.path, f"the cross-validated {_label(validation)}"
     loss, best = curve.loss, curve.best
+    second = last.candidate.narrow_path if last.candidate else None
     ahead = min(best + _LOOK_AHEAD, len(loss) - 1)
     if curve.is_flat():
         yield (
@@ -39,6 +42,11 @@ def doubts(validation: CrossValidation, stage: Stage, is_grid_given: bool) -> It
         row, share = validation.worst_row(ahead)
         if share > 0.5:
             yield f"one row decides {what}, which soars just below the chosen λ: {_blame(row)}"
+    elif second and second.stop_reason == "completed" and last.curve.improves_past(-1):
+        yield (
+            f"{what} is still improving at the end of the second stage's grid. Pass a smaller "
+            "lambda_min_ratio."
+        )
     if is_grid_given and curve.improves_past(0) and _is_penalised_in(validation, path.coefs[0]):
         yield f"{what} is best at the largest λ given, so a larger one may be better."
 

@@ -1,5 +1,6 @@
 """Cross-validation's folds, and the messages for a `cv` or data that cannot give them."""
 
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from numbers import Integral
@@ -19,6 +20,8 @@ _FORMS = (
     "cv must be a number of folds, a fold number for each row, a splitter such as KFold(5), or a "
     "list of (train, test) rows"
 )
+# scikit-learn's splitters swap the process's warning filters, and two at once leave them changed.
+_SPLITTING = threading.RLock()
 _USERS_LINE = 4  # the stack level of the call to `fit`
 
 
@@ -166,7 +169,8 @@ def _given(cv: Any, X: Any, labels: NDArray[Any], groups: Any) -> Iterator[Split
     if getattr(cv, "shape", None) == (n, 1):
         cv = np.ravel(cv)
     try:
-        items = list(cv.split(X, labels, groups) if hasattr(cv, "split") else cv)
+        with _SPLITTING:
+            items = list(cv.split(X, labels, groups) if hasattr(cv, "split") else cv)
     except (ValueError, TypeError) as error:
         raise ValueError(f"cv={cv!r} cannot split these rows: {error}") from error
     if not items:

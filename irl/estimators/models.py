@@ -116,13 +116,13 @@ class _CrossValidated(LinearModel):
                 warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)
         else:
             validation, first = first_stage(options["family"])
-        for doubt in doubts(validation, first, self.lambdas is not None):
-            warnings.warn(doubt, stacklevel=2)
         stage = (
             first
             if self.second_stage is None
             else validation.second_stage(self.second_stage, first)
         )
+        for doubt in doubts(validation, first, stage, self.lambdas is not None):
+            warnings.warn(doubt, stacklevel=2)
         if stage.misses:
             message = f"{stage.misses} path points in the cross-validation folds did not reach tol"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -132,19 +132,17 @@ class _CrossValidated(LinearModel):
     def _keep_choice(self, first: Stage, stage: Stage) -> Self:
         path, blend, points = first.path, None, stage.curve.chosen()
         self.stopped_early_ = path.stop_reason == TURNED
-        if stage.candidate is not None and self.second_stage == "relaxed":
-            blend, self.blend_ = stage.candidate, stage.candidate.setting
-        elif stage.candidate is not None:
-            assert stage.candidate.narrow_path is not None
-            path = replace(stage.candidate.narrow_path, coefs=stage.candidate.coefs)
+        if self.second_stage == "adaptive":
+            self.first_lambda_ = float(path.lambdas[first.curve.best])
+            self.power_, self.penalty_factor_ = 0.0, self.penalty_factor
+        if (chosen := stage.candidate) and chosen.narrow_path:
+            path = replace(chosen.narrow_path, coefs=chosen.coefs)
+            self.power_, self.penalty_factor_ = chosen.setting, chosen.penalty_factor
             if not path.converged.all():
                 message = "the second stage missed tol at some λ: see `path_.converged`"
                 warnings.warn(message, ConvergenceWarning, stacklevel=3)
-            self.first_lambda_ = float(first.path.lambdas[first.curve.best])
-            self.power_, self.penalty_factor_ = (
-                stage.candidate.setting,
-                stage.candidate.penalty_factor,
-            )
+        elif chosen:
+            blend, self.blend_ = chosen, chosen.setting
         self.lambdas_ = path.lambdas
         self.cv_mean_, self.cv_se_ = stage.curve.mean, stage.curve.standard_error
         self.lambda_min_ = float(path.lambdas[points["min"]])

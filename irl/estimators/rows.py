@@ -1,10 +1,11 @@
 """The rows of a fit, checked by the solver's own rules and reported in scikit-learn's words."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import column_or_1d
+from sklearn.exceptions import DataConversionWarning
 
 from irl.problem.families import Floats
 from irl.problem.matrix import check_matrix
@@ -36,17 +37,27 @@ def checked_outcome(y: Any, n: int) -> NDArray[Any]:
     if np.ma.is_masked(y):
         raise ValueError(f"y is masked (missing) at row {np.argmax(y.mask)}")
     values = np.asarray(y)
+    if values.dtype.kind == "U" and isinstance(y, list | tuple):
+        _refuse_missing(np.array(y, dtype=object))  # among text, NaN has become "nan"
+    if values.shape[1:] == (1,):
+        message = "A column-vector y was passed when a 1d array was expected: use y.ravel()"
+        warnings.warn(message, DataConversionWarning, stacklevel=4)
+        values = values[:, 0]
     if values.ndim != 1:
-        values = column_or_1d(values, warn=True)
+        raise ValueError(f"y should be a 1d array; it has shape {values.shape}")
     if len(values) != n:
         raise ValueError(f"y has length {len(values)}, but X has {n} rows")
     if values.dtype.kind == "O":
-        from pandas import isna
-
-        _refuse("y is missing (NaN)", isna(values))
+        _refuse_missing(values)
     elif values.dtype.kind in "fmM":
         _refuse("y is NaN or infinite", ~np.isfinite(values))
     return values
+
+
+def _refuse_missing(labels: NDArray[np.object_]) -> None:
+    from pandas import isna
+
+    _refuse("y is missing (NaN)", isna(labels))
 
 
 def _refuse(fault: str, wrong: NDArray[np.bool_]) -> None:

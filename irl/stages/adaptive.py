@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from irl.problem.certificate import column_scales
+from irl.problem.grid import grid_fractions
 from irl.solver.api import start_path
 from irl.solver.result import LassoPath
 from irl.stages.candidate import Candidate, for_columns, row_weights, take_columns, used_columns
@@ -33,20 +34,17 @@ def reweighted(first: LassoPath, point: int, arguments: dict[str, Any]) -> list[
     # With many classes a feature has one factor, from the length of its coefficients.
     sizes = np.hypot.reduce(np.abs(np.atleast_2d(pilot)[:, columns]), axis=0)
     sizes *= column_scales(X, row_weights(arguments))[1]
+    first_end = grid_fractions(arguments["X"].shape, 2, arguments.get("lambda_min_ratio"))[-1]
     candidates = []
     for power in POWERS:
         factors = np.full(p, np.inf)
         factors[columns] = given * (sizes.max() / sizes) ** power
         factors /= factors[columns].mean()  # so that they mean the same beside the other columns
-        grid = {"lambdas": None, "lambda_min_ratio": _grid_end(power, arguments["X"].shape)}
+        # A higher power spreads the features' entries over more of λ, so its grid is longer.
+        grid = {"lambdas": None, "lambda_min_ratio": first_end / 10**power}
         walk = start_path(**narrow | grid | {"X": X, "penalty_factor": factors[columns]})
         walk.advance()
         path = walk.path()
         model = path.lambdas, path.intercepts, path.coefs
         candidates.append(Candidate(power, p, columns, *model, factors, path))
     return candidates
-
-
-def _grid_end(power: float, shape: tuple[int, int]) -> float:
-    """A higher power spreads the features' entries over more of λ, so its grid is longer."""
-    return float(10 ** -((2 if shape[0] < shape[1] else 4) + power))

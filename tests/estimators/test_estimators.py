@@ -40,7 +40,7 @@ ESTIMATORS = [
     IRLClassifier(),
     IRLRegressor(),
     IRLRegressor(family="gaussian"),
-    IRLClassifierCV(),
+    IRLClassifierCV(n_lambdas=10, lambda_min_ratio=0.02),
     IRLRegressorCV(),
 ]
 
@@ -216,5 +216,6 @@ def test_a_missing_label_is_no_class(missing):
     X, y, _, _ = example("logistic")
     labels = np.array(["no", "yes"], dtype=object)[y]
     labels[7] = missing
-    with pytest.raises(ValueError, match=r"missing.*row 7"):
-        IRLClassifier().fit(X, labels)
+    for given in (labels, list(labels), pd.Series(labels, dtype="category")):
+        with pytest.raises(ValueError, match=r"missing.*row 7"):
+            IRLClassifier().fit(X, given)

@@ -1,4 +1,4 @@
-"""What the first release pickled still works, whichever NumPy wrote it."""
+"""What each version pickled still works, whichever NumPy wrote it."""
 
 import pickle
 from pathlib import Path
@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 ESTIMATORS = ["IRLClassifier", "IRLClassifierCV", "IRLRegressor", "IRLRegressorCV"]
 
 
-@pytest.fixture(params=["numpy1", "numpy2"])
+@pytest.fixture(params=["v1-numpy1", "v1-numpy2", "v2-numpy2"])
 def stored(request):
-    file = Path(__file__).parent / "pickles-v1" / f"{request.param}.pickle"
+    file = Path(__file__).parent / "pickles" / f"{request.param}.pickle"
     stored = pickle.loads(file.read_bytes())
     return stored | {"X": pd.DataFrame(stored["X"], columns=list("abcd"))}
 
@@ -60,3 +60,9 @@ def test_it_still_refuses_other_columns_and_a_missing_offset(stored):
         model.predict(stored["X"])
     with pytest.raises(ValueError, match="order"):
         model.predict(stored["X"].iloc[:, ::-1], stored["offset"])
+
+
+def test_a_later_version_is_refused():
+    model = irl.IRLClassifier()
+    with pytest.raises(ValueError, match="upgrade"):
+        model.__setstate__(model.__getstate__() | {"version": 99})

@@ -3,6 +3,7 @@ import pytest
 from estimators.cases import N, cross_validated, example
 from matplotlib.figure import Figure
 from scipy import sparse
+from sklearn.base import clone
 
 import irl
 from irl import IRLClassifierCV, IRLRegressor, IRLRegressorCV
@@ -24,7 +25,9 @@ def test_every_family_with_every_option(family, second_stage):
     X, y, weights, offset = example(family)
     factors, upper = np.array([1, 1, 1, 0, np.inf, 1, 1, 1, 1, 2]), np.array([0.3] + [np.inf] * 9)
     options = {"penalty_factor": factors, "upper_bounds": upper, "lower_bounds": -5}
-    model = cross_validated(family, second_stage=second_stage, n_lambdas=20, **options)
+    model = cross_validated(
+        family, second_stage=second_stage, cv=3, n_lambdas=12, lambda_min_ratio=0.01, **options
+    )
     model.fit(sparse.csr_array(X), y, weights, offset)
     coefs = np.atleast_2d(model.coef_)
     assert coefs[:, 0].max() == pytest.approx(0.3) and coefs[:, 3].any() and not coefs[:, 4].any()
@@ -86,3 +89,14 @@ def test_noise_does_not_look_like_signal(second_stage):
         model.fit(rng.normal(size=(80, 500)), np.arange(80) % 2)
         gains.append(1 - model.cv_mean_.min() / (2 * np.log(2)))
     assert np.mean(gains) < 0.08
+
+
+@pytest.mark.filterwarnings("ignore:the cross-validated")
+def test_an_adaptive_stage_that_is_clearly_worse_gives_way_to_the_first():
+    rng = np.random.default_rng(0)
+    signal = rng.normal(size=60)
+    X = signal[:, None] + 3 * rng.normal(size=(60, 300))  # every feature says a little
+    first = IRLRegressorCV(family="gaussian", l1_ratio=0.2, n_lambdas=20).fit(X, signal)
+    model = clone(first).set_params(second_stage="adaptive").fit(X, signal)
+    assert model.power_ == 0
+    np.testing.assert_array_equal(model.coef_, first.coef_)

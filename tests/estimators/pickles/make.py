@@ -1,9 +1,10 @@
-"""Wrote the pickles beside it, with the release at commit f7d3a55.
+"""`python make.py VERSION` wrote the pickles beside it; version 1 with the release at f7d3a55.
 
-Run under NumPy 1.26 and under NumPy 2, whose pickles name different modules.
+NumPy 1.26 and NumPy 2 name different modules in their pickles.
 """
 
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -29,4 +30,6 @@ for name, model in models.items():
     extra = {"offset": offset} if name in ("IRLRegressorCV", "LassoPath") else {}
     predict = getattr(model, "predict_proba", model.predict)
     stored[name] = model, repr(model), predict(frame, **extra)
-Path(__file__).with_name(f"numpy{np.__version__[0]}.pickle").write_bytes(pickle.dumps(stored))
+Path(__file__).with_name(f"v{sys.argv[1]}-numpy{np.__version__[0]}.pickle").write_bytes(
+    pickle.dumps(stored)
+)
