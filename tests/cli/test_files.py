@@ -15,6 +15,7 @@ from scipy.sparse import random as sparse_random
 from sklearn.datasets import dump_svmlight_file
 
 import irl
+from irl.baselines.rivals.elastic_net import L1_RATIOS
 from irl.cli import main
 from irl.files.data import load_data
 from irl.files.options import ReadOptions, Roles
@@ -248,15 +249,28 @@ def test_the_slate_ends_with_commands_that_give_its_winners(run):
     name = "it's my file.csv"
     pd.read_csv(CUSTOMERS).head(200).rename(columns={"cancelled": "$gone; now"}).to_csv(name)
     arguments = ["--target", "$gone; now", "--group", "customer_id", "--missing", "-9"]
-    printed = run("compare", name, *arguments, "--all", "--replications=3").out
+    printed = run(
+        "compare", name, *arguments, "--methods=irl,static,relaxed", "--replications=3"
+    ).out
     rows = pd.read_csv("irl-compare/results.csv").query("status == 'ok'")
-    assert set(rows["method"]) | {"mcp"} == set(FIT_OPTIONS)
     best = rows.groupby("method")["test_loss"].mean().idxmin()
     assert f"Best predictor: {best} " in printed
     commands = re.findall(r"^  (irl fit .*)", printed, re.MULTILINE)
     assert printed.endswith(f"{commands[-1]}\n")
     assert shlex.split(commands[0])[2:9] == [name, *arguments]
     assert "Selected" in run(*shlex.split(commands[-1])[1:]).out
+
+
+def test_all_plans_every_method_of_the_slate_and_irl_fit_knows_their_options(run, monkeypatch):
+    def planned(plan, *_, **__):
+        raise ValueError(" ".join(plan.study.methods))
+
+    monkeypatch.setattr("irl.cli.studies.run_plan", planned)
+    printed = run("compare", CUSTOMERS, "--target=last", "--all", "--methods=pilot", code=2).err
+    assert printed.split()[1:] == [*FIT_OPTIONS, "pilot"]
+    for options in filter(None, FIT_OPTIONS.values()):
+        assert "Cannot read the file" in run("fit", "absent", *options.split(), code=2).err
+    assert FIT_OPTIONS["elastic_net"].endswith(",".join(f"{ratio:g}" for ratio in L1_RATIOS))
 
 
 @pytest.mark.parametrize("whole", [False, True])

@@ -99,7 +99,7 @@ def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[
     if not is_numeric:
         return "multinomial", f"{n_labels:,} classes; --positive sets one against the rest"
     y = table.numbers(column, ". If the values are classes, use --family multinomial")
-    if y.min() >= 0 and not (y % 1).any():
+    if y.min() >= 0 and not (y % 1).any() and not column.unit:
         hint += ", to multinomial if they are classes" if n_labels <= 10 else ""
         return "poisson", f"whole numbers from {y.min():,.0f} to {y.max():,.0f}{hint}"
     if y.min() >= 0 and y.max() <= 1:

@@ -230,7 +230,7 @@ def _evidence(results: Results, by_method: dict[str, pd.DataFrame]) -> list[Bloc
     if rivals:
         blocks.append(_difference_table(rows, rivals))
     panels = [_size_panel(by_method), _path_panel(results.curves, by_method)]
-    caption = "A dot is one split, at the λ that its validation rows chose. A line is a mean."
+    caption = "A dot is one split, at the λ that its validation rows chose; a line, their mean."
     return [*blocks, Figure(caption, panels), Heading("Selected features"), _features(by_method)]
 
 
@@ -297,15 +297,16 @@ def _size_panel(by_method: dict[str, pd.DataFrame]) -> Panel:
 
 
 def _path_panel(curves: pd.DataFrame, by_method: dict[str, pd.DataFrame]) -> Panel:
-    panel, axes = new_panel("Along the path", "features selected", "test loss")
+    panel, axes = new_panel("Loss against size", "most features allowed", "test loss")
+    axes.locator_params(axis="x", integer=True)
     for name, rows in by_method.items():
         own = curves[(curves["method"] == name) & curves["replication"].isin(rows["replication"])]
-        means = own.groupby("point")[["n_selected", "test_loss"]].mean().astype(float)
-        if len(means):
-            # The overfitted end of a path would flatten all the rest.
-            start, best = means["test_loss"].iloc[0], means["test_loss"].min()
-            shown = means[means["test_loss"] <= start + max(start - best, 0.05 * abs(start))]
-            axes.plot(*shown.T.to_numpy(), label=name, color=look(name)["color"])
+        # In each split, the models that validate better than every smaller one
+        own = own.sort_values(["n_selected", "validation_loss"]).astype({"validation_loss": float})
+        own = own[own["validation_loss"] <= own.groupby("replication")["validation_loss"].cummin()]
+        if len(own):
+            losses = own.pivot_table("test_loss", "n_selected", "replication").ffill().dropna()
+            axes.plot(losses.index, losses.mean(axis=1), label=name, color=look(name)["color"])
     add_legend(panel)
     return panel
 

@@ -24,7 +24,7 @@ from irl.files.options import InputError, ReadOptions
         (["a", "b"], {"family": "multinomial"}, "logistic", [0, 1]),
         (["0", "0.25", "1"], {"family": "binomial"}, "logistic", [0, 0.25, 1]),
         (["0%", "25%"], {"family": "logistic", "weights": "price"}, "logistic", [0, 0.25]),
-        (["$1,200.50", "$3", "$4"], {}, "gaussian", [1200.5, 3, 4]),
+        (["$1,200.00", "$3", "$4"], {}, "gaussian", [1200, 3, 4]),
         (["1", "2.5"], {"family": "Gamma"}, "gamma", [1, 2.5]),
         (["0", "2.5"], {"family": "tweedie(1.50)"}, "tweedie(1.5)", [0, 2.5]),
         (["0", "2"], {"family": "negative-binomial"}, "negative_binomial", [0, 2]),
