@@ -35,7 +35,8 @@ class Edits:
 
     def inside(self, function: str, profiled: Collection[str]) -> list[str]:
         """What it may call, judging by names, that was edited and has no profile of its own."""
-        reached, waiting = set(), [function]
+        reached: set[str] = set()
+        waiting = [function]
         while waiting:
             callees = self._calls.get(waiting.pop(), set()).difference(reached, profiled)
             reached |= callees
@@ -51,13 +52,16 @@ def explain(
 ) -> tuple[str, ...]:
     assert finding.ratio and finding.base
     lines = [_work_line(*work, finding.ratio)]
-    # A function's share of one run is steadier than its seconds, and the ratio is known well.
+    # A function's share of one run is steadier than its seconds, and the extra time is known well.
+    # The profiler's own cost makes both sides' runs longer by about the same.
+    lost = finding.base * (finding.ratio - 1)
+    total = max(median(_total(profile) for profile, _ in profiles), finding.base)
     base, head = (_shares([pair[side] for pair in profiles]) for side in (0, 1))
-    extra = {name: share * finding.ratio - base.get(name, 0.0) for name, share in head.items()}
+    extra = {name: head[name] * (total + lost) - base.get(name, 0.0) * total for name in head}
     for rank, name in enumerate(sorted(extra, key=extra.__getitem__, reverse=True)[:MOST_NAMED]):
-        if rank and extra[name] < NOTABLE_SHARE * (finding.ratio - 1):
+        if rank and extra[name] < NOTABLE_SHARE * lost:
             break
-        line = f"{_label(name)} took {extra[name] * finding.base * 1e3:.2f} ms more"
+        line = f"{_label(name)} took about {extra[name] * 1e3:.2f} ms more"
         before, after = (profile.get(name, [0])[0] for profile in profiles[0])
         if before != after:
             line += f", in {after} calls against {before}"
@@ -76,11 +80,16 @@ def _work_line(base: Work, head: Work, ratio: float) -> str:
         each = ratio * base["passes"] / head["passes"]
         grew += ["time for each pass"] * (each > 1 + NOTABLE_CHANGE)
         figures.append(f"time for each pass {each:.2f}×")
-    return f"Grew: {', '.join(grew) or 'no count'} ({'; '.join(figures)})." if figures else ""
+    said = f"Grew: {', '.join(grew)}" if grew else "The work did not grow"
+    return f"{said} ({'; '.join(figures)})." if figures else ""
+
+
+def _total(profile: Profile) -> float:
+    return sum(seconds for _, seconds in profile.values())
 
 
 def _shares(profiles: Sequence[Profile]) -> dict[str, float]:
-    totals = [sum(seconds for _, seconds in profile.values()) or 1.0 for profile in profiles]
+    totals = [_total(profile) or 1.0 for profile in profiles]
     return {
         name: median(p.get(name, [0, 0.0])[1] / t for p, t in zip(profiles, totals, strict=True))
         for name in profiles[0]

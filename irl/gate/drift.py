@@ -15,7 +15,7 @@ from asv.results import iter_results
 from asv.step_detect import detect_regressions, detect_steps
 
 from irl.gate import checkout, judge
-from irl.gate.findings import CannotJudge, Finding, Verdict
+from irl.gate.findings import CannotJudge, Finding, Status, Verdict
 from irl.gate.history import stored_values
 from irl.gate.judge import Case, cases_of
 from irl.gate.project import Project
@@ -94,7 +94,7 @@ def _judge(series: Series, settings: Settings, noise: float | None) -> Finding:
         causes.append(f"Crept up{size} over {count} commits since {series.commits[start][:8]}.")
     if causes:
         return replace(finding, status="regressed", detail=threshold.means, cause=tuple(causes))
-    status = "improved" if is_worse(now, then) else "unchanged"
+    status: Status = "improved" if is_worse(now, then) else "unchanged"
     return replace(finding, status=status, detail="")
 
 

@@ -100,8 +100,8 @@ def test_the_cause_names_the_work_the_kernel_and_the_edit_inside_it(tmp_path):
         (tmp_path / side).mkdir()
         code = f"def sweep(): dot()\ndef dot(): return {term}\ndef far(): return {term}\n"
         (tmp_path / side / "k.py").write_text(code + f"def gram(): '{side}'")
-    base = {"k.py:sweep": (10, 0.5), "k.py:gram": (3, 0.5)}
-    head = {"k.py:sweep": (10, 1.4), "k.py:gram": (3, 1.0)}  # on a machine at half speed
+    base = {"k.py:sweep": (10, 0.05), "k.py:gram": (3, 0.25)}  # with 0.2 s of the profiler's
+    head = {"k.py:sweep": (10, 0.14), "k.py:gram": (3, 0.5)}  # on a machine at half speed
     finding = Finding("time_path", "regressed", 0.1, 0.12)
     edits = cause.Edits(tmp_path / "base", tmp_path / "head")
 
@@ -111,7 +111,7 @@ def test_the_cause_names_the_work_the_kernel_and_the_edit_inside_it(tmp_path):
 
     assert explain(100) == (
         "Grew: time for each pass (steps 50 to 50; passes 100 to 100; time for each pass 1.20×).",
-        "sweep (k.py) took 20.00 ms more. Edited inside it: dot (k.py).",
+        "sweep (k.py) took about 20.00 ms more. Edited inside it: dot (k.py).",
     )
     assert explain(120)[0].startswith("Grew: passes (")
 
