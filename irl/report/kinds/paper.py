@@ -117,7 +117,11 @@ def _headline(checks: list[Check], lasso: str) -> str:
     if found is None:
         return _NOTHING_JUDGED
     answer = {True: "Yes", False: "Not quite", None: "This run is too small to say"}
-    plain = "glmnet at its default threshold" if lasso == "glmnet" else "our plain lasso for glmnet"
+    plain = (
+        "glmnet at its default threshold"
+        if lasso == "glmnet"
+        else "our plain lasso in place of glmnet"
+    )
     return (
         f"{answer[found.is_reproduced]}: with {plain}, {found.within_3} of {found.judged} figures "
         f"in the paper's tables lie within 3 standard errors of ours, and "
