@@ -27,7 +27,7 @@ def parameters(cls: type[Model]) -> type[Model]:
 
     The defaults stay on the class, so a model pickled before a parameter existed has it too.
     """
-    return dataclass(cls, eq=False, repr=False)  # type: ignore[call-overload,no-any-return]
+    return dataclass(cls, eq=False, repr=False)
 
 
 @parameters
@@ -120,7 +120,8 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         coefs = self.coef_[0] if self.coef_.shape[:-1] == (1,) else self.coef_
         used = used_columns(coefs)
         link = np.asarray(times_columns(matrix, used, coefs[..., used].T) + self.intercept_)
-        return link + check_offset(offset, len(link), link.shape[1] if link.ndim == 2 else None)
+        link += check_offset(offset, len(link), link.shape[1] if link.ndim == 2 else None)
+        return link
 
 
 class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]

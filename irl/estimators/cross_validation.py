@@ -17,7 +17,8 @@ from irl.solver.api import start_path
 from irl.solver.compiled.threads import Team
 from irl.solver.result import LassoPath
 from irl.solver.walk import Walk
-from irl.stages import Candidate, second_stage
+from irl.stages import second_stage
+from irl.stages.candidate import Candidate
 
 TURNED = "the cross-validation curve has turned"
 # In step, every fold holds its memory at once. More folds than this are fitted one at a time.
@@ -64,7 +65,7 @@ class Fold:
             else:
                 self._given = X, offset, test
         X, offset, rows = self._given
-        return model.link(X, offset, *points)[rows]  # type: ignore[no-any-return]
+        return model.link(X, offset, *points)[rows]
 
 
 class CrossValidation:

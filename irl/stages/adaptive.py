@@ -41,8 +41,9 @@ def reweighted(first: LassoPath, point: int, arguments: dict[str, Any]) -> list[
         factors[columns] = given * (sizes.max() / sizes) ** power
         factors /= factors[columns].mean()  # so that they mean the same beside the other columns
         # A higher power spreads the features' entries over more of λ, so its grid is longer.
-        grid = {"lambdas": None, "lambda_min_ratio": first_end / 10**power}
-        walk = start_path(**narrow | grid | {"X": X, "penalty_factor": factors[columns]})
+        narrow.update(lambdas=None, lambda_min_ratio=first_end / 10**power)
+        narrow.update(X=X, penalty_factor=factors[columns])
+        walk = start_path(**narrow)
         walk.advance()
         path = walk.path()
         model = path.lambdas, path.intercepts, path.coefs
