@@ -1,6 +1,7 @@
 """Inside a method's worker: warm it up, and time one fit."""
 
 import sys
+import warnings
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -78,7 +79,11 @@ def _warm_up(method: Method, problem: Problem, time_limit: float) -> None:
         _warm.add(kind)
         activity = "a warm-up on 60 rows"
         start_section(activity)
-        with CLOCK.limit(time_limit + _UNTIMED_GRACE_SECONDS, activity), suppress(Exception):
+        with (
+            CLOCK.limit(time_limit + _UNTIMED_GRACE_SECONDS, activity),
+            suppress(Exception),
+            warnings.catch_warnings(action="ignore"),  # they would be about made-up rows
+        ):
             method.fit(_small_problem(problem))
         start_section(USUAL_SECTION)
 

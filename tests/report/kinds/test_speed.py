@@ -71,7 +71,7 @@ def test_the_headline_is_irl_at_its_defaults_and_names_where_glmnet_wins():
     text = findings(rows, "speed")
     assert "six paths: met on 1 of 2 workloads (text 6.00×). Missed on alon 2.00×" in text
     assert "whole grid, irl's cross-validation is 0.667× to 2.00×" in text
-    assert "chose its λ on 1 of 2 workloads" in text
+    assert "chose the same λ on 1 of 2 workloads" in text
     assert len(build_document(results(rows, "speed")).figure.panels) == 2
 
 

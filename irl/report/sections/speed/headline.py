@@ -103,7 +103,8 @@ def sentence(chosen: list[Workload]) -> str:
     if not claims:
         return "".join(caveats).strip()
     count = sum(any(r[w.name].lead.usable for r in (paths, cvs) if w.name in r) for w in chosen)
-    opening = f"On {words.count(count, 'data set')}, at its defaults, IRL's "
+    some = f"{count} of " if count < len(chosen) else ""
+    opening = f"On {some}{words.count(len(chosen), 'data set')}, at its defaults, IRL's "
     return f"{opening}{', and its '.join(claims)}.{''.join(caveats)}"
 
 
@@ -153,10 +154,11 @@ def findings(chosen: list[Workload]) -> list[str]:
     if leads := span([race.lead for race in whole.values()]):
         pairs = [(_chosen(w, "irl_cv"), _chosen(w, "irl_cv_whole")) for w in chosen]
         same = [math.isclose(*pair) for pair in pairs if not math.isnan(sum(pair))]
-        found.append(
-            f"Over the whole grid, irl's cross-validation is {leads} as fast as glmnet. "
-            f"Stopping early chose its λ on {sum(same)} of {words.count(len(same), 'workload')}."
-        )
+        said = f"Over the whole grid, irl's cross-validation is {leads} as fast as glmnet's"
+        if failed := [f"{name} ({r.ours.text()})" for name, r in whole.items() if r.is_failure]:
+            said += f", and gave no certified path on {words.listing(failed)}"
+        compared = words.count(len(same), "workload")
+        found.append(f"{said}. Stopping early chose the same λ on {sum(same)} of {compared}.")
     return found
 
 
