@@ -20,7 +20,7 @@ def write_report(results: Results, out: Path) -> Path:
     write_csv(results.rows, out / "results.csv")
     results = replace(results, rows=_quick_to_slice(results.rows))
     summary = summary_frame(results.rows)
-    if results.report == "paper":  # an hour's run beside other work is no benchmark
+    if not kinds.find(results.report).shows_times:
         summary = without_times(summary)
     write_csv(summary, out / "summary.csv", float_format="%.6g")
     return write_document(build_document(results), out)
@@ -32,7 +32,7 @@ def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def build_document(results: Results) -> Document:
-    document = kinds.find(results.report)(results)
+    document = kinds.find(results.report).build(results)
     rows = results.rows
     return replace(
         document,

@@ -128,4 +128,4 @@ def test_page_works_offline_in_chromium(browser, pages, width):
 def test_a_misspelt_kind_is_named():
     with pytest.raises(ValueError, match=r"unknown report 'papr'. Did you mean 'paper'"):
         kinds.find("papr")
-    assert kinds.find("compare").__module__.endswith("own_data")
+    assert kinds.find("compare").build.__module__.endswith("own_data")

@@ -11,6 +11,7 @@ from irl.report.page.document import Block, Document, Figure, Heading
 from irl.report.sections import contest, truth
 from irl.report.sections.remarks import certificate_findings
 
+SHOWS_TIMES = False
 TITLE = "When is IRL worth using?"
 
 
@@ -22,11 +23,11 @@ def build(results: Results) -> Document:
         return Document(TITLE, results.description, [], tables, truth.NO_VERDICT)
     kinds = ratios.by_features(known)
     changes = (
-        f"{truth.change(ratios.ratio(part, 'irl', 'static'))} with {kind}"
+        f"{truth.change(ratios.ratio(part, 'irl', 'static'))} the plain lasso's with {kind}"
         for kind, part in kinds.items()
     )
     headline = (
-        f"In simulations, IRL's excess loss against the plain lasso's is {words.listing(changes)}. "
+        f"In simulations, IRL's excess loss is {', and '.join(changes)}. "
         f"It is {truth.record(known, 'irl', 'static')}."
     )
     lead = truth.ratio_panel("IRL against the plain lasso", "irl", "static", _lines(known, "irl"))

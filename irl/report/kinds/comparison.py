@@ -39,7 +39,7 @@ def build(results: Results) -> Document:
 
     blocks: list[Block] = [Heading("Accuracy"), Paragraph(ACCURACY_NOTE)]
     shown = ["bias", "tp", "fp", "f1", "n_selected", "test_loss", "deviance_explained", "auc"]
-    blocks += [means_table(part, shown, group, folded=True) for group, part in split(rows, "group")]
+    blocks += [means_table(part, shown, group) for group, part in split(rows, "group")]
     blocks.append(Paragraph(certificate_note(rows)))
     if rivals:
         blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]

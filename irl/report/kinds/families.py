@@ -11,6 +11,7 @@ from irl.report.page.intervals import interval_panel
 from irl.report.sections import sets, truth
 from irl.report.sections.remarks import certificate_findings
 
+SHOWS_TIMES = False
 _VERBS = {"better": "helps", "worse": "harms", "same": "makes no clear difference"}
 
 

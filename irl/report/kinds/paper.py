@@ -27,6 +27,7 @@ from irl.report.sections import contest, paper_figures
 from irl.report.sections.remarks import certificate_findings
 from irl.report.sections.summary import ACCURACY_NOTE, fits_cell
 
+SHOWS_TIMES = False
 _NOTHING_JUDGED = "No table figure can be judged: that takes two or more replications of a setting."
 DISTANCE_NOTE = (
     "A distance z is our mean minus the paper's, less half a unit of its last decimal place, over "

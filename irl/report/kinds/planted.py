@@ -12,6 +12,7 @@ from irl.report.page.intervals import interval_panel
 from irl.report.sections import truth
 from irl.report.sections.remarks import certificate_findings
 
+SHOWS_TIMES = False
 TITLE = "Does IRL find the true features of real designs?"
 NOTE = f"{truth.RATIO_NOTE} The design is the unit: a bar allows for how designs differ."
 
@@ -28,7 +29,7 @@ def build(results: Results) -> Document:
     false, true = (ratios.gap(designs, m, "irl", "static", sampled=True) for m in ("fp", "tp"))
     headline = (
         f"On {words.count(designs['setting'].nunique(), 'real design')} with a planted outcome, "
-        f"IRL's excess loss against the plain lasso's is {truth.change(overall)}. It selects "
+        f"IRL's excess loss is {truth.change(overall)} the plain lasso's. It selects "
         f"{_more(false, 'false')} and {_more(true, 'true')}."
     )
     false_lines = {

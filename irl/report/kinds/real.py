@@ -15,6 +15,7 @@ from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.sections import sets
 from irl.report.sections.remarks import certificate_findings
 
+SHOWS_TIMES = False
 TITLE = "Does IRL predict better on real data?"
 PREDICTOR_NOTE = (
     "The sets are halved by a checksum of their names. The property most correlated with IRL's "

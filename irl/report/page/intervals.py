@@ -1,7 +1,7 @@
 """The plot that most reports open with: estimates and their intervals, a line for each case."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from matplotlib.figure import Figure as Panel
 
@@ -46,3 +46,10 @@ def interval_panel(
     if len(methods) > 1 and any(m not in label for label, line in lines.items() for m in line):
         add_legend(panel)
     return panel
+
+
+def share_scale(panels: Sequence[Panel]) -> None:
+    """One horizontal range for all, so that lengths can be compared."""
+    ends = [end for panel in panels for end in panel.axes[0].get_xlim()]
+    for panel in panels:
+        panel.axes[0].set_xlim(min(ends), max(ends))

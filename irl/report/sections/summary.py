@@ -85,21 +85,17 @@ def lines(rows: pd.DataFrame) -> list[Line]:
 
 
 def means_table(
-    rows: pd.DataFrame, metrics: list[str], name: str, *, folded: bool | None = None
+    rows: pd.DataFrame, metrics: list[str], name: str, *, with_times: bool = True
 ) -> Table:
     metrics = [metric for metric in metrics if rows[metric].notna().any()]
-    body = [
-        [
-            *line.opening,
-            *line.means(metrics),
-            line.time.cell() if line.time.measured or line.time.is_bound else words.ABSENT,
-            words.certificate(line.time.kkt),
-        ]
-        for line in lines(rows)
-    ]
-    header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), "time", "certificate"]
-    caption = f"{name}: mean (standard error), median time and worst certificate."
-    return Table(caption, header, body, 3, folded)
+    body = []
+    for line in lines(rows):
+        time = line.time.cell() if line.time.measured or line.time.is_bound else words.ABSENT
+        certificate = words.certificate(line.time.kkt)
+        body.append([*line.opening, *line.means(metrics), *[time] * with_times, certificate])
+    header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), *["time"] * with_times]
+    caption = f"{name}: mean (standard error){', median time' * with_times} and worst certificate."
+    return Table(caption, [*header, "certificate"], body, 3, folded=True)
 
 
 def fits_cell(rows: pd.DataFrame) -> Cell:

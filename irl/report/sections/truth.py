@@ -12,7 +12,7 @@ from irl.report.analysis.estimates import Interval
 from irl.report.analysis.selection import having, names
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Figure, Heading, Paragraph, Table
-from irl.report.page.intervals import interval_panel
+from irl.report.page.intervals import interval_panel, share_scale
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
 RATIO_NOTE = (
@@ -32,17 +32,17 @@ def ratio_panel(title: str, method: str, rival: str, lines: Lines) -> Panel:
 
 
 def change(ratio: Interval) -> str:
-    """'40% lower', or that the interval includes 1."""
+    """'40% lower than', or that the interval includes 1."""
     if ratio.against(1) in ("tie", "unknown"):
-        return "not clearly different"
-    return f"{abs(ratio.centre - 1):.0%} {ratio.against(1)}"
+        return "not clearly different from"
+    return f"{abs(ratio.centre - 1):.0%} {ratio.against(1)} than"
 
 
-def record(rows: pd.DataFrame, method: str, rival: str) -> str:
+def record(rows: pd.DataFrame, method: str, rival: str, unit: str = "setting") -> str:
     by_setting = ratios.ratio_by_setting(rows, method, rival)
     seen = Counter(ratio.against(1) for ratio in by_setting.values())
     return (
-        f"clearly lower in {seen['lower']} of {words.count(len(by_setting), 'setting')} and "
+        f"clearly lower in {seen['lower']} of {words.count(len(by_setting), unit)} and "
         f"clearly higher in {seen['higher'] or 'none'}"
     )
 
@@ -57,7 +57,7 @@ def twin_findings(rows: pd.DataFrame, *, sampled: bool = False) -> list[str]:
     return [
         f"{ours}'s excess loss is "
         f"{words.with_ends(ratios.ratio(rows, ours, plain, sampled=sampled))} times {plain}'s: "
-        f"{record(rows, ours, plain)}."
+        f"{record(rows, ours, plain, 'design' if sampled else 'setting')}."
         for ours, plain in twins(rows).items()
     ]
 
@@ -80,8 +80,9 @@ def every_method(parts: Mapping[str, pd.DataFrame], *, sampled: bool = False) ->
             for method, label in method_lines(rows).items()
             if method != "static"
         }
-        panels.append(ratio_panel(title, "each method", "static", lines))
+        panels.append(ratio_panel(title[0].upper() + title[1:], "each method", "static", lines))
         body += [[title, label, _cell(*line.values())] for label, line in lines.items()]
+    share_scale(panels)
     caption = "Excess loss over static's [95% interval]."
     return [
         Heading("Every method's loss"),
@@ -147,7 +148,7 @@ def by_setting(rows: pd.DataFrame) -> list[Block]:
         Heading("Setting by setting"),
         Paragraph(ACCURACY_NOTE),
         Table(caption, ["setting", *columns], body, folded=True),
-        means_table(rows, shown, "Every method", folded=True),
+        means_table(rows, shown, "Every method", with_times=False),
     ]
 
 

@@ -41,8 +41,9 @@ def test_beyond_parts_skewed_from_symmetric_features():
     rows = simulated({"static": 1, "irl": 0.5, "adaptive": 0.8}, setting="one", xi=0.1)
     rows += simulated({"static": 1, "irl": 1.25, "adaptive": 0.1}, setting="two", xi=np.inf)
     assert headline(rows, "beyond").endswith(
-        "50% lower with skewed features and 25% higher with symmetric features. It is clearly "
-        "lower in 1 of 2 settings and clearly higher in 1."
+        "50% lower than the plain lasso's with skewed features, and 25% higher than the plain "
+        "lasso's with symmetric features. It is clearly lower in 1 of 2 settings and clearly "
+        "higher in 1."
     )
     text = findings(rows, "beyond")
     assert "symmetric features: excess loss over static's, from the least: adaptive 0.10," in text
@@ -51,11 +52,11 @@ def test_beyond_parts_skewed_from_symmetric_features():
 
 def test_planted_takes_the_design_for_the_unit():
     agreeing = [simulated({"static": 1, "irl": r}, setting=f"d{r}") for r in (0.79, 0.8, 0.81)]
-    assert "is 20% lower. It selects no clearly different" in headline(
+    assert "20% lower than the plain lasso's. It selects no" in headline(
         [*chain(*agreeing)], "planted"
     )
     differing = [simulated({"static": 1, "irl": r}, setting=f"d{r}") for r in (0.4, 0.8, 1.3)]
-    assert "is not clearly different." in headline([*chain(*differing)], "planted")
+    assert "is not clearly different from" in headline([*chain(*differing)], "planted")
 
 
 @pytest.mark.parametrize(
