@@ -40,7 +40,7 @@ def fit_each(state: Standardised, **options: Any) -> tuple[Floats, Floats]:
             model.fit(state.X, train.y, sample_weight=weights)
             if not model.coef_.any():
                 # saga stops when the coefficients rest, whatever the intercept is doing.
-                shares = np.bincount(train.y.astype(int), row_weights(train))
+                shares = np.bincount(train.y.astype(int), row_weights(train)).astype(float)
                 model.intercept_[:] = family_of(problem.family).link(shares[classes])
             intercepts.append(model.intercept_[rows].copy())
             coefs.append(model.coef_[rows].copy())

@@ -54,7 +54,7 @@ def _links(sample: Sample, intercepts: Floats, coefs: Floats) -> Floats:
     """h, as rows × models, or rows × classes × models."""
     products = np.asarray(sample.X @ coefs.reshape(-1, coefs.shape[-1]).T)
     links = np.moveaxis(products.reshape(-1, *intercepts.shape) + intercepts, 1, -1)
-    return links if sample.offset is None else links + sample.offset[..., None]
+    return np.asarray(links if sample.offset is None else links + sample.offset[..., None])
 
 
 def _mean_loss(draw: Draw, sample: Sample, links: Floats) -> Floats:

@@ -116,7 +116,8 @@ def _small_problem(like: Problem) -> Problem:
     rng = np.random.default_rng(0)
     dense = rng.standard_normal((60, 5))
     ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
-    y = ranks * (3 if like.family == "multinomial" else 2) // 60 + float(like.family == "gamma")
+    y: Any = ranks * (3 if like.family == "multinomial" else 2) // 60 + (like.family == "gamma")
+    y = y.astype(float)
     if is_sparse(like.train.X):
         X = type(like.train.X)(dense)
     else:

@@ -45,8 +45,8 @@ def take_output(file: Path, source: Source | None) -> str:
 
 def without_paths(text: str, source: Source | None) -> str:
     """Results are shared, so they name files from the plug-in's or the library's folder on."""
-    here = Path(irl.__file__).parents[1]
-    shortened = {str(folder): "…" + os.sep for folder in (here, *sys.path) if os.path.isabs(folder)}
+    here = str(Path(irl.__file__).parents[1])
+    shortened = {folder: "…" + os.sep for folder in (here, *sys.path) if os.path.isabs(folder)}
     if source and source.code is not None:
         shortened[str(source.folder)] = ""
     for folder in sorted(shortened, key=len, reverse=True):
