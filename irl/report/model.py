@@ -37,6 +37,7 @@ def build(fit: FitSummary) -> Document:
         )
     if fit.model.second_stage:
         stage = "second" if fit.model.second_stage == "adaptive" else "first"
+        stage = "first" if _first_stage_was_kept(fit) else stage
         caption += f" The path is that of the {stage} stage."
     choice = Figure(
         caption, [*[_cv_panel(fit) for _ in range(_is_cross_validated(fit))], _path_panel(fit)]
@@ -57,6 +58,10 @@ def build(fit: FitSummary) -> Document:
 
 def _is_cross_validated(fit: FitSummary) -> bool:
     return fit.tuning.rule != "calibrated"
+
+
+def _first_stage_was_kept(fit: FitSummary) -> bool:
+    return getattr(fit.estimator, "power_", None) == 0
 
 
 def _headline(fit: FitSummary) -> str:
@@ -94,6 +99,8 @@ def findings(fit: FitSummary) -> list[str]:
     ]
     if hasattr(estimator, "theta_"):
         sentences.append(f"θ was estimated: the family is {fit.model.family}.")
+    if _first_stage_was_kept(fit):
+        sentences.append("The adaptive stage scored clearly worse, so the first stage was kept.")
     if len(tuning.l1_ratios) > 1:
         sentences.append(f"Cross-validation chose the l1 ratio {fit.model.l1_ratio:g}.")
     if _is_cross_validated(fit):
@@ -160,7 +167,8 @@ def _reading(fit: FitSummary) -> str:
     rest = f"The intercept is {intercept}."
     if name == "multinomial":
         rest = "The log odds of one class against another are the difference of their scores."
-    shrunk = "were refitted after selection" if model.second_stage else "are shrunk towards zero"
+    is_refitted = model.second_stage and not _first_stage_was_kept(fit)
+    shrunk = "were refitted after selection" if is_refitted else "are shrunk towards zero"
     return (
         f"A coefficient is the change in {outcome} for one unit of its feature. {rest} "
         f"Coefficients {shrunk} and carry no significance test; of two correlated features, either "
