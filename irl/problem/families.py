@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+_TINY = np.finfo(float).tiny
+
 
 class Family(ABC):
     name: str
@@ -277,4 +279,4 @@ def _shortest(value: float) -> str:
 
 
 def _log(x: Floats) -> Floats:
-    return np.asarray(np.log(np.maximum(x, np.finfo(float).tiny)))
+    return np.asarray(np.log(np.maximum(x, _TINY)))

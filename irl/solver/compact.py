@@ -60,13 +60,15 @@ def solve_batch(
     start: int,
     max_steps: int,
     enough: float,
+    first_round: int,
+    last_round: int,
 ) -> int:
-    """As `Newton.solve_batch`, but return at the first λ that needs `rescue`."""
+    """As `Stepper.solve_batch`, but return at the first λ that needs `rescue`, or is in it."""
     status = state.status
     for k in range(start, len(plan)):
         lam, tol = plan[k, 0], plan[k, 1]
-        _solve(evaluate, minimise, engine, state, lam, tol, max_steps, 0, 1)
-        if status[KKT] > tol:
+        _solve(evaluate, minimise, engine, state, lam, tol, max_steps, first_round, last_round)
+        if status[KKT] > tol or first_round:
             return k
         if status[STEPS]:
             remember(state.points, status, lam)

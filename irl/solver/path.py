@@ -8,11 +8,11 @@ import numpy as np
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.point import CENTRE, COEF, GRADIENT, LASSO, LOWER, RIDGE, SPREAD
 from irl.solver.compiled.state import LOSS
-from irl.solver.designs.screening import BATCH
+from irl.solver.designs.screening import BATCH, NO_RECORDING
 from irl.solver.rescue import rescue
 from irl.solver.standardised import Models, Problem
 from irl.solver.stepper import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS, Stepper
-from irl.solver.working_set import NO_RECORDING, WorkingSet
+from irl.solver.working_set import WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding

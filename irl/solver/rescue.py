@@ -1,18 +1,21 @@
 """Further rounds of the middle loop, for a λ that the first two did not solve.
 
-Relaxing η reaches most fixed points in the end. A few repel even that, and are reached by Newton's
-method on the whole system.
+Relaxing η reaches most fixed points in the end. A few repel even that, and are left to
+`continuation`.
 """
 
 import itertools
 
+import numpy as np
+
 from irl.solver.compiled.point import COEF
 from irl.solver.compiled.state import KKT, RESUME, STEPS
-from irl.solver.jacobian import solve_system
+from irl.solver.continuation import follow_curve
 from irl.solver.stepper import Stepper
 
-_FIRST_SYSTEM_ROUND = 4  # relaxing is cheaper, and has usually got through by then
-_SYSTEM_SIZE = 30  # non-zero coefficients for each round spent, as the system is dearer with size
+_FIRST_CURVE_ROUND = 5  # relaxing is cheaper, and has usually got through by then
+_CURVE_SIZE = 30  # non-zero coefficients for each round spent, as the curve is dearer with size
+_LARGEST_CURVE = 400
 _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
@@ -26,9 +29,11 @@ def rescue(stepper: Stepper) -> None:
         resume = stepper.state.vectors[RESUME]
         if is_irl:
             stepper.move_to(resume)
-        is_due = is_irl and round_ > _FIRST_SYSTEM_ROUND and round_ % 2
-        if is_due and solve_system(stepper, _SYSTEM_SIZE * (round_ - 2)) and stepper.unfinished():
-            stepper.move_to(resume)
+        is_small = np.count_nonzero(resume) <= min(_CURVE_SIZE * (round_ - 2), _LARGEST_CURVE)
+        if is_irl and is_small and round_ >= _FIRST_CURVE_ROUND and round_ % 2:
+            follow_curve(stepper)
+            if stepper.unfinished():
+                stepper.move_to(resume)
         stepper.run(round_, round_)
         if status[KKT] < best:
             best_step = status[STEPS] if status[KKT] < 0.9 * best else best_step

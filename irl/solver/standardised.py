@@ -134,22 +134,19 @@ class Problem:
     def in_own_units(self, features: Indices, coefs: Floats) -> Models:
         """`coefs` has a line for each point: the intercept, then one for each of `features`."""
         count, p = self.predictors, self.p
+        is_used, intercepts = coefs.any(axis=0), coefs[:, :1]
         if self._intercepts:  # a `ClassColumns` lists them in order
             intercepts = coefs[:, 1:][:, features >= count * p]
-            used = np.flatnonzero(coefs[:, 1:].any(axis=0) & (features < count * p))
-        else:
-            intercepts, used = (
-                np.repeat(coefs[:, :1], count, 1),
-                np.flatnonzero(coefs[:, 1:].any(axis=0)),
-            )
-        features, standardised = features[used], coefs.take(used + 1, axis=1)
-        columns = features % p
-        unit, shift = self.source.deviation[columns], self.source.shift[columns, None]
+            is_used[1:] &= features < count * p
+        is_used[0] = False
+        features, standardised = features[is_used[1:]], coefs.compress(is_used, axis=1)
+        columns = features if count == 1 else features % p
+        unit, shift = self.source.deviation[columns], self.source.shift[columns][:, None]
         own = standardised / unit
         for bound in () if self._bounds is None else self._bounds[:, columns]:
             own = np.where(standardised == bound * unit, bound, own)  # exactly
         if count == 1:
-            return Models(intercepts - own @ shift, features, own)
+            return Models(intercepts - own.dot(shift), features, own)
         intercepts = intercepts - own @ (shift * (features[:, None] // p == np.arange(count)))
         return Models(intercepts - intercepts.mean(axis=1, keepdims=True), features, own)
 

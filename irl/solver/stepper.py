@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from irl.solver import compact, newton
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, certify
@@ -19,7 +21,7 @@ from irl.solver.compiled.state import (
 )
 from irl.solver.designs.columns import Columns
 from irl.solver.designs.dense import DenseColumns
-from irl.solver.designs.screening import Recording, record
+from irl.solver.designs.screening import NO_RECORDING, Recording, record
 from irl.solver.inner.subproblem import Subproblem
 
 # What is found at each λ; its coefficients follow these.
@@ -75,7 +77,7 @@ class Stepper:
         while k < len(plan) and (k == 0 or found[k - 1, FOUND_LOSS] > enough):
             if self._compact is not None:
                 arguments = self._compact, self.state, recording, plan, found
-                k = compact.solve_batch(*arguments, k, max_steps, enough)
+                k = compact.solve_batch(*arguments, k, max_steps, enough, 0, 1)
                 if k == len(plan) or (k and found[k - 1, FOUND_LOSS] <= enough):
                     break
             self.lam, self.tol = plan[k].tolist()
@@ -94,7 +96,12 @@ class Stepper:
         return k
 
     def run(self, first_round: int, last_round: int) -> None:
-        """These rounds of the middle loop, as Python."""
+        """These rounds of the middle loop. A compact one starts its own, in `solve_batch`."""
+        if self._compact is not None:
+            plan = np.array([[self.lam, self.tol]])
+            arguments = self._compact, self.state, NO_RECORDING, plan, plan
+            compact.solve_batch(*arguments, 0, self.max_steps, 0.0, first_round, last_round)
+            return
         newton.solve(
             *(Subproblem.evaluate, Subproblem.minimise, self._subproblem, self.state),
             *(self.lam, self.tol, self.max_steps, first_round, last_round),

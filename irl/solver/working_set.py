@@ -8,17 +8,17 @@ from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.point import COEF
 from irl.solver.compiled.state import PATH_MEMORY
 from irl.solver.compiled.vectormath import select_largest
-from irl.solver.designs.screening import Recording, Screen, new_recording, record
+from irl.solver.designs.screening import NO_RECORDING, Recording, Screen, record
 from irl.solver.standardised import Problem
 from irl.solver.stepper import FOUND_COEFS, FOUND_STEPS, Stepper
 
 _GROWTH = 1.5  # working features for each one that is needed now, beyond the spare ones
 _SPARE = 1.5  # times √p
+_SAFE = 0.95  # the pressure under which a feature is not expected to enter in the next batch
 _LARGEST_SHARE = 0.65  # of the features; beyond it, screening the rest saves nothing
 _FEWEST_SCREENED = 64, 250_000  # features, and entries of X
 _ALWAYS_SCREENED = 300  # features
 _ABOVE_ALL = 1e250  # a λ at which no feature's pressure is near 1
-NO_RECORDING = new_recording(np.empty(0), 1, False, False)
 
 
 class WorkingSet:
@@ -74,10 +74,12 @@ class WorkingSet:
         return confirmed
 
     def prepare(self) -> None:
-        """Move to the features that the latest check calls for."""
-        if self._priority is not None:
-            self._restart(self._choose(self._priority))
-            self._priority = None
+        """Move to the features that the latest check calls for, unless we have them."""
+        priority, self._priority = self._priority, None
+        if priority is not None and np.count_nonzero(priority > _SAFE) > np.count_nonzero(
+            priority[self.places] > _SAFE
+        ):
+            self._restart(self._choose(priority))
 
     def _choose(self, by_place: Floats) -> Indices:
         usable, priority = self._problem.usable, by_place[1:]

@@ -50,7 +50,8 @@ class DenseColumns(Columns):
 
         # A tile holds (x − shift) × inverse. That, less origin, times unit is standardised.
         shift, inverse = source.shift[features], 1 / source.deviation[features]
-        self._origin, self._unit = np.zeros(width + 1), np.ones(width + 1)
+        self._origin, self._unit, self._pivots = np.zeros((3, width + 1))
+        self._unit += 1
         self._is_raw = X.itemsize < 8 and self.entries > _LARGEST_WIDENED
         if self._is_raw:
             self._origin[1:], self._unit[1:] = shift, inverse
@@ -59,7 +60,6 @@ class DenseColumns(Columns):
         fill = partial(_fill_tiles, X, source.kept, shift, inverse, features, self.tiles)
         # A scattered read costs a cache line.
         self._team.split(fill, self.padded_rows // _VECTOR, 16 * self.entries)
-        self._pivots = np.zeros(width + 1)
         self._is_shared = self._team.size > 1 and count > 1
 
     def evaluate(self, point: Floats) -> float:

@@ -34,26 +34,29 @@ _TREND_SPAN, _LOOK_AHEAD = (
     8,
 )  # points of the path from which, and over which, a rise is projected
 
-# The lines of a block's sums: gradients, each group's two moments, and scratch.
-_FIRST, _SECOND, _OVER, _WORST = BATCH, BATCH + LINES, BATCH + 2 * LINES, BATCH + 2 * LINES + 1
+# A recording's lines: residuals, then for IRL each row's share of the curvature, and its least share
+# in each group.
+_SHARES, _FLOORS, _RECORDED = BATCH, 2 * BATCH, 2 * BATCH + LINES
+# A block's sums: gradients, two moments for each share or floor, and scratch.
+_FIRST, _SECOND, _OVER, _WORST = BATCH, 2 * BATCH, 3 * BATCH, 3 * BATCH + 1
 
 
 class Recording(NamedTuple):
     """A batch's residuals. Its lines and sizes have an entry for each linear predictor."""
 
     weight: Floats  # a; empty if nothing is screened
-    # BATCH centred residuals, of length 1 in the norm √Σ r² / a; then for IRL each group's floor,
-    # which is each row's least share of the curvature.
-    lines: Singles
-    # The residuals' true lengths over λ, and for IRL over √Σ a v too; then the floors' sums.
-    sizes: Floats
+    lines: Singles  # the residuals are centred, and of length 1 in the norm √Σ r² / a
+    sizes: Floats  # their true lengths over λ, and for IRL over √Σ a v too; the other lines' sums
     is_irl: bool
     has_intercept: bool
 
 
-def new_recording(weight: Floats, predictors: int, is_irl: bool, has_intercept: bool) -> Recording:
-    lines = np.zeros((predictors, BATCH + LINES, len(weight)), dtype=np.float32)
-    return Recording(weight, lines, np.zeros((predictors, BATCH + LINES)), is_irl, has_intercept)
+def _new_recording(weight: Floats, predictors: int, is_irl: bool, has_intercept: bool) -> Recording:
+    lines = np.zeros((predictors, _RECORDED if is_irl else BATCH, len(weight)), dtype=np.float32)
+    return Recording(weight, lines, np.zeros((predictors, _RECORDED)), is_irl, has_intercept)
+
+
+NO_RECORDING = _new_recording(np.empty(0), 1, False, False)
 
 
 class Screen:
@@ -65,7 +68,9 @@ class Screen:
             reach,
             math.ceil(X.shape[1] / PANEL_WIDTH),
         )
-        self.recording = new_recording(source.rows.weight, len(reach), is_irl, source.has_intercept)
+        self.recording = _new_recording(
+            source.rows.weight, len(reach), is_irl, source.has_intercept
+        )
         inverse = 1 / np.where(source.deviation > 0, source.deviation, np.inf)
         self._fill = partial(_fill_panels, X, source.kept, source.shift, inverse)
         self._shape, self._panels = (n, PANEL_WIDTH), None
@@ -110,10 +115,10 @@ def record(
     recording: Recording, predictor: int, k: int, residual: Floats, curvature: Floats, lam: float
 ) -> None:
     """Make an evaluation the k-th of the batch."""
-    weight, sizes, group = recording.weight, recording.sizes[predictor], BATCH + k // _GROUP
-    factors, floor = recording.lines[predictor, k], recording.lines[predictor, group]
+    weight, sizes, group = recording.weight, recording.sizes[predictor], _FLOORS + k // _GROUP
+    lines = recording.lines[predictor]
     # Σ r (x − c) = Σ (r − w Σr / Σw) x, and for a standardised x, Σ |r x| ≤ √Σ r² / a.
-    residual_sum = total = squares = floor_sum = 0.0
+    residual_sum = total = squares = share_sum = floor_sum = 0.0
     for i in range(len(weight)):
         residual_sum += residual[i]
         total += curvature[i]
@@ -124,14 +129,15 @@ def record(
     size = math.sqrt(squares) + 1e-300
     for i in range(len(weight)):
         factor = (residual[i] - shift * curvature[i]) / size
-        factors[i] = factor if abs(factor) > _NEGLIGIBLE else 0.0
+        lines[k, i] = factor if abs(factor) > _NEGLIGIBLE else 0.0
     # A weighted variance grows with every weight, so a group's least weights bound them all.
     for i in range(len(weight) if recording.is_irl else 0):
-        share = curvature[i] / total
-        least = share if k % _GROUP == 0 or share < floor[i] else floor[i]
-        floor[i] = least if least > _NEGLIGIBLE else 0.0
-        floor_sum += floor[i]
+        share, floor = curvature[i] / total, lines[group, i]
+        lines[_SHARES + k, i] = share = share if share > _NEGLIGIBLE else 0.0
+        lines[group, i] = floor = share if k % _GROUP == 0 or share < floor else floor
+        share_sum, floor_sum = share_sum + share, floor_sum + floor
     sizes[k] = (size / math.sqrt(total) if recording.is_irl else size) / lam
+    sizes[_SHARES + k] = share_sum if recording.has_intercept else np.inf
     sizes[group] = floor_sum if recording.has_intercept else np.inf
 
 
@@ -170,34 +176,45 @@ def _bound(
         left = (start + first) * PANEL_WIDTH
         right = left + min(_BLOCK, len(panels) - first) * PANEL_WIDTH
         for predictor in range(len(reach)):
-            lines = recording.lines[predictor]
-            for k in range((right - left) // PANEL_WIDTH):
-                for top in range(0, lines.shape[1], _RUN):
-                    run, at = panels[first + k][top : top + _RUN], k * PANEL_WIDTH
-                    for line in range(0, count, LINES):
-                        add_products(run, lines, line, top, sums, line, at)
-                    if recording.is_irl:
-                        add_products(run, lines, BATCH, top, sums, _FIRST, at)
-                        add_squares(run, lines, BATCH, top, sums, _SECOND, at)
+            lines, sizes = recording.lines[predictor], recording.sizes[predictor]
             own = reach[predictor][left:right], priority[predictor][left:right]
-            holding = min(
-                holding,
-                _judge(sums, recording.sizes[predictor], recording.is_irl, count, own[0], own[1]),
-            )
+            # If the floors' bound on η cannot clear this block, take each point's own η.
+            for span in range(_GROUP if recording.is_irl else 0, -1, 1 - _GROUP):
+                weights, moments = (_SHARES, count) if span == 1 else (_FLOORS, span)
+                for k in range((right - left) // PANEL_WIDTH):
+                    for top in range(0, lines.shape[1], _RUN):
+                        run, at = panels[first + k][top : top + _RUN], k * PANEL_WIDTH
+                        for line in range(0, count, LINES):
+                            add_products(run, lines, line, top, sums, line, at)
+                        for line in range(0, moments, LINES):
+                            add_products(run, lines, weights + line, top, sums, _FIRST + line, at)
+                            add_squares(run, lines, weights + line, top, sums, _SECOND + line, at)
+                clear = _judge(sums, sizes, weights, span, count, own[0], own[1])
+                if clear == count:
+                    break
+            holding = min(holding, clear)
+            _write_priority(sums, count, own[1])
     return holding
 
 
 @helper
 def _judge(
-    sums: Floats, sizes: Floats, is_irl: bool, count: int, reach: Floats, priority: Floats
+    sums: Floats,
+    sizes: Floats,
+    weights: int,
+    span: int,
+    count: int,
+    reach: Floats,
+    priority: Floats,
 ) -> int:
-    over, worst, holding = sums[_OVER], sums[_WORST], count
+    """Turn gradients into pressures, with a new η every `span` points, and count the clear points."""
+    over, worst, clear = sums[_OVER], sums[_WORST], count
     for j in range(len(reach)):
         over[j], worst[j] = reach[j], 0.0
     for line in range(count):
-        if is_irl and line % _GROUP == 0:
-            group = line // _GROUP
-            first, second, total = sums[_FIRST + group], sums[_SECOND + group], sizes[BATCH + group]
+        if span and line % span == 0:
+            k = line // span
+            first, second, total = sums[_FIRST + k], sums[_SECOND + k], sizes[weights + k]
             for j in range(len(reach)):
                 variance = second[j] * (1 - 4 * _ROUNDING) - first[j] * first[j] / total
                 over[j] = reach[j] / math.sqrt(variance if variance > 1e-30 else 1e-200)
@@ -206,10 +223,14 @@ def _judge(
             pressure[j] = now = (abs(pressure[j]) + _ROUNDING) * size * over[j]
             worst[j] = now if now > worst[j] else worst[j]
             failures += (now > 1) & (priority[j] == 0)
-        holding = min(holding, line) if failures else holding
-    latest, earlier = sums[count - 1], sums[max(count - 1 - _TREND_SPAN, 0)]
-    for j in range(len(reach)):
+        clear = min(clear, line) if failures else clear
+    return clear
+
+
+@helper
+def _write_priority(sums: Floats, count: int, priority: Floats) -> None:
+    latest, earlier, worst = sums[count - 1], sums[max(count - 1 - _TREND_SPAN, 0)], sums[_WORST]
+    for j in range(len(priority)):
         rise = latest[j] - earlier[j]
         heading = latest[j] + (rise * (_LOOK_AHEAD / _TREND_SPAN) if rise > 0 else 0.0)
         priority[j] = np.inf if worst[j] > 1 else heading
-    return holding

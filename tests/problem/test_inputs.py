@@ -119,6 +119,17 @@ def test_sparse_input_is_never_made_dense():
         ({"l1_ratio": np.nan}, "l1_ratio must be a number from 0 to 1"),
         ({"max_iter": 1.5}, "max_iter must be a whole number"),
         ({"n_threads": 0}, "n_threads"),
+        ({"family": "gamma", "y": changed(1 + Y, 4, 0)}, r"positive for the gamma.*y\[4\] is 0"),
+        ({"family": irl.Tweedie(1.5), "y": changed(Y, 4, -1)}, r"negative.*y\[4\] is -1"),
+        ({"family": "negative_binomial"}, r"with its parameter, such as 'negative_binomial\(2\)'"),
+        ({"family": "tweedie(2)"}, "power.* must lie strictly between 1 and 2"),
+        ({"family": "multinomial", "y": changed(Y, 4, 0.5)}, r"whole numbers.*y\[4\] is 0.5"),
+        ({"family": "multinomial", "offset": Y}, "a column for each of 2 classes"),
+        ({"family": "multinomial", "sample_weight": Y}, "no row of class 0 among"),
+        ({"lower_bounds": 0.1}, "lower_bounds must not be above 0"),
+        ({"upper_bounds": [1, 2]}, "upper_bounds has length 2"),
+        ({"fit_intercept": "no"}, "fit_intercept must be True or False"),
+        ({"fit_intercept": False, "X": np.c_[X, 1 + 0 * Y]}, "column 8 of X is constant"),
     ],
 )
 def test_bad_input_is_named(change, message):
@@ -132,6 +143,52 @@ def test_predict_names_bad_input():
         path.predict(X[:, 1:])
     with pytest.raises(ValueError, match="X has NaN at row 1, column 1"):
         path.predict(changed(X, (1, 1), np.nan))
+
+
+def frame(column):
+    return pd.DataFrame({"a": X[:, 0], "b": column})
+
+
+def with_gap(values, gap, dtype):
+    return pd.Series([*values[:7], gap, *values[8:]], dtype=dtype)
+
+
+DAYS, WHOLE = pd.to_timedelta(np.arange(150), unit="D"), np.arange(150) % 3
+NOT_NUMBERS = {
+    "dates": (frame(pd.Timestamp("2024-01-01") + DAYS), "column 'b' has dates"),
+    "dates with a zone": (frame(pd.Timestamp("2024-01-01", tz="UTC") + DAYS), "'b' has dates"),
+    "durations": (frame(DAYS), "'b' has dates or times"),
+    "dates as objects": (
+        frame([np.datetime64(k, "ns") for k in range(150)]).astype(object),
+        "dates",
+    ),
+    "an array of dates": (np.zeros((150, 2), "datetime64[s]"), "dates"),
+    "categories": (frame(pd.Categorical(WHOLE)), "column 'b' has categories"),
+    "NA": (frame(with_gap(WHOLE, pd.NA, "Int64")), "NaN at row 7, column 1"),
+    "NA in flags": (frame(with_gap(WHOLE > 0, pd.NA, "boolean")), "NaN at row 7, column 1"),
+    "NA as an object": (frame(with_gap(WHOLE, pd.NA, object)), "NaN at row 7, column 1"),
+    "None": (frame(with_gap(WHOLE, None, object)), "NaN at row 7, column 1"),
+    "masked": (np.ma.masked_invalid(changed(X[:, :2], (7, 1), np.nan)), "row 7, column 1"),
+}
+
+
+@pytest.mark.parametrize("case", NOT_NUMBERS)
+def test_a_fit_and_a_prediction_refuse_the_same(case):
+    given, message = NOT_NUMBERS[case]
+    with pytest.raises(ValueError, match=message):
+        irl.fit_path(given, Y)
+    with pytest.raises(ValueError, match=message):
+        irl.fit_path(X[:, :2], Y, n_lambdas=2).predict(given)
+
+
+def test_a_path_remembers_its_columns_and_its_offset_through_a_pickle():
+    given = frame(X[:, 1])
+    path = pickle.loads(pickle.dumps(irl.fit_path(given, Y, offset=X[:, 2], n_lambdas=3)))
+    np.testing.assert_array_equal(path.predict(given, X[:, 2]), path.predict(X[:, :2], X[:, 2]))
+    with pytest.raises(ValueError, match="column 0 is 'b', and was 'a'"):
+        path.predict(given[["b", "a"]], X[:, 2])
+    with pytest.raises(ValueError, match="fitted with an offset"):
+        path.predict(given)
 
 
 @pytest.mark.parametrize(("rows", "ratio"), [(150, 1e-4), (7, 1e-2)])
