@@ -134,7 +134,7 @@ class _Curve:
     def _next_event(
         self, free: Indices, onward: Floats, terms: Floats, slopes: Floats
     ) -> tuple[float, int, int]:
-        """How far until a free coefficient meets a wall or a held one moves; down (0) or up; which."""
+        """How far until a coefficient meets a wall or leaves one; down (0) or up; and which."""
         coefs, (low, high), speed = self.coefs, self._walls(), np.zeros(len(self.coefs))
         speed[free], (gradient_rate, rate) = onward[:-1], slopes @ onward[:-1]
         threshold, drift, share = self._threshold(terms)

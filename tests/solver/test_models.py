@@ -71,9 +71,10 @@ def test_two_multinomial_classes_are_the_logistic_model(scaling):
     )
 
 
-def test_ten_digits_are_certified_and_told_apart():
+@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
+def test_ten_digits_are_certified_and_told_apart(layout):
     X, y = load_digits(return_X_y=True)
-    path = certified(X[::2], y[::2], family="multinomial")
+    path = certified(layout(X[::2]), y[::2], family="multinomial")
     assert (path.predict(X[1::2])[:, :, 50].argmax(axis=1) == y[1::2]).mean() > 0.92
 
 

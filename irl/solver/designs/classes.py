@@ -1,7 +1,8 @@
 """The multinomial family's columns: a copy of each feature for every class, and K intercepts.
 
 The classes are solved together, since taking them in turn converges slowly. Their intercepts are
-ordinary unpenalised features, so a point's column 0 is idle and the model is not centred.
+ordinary unpenalised features, so a point's column 0 is idle. Dense columns are centred in each
+class, or a rare feature's η would drown in its intercept's gradient. Sparse ones need not be.
 """
 
 from typing import Any
@@ -47,6 +48,7 @@ class ClassColumns(Columns):
         self.expected_sweeps = 10.0 if self._is_sparse else 40.0
         self.evaluation_cost = 0.5 * self.entries + 5 * n * count + 100_000
         self._offset = np.ascontiguousarray(source.rows.offset.T)
+        self._intercepts = np.flatnonzero(self._is_intercept) + 1
         self._terms = np.empty((3, count, n))  # r, a v and μ
 
     def evaluate(self, point: Floats) -> float:
@@ -80,13 +82,18 @@ class ClassColumns(Columns):
 
     def model_at(self, point: Floats) -> Floats:
         model = point.copy()
-        if self._source.has_intercept:
-            own = (np.flatnonzero(self._is_intercept) + 1)[self._class]
-            centre = point[CENTRE, 1:]
+        if self._is_sparse and self._source.has_intercept:
+            own, centre = self._intercepts[self._class], point[CENTRE, 1:]
             model[GRADIENT, 1:] += centre * point[GRADIENT, own]
             model[SPREAD, 1:] = np.hypot(point[SPREAD, 1:], centre * point[SPREAD, own])
-            model[CENTRE] = 0
+        self._pivots, model[CENTRE] = point[CENTRE] * (not self._is_sparse), 0
         return model
+
+    def finish(self, point: Floats, coefs: Floats) -> None:
+        if self._source.has_intercept:
+            coefs[self._intercepts] -= np.bincount(
+                self._class, (self._pivots * (coefs - point[COEF]))[1:]
+            )
 
     def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
         """Σ a v x x within a class, and −Σ a μ_k μ_l x x between two."""
@@ -104,7 +111,9 @@ class ClassColumns(Columns):
             x = (
                 self._matrix[columns]
                 if self._is_sparse
-                else self._matrix[columns, rows].astype(dtype)
+                else np.subtract(self._matrix[columns, rows], point[CENTRE, members, None]).astype(
+                    dtype, copy=False
+                )
             )
             part = -_outer_sum(x, between[:, rows], classes)
             for k in np.flatnonzero(np.diff(edges)).tolist():
@@ -123,10 +132,21 @@ class ClassColumns(Columns):
         if self._compressed is None:
             from scipy import sparse
 
-            self._compressed = as_matrix(sparse.csr_array(self._matrix))
+            pattern = sparse.csr_array(
+                self._matrix if self._is_sparse else np.ones_like(self._matrix)
+            )
+            starts, rows, values = as_matrix(pattern)
+            self._compressed = starts, rows, values if self._is_sparse else self._matrix.ravel()
         weight = self._source.rows.weight
         return _sweep(
-            self._compressed, self._class, self._column, self._terms[2], weight, descent, visit
+            self._compressed,
+            self._class,
+            self._column,
+            self._pivots,
+            self._terms[2],
+            weight,
+            descent,
+            visit,
         )
 
     def sweep_cost(self, size: int) -> float:
@@ -203,6 +223,7 @@ def _sweep(
     matrix: Matrix,
     classes: Indices,
     columns: Indices,
+    pivots: Floats,
     means: Floats,
     a: Floats,
     descent: Descent,
@@ -214,13 +235,14 @@ def _sweep(
     for k in visit:
         own, j = classes[descent.members[k] - 1], columns[descent.members[k] - 1]
         change, mean, product = descent.pairs[own * n :], means[own], 0.0
+        pivot = pivots[descent.members[k]]
         entries += starts[j + 1] - starts[j]
         for e in range(starts[j], starts[j + 1]):
             i = rows[e]
-            product += values[e] * a[i] * mean[i] * (change[i] - average[i])
+            product += (values[e] - pivot) * a[i] * mean[i] * (change[i] - average[i])
         step = update_coordinate(descent, k, product, 0.0, 1.0, 0.0)
         if step != 0:
             for e in range(starts[j], starts[j + 1]):
-                change[rows[e]] += step * values[e]
-                average[rows[e]] += step * values[e] * mean[rows[e]]
+                change[rows[e]] += step * (values[e] - pivot)
+                average[rows[e]] += step * (values[e] - pivot) * mean[rows[e]]
     return entries

@@ -113,6 +113,9 @@ class Columns(ABC):
         """The point, in the coordinates of `gram` and `sweep`."""
         return point
 
+    def finish(self, point: Floats, coefs: Floats) -> None:  # noqa: B027
+        """Take a minimum of `model_at(point)` back to the point's coordinates."""
+
     def start_descent(self) -> tuple[Floats, Floats]:
         """`Descent.pairs`, and the part of it that sweeps change."""
         pairs = np.zeros(2 * self.padded_rows)

@@ -34,8 +34,8 @@ _TREND_SPAN, _LOOK_AHEAD = (
     8,
 )  # points of the path from which, and over which, a rise is projected
 
-# A recording's lines: residuals, then for IRL each row's share of the curvature, and its least share
-# in each group.
+# A recording's lines: residuals, then for IRL each row's share of the curvature, and its least
+# share in each group.
 _SHARES, _FLOORS, _RECORDED = BATCH, 2 * BATCH, 2 * BATCH + LINES
 # A block's sums: gradients, two moments for each share or floor, and scratch.
 _FIRST, _SECOND, _OVER, _WORST = BATCH, 2 * BATCH, 3 * BATCH, 3 * BATCH + 1
@@ -207,7 +207,7 @@ def _judge(
     reach: Floats,
     priority: Floats,
 ) -> int:
-    """Turn gradients into pressures, with a new η every `span` points, and count the clear points."""
+    """Turn gradients into pressures, with a new η every `span` points. Count the clear points."""
     over, worst, clear = sums[_OVER], sums[_WORST], count
     for j in range(len(reach)):
         over[j], worst[j] = reach[j], 0.0

@@ -29,7 +29,6 @@ from irl.solver.inner import cholesky
 _COEF, _GRADIENT, _THRESHOLD, _SLACK, _SIGN, _STEP, _LOWER, _UPPER, WORK_LINES = range(9)
 _COLLINEAR = 1e-5
 _UNEVEN = 3.0
-_LEAST_CURVATURE = 1e-24  # of the intercept's; with less, a step would follow rounding errors
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
 
@@ -94,8 +93,7 @@ def solve(
     count = len(members)
     for k in range(count if is_fresh else 0):
         ridge = lam * penalty[RIDGE, members[k]] * scale[members[k]] * scale[members[k]]
-        least = _LEAST_CURVATURE * model[SPREAD, 0] * model[SPREAD, 0] + 1e-290
-        gram[k, k] = (gram[k, k] if gram[k, k] > least else least) + ridge
+        gram[k, k] = (gram[k, k] if gram[k, k] > 1e-290 else 1e-290) + ridge
     growth = _curvature_growth(gram, members, model, scale, penalty, lam, tol, coefs)
     if growth <= 0 and not is_fresh:
         return OUTDATED
@@ -149,7 +147,6 @@ def _curvature_growth(
             if not is_member:
                 return 0.0
             diagonal = model[SPREAD, j] * model[SPREAD, j]
-            diagonal = max(diagonal, _LEAST_CURVATURE * model[SPREAD, 0] * model[SPREAD, 0])
             diagonal += lam * penalty[RIDGE, j] * scale[j] * scale[j]
             now, then, growth = now + diagonal, then + gram[k, k], diagonal / gram[k, k]
             least, most = growth if growth < least else least, growth if growth > most else most
@@ -253,7 +250,7 @@ def _descend(
         k = order[position]
         side = signs[k] if work[_THRESHOLD, k] > 0 else 0.0
         goal = coefs[k] + length * step[position]
-        end = clip(goal, 0.0 if side > 0 else work[_LOWER, k], 0.0 if side < 0 else work[_UPPER, k])
+        end = clip(0.0 if side * goal < 0 else goal, work[_LOWER, k], work[_UPPER, k])
         if abs(end - goal) > 0:
             length, blocked, wall = (end - coefs[k]) / step[position], position, end
     if length > 0:

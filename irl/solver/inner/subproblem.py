@@ -56,7 +56,22 @@ class Subproblem:
 
         `follow` lets coordinate descent move η with the coefficients, and write it to `scale`.
         """
-        model = self._columns.model_at(model)
+        own = self._columns.model_at(model)
+        self._solve(current, own, scale, penalty, lam, tol, coefs, hint, follow)
+        self._columns.finish(model, coefs)
+
+    def _solve(
+        self,
+        current: Floats,
+        model: Floats,
+        scale: Floats,
+        penalty: Floats,
+        lam: float,
+        tol: float,
+        coefs: Floats,
+        hint: int,
+        follow: bool,
+    ) -> None:
         problem = model, scale, penalty, lam, tol, coefs
         # A Gram matrix only steers, so float32 will do until it is seen to steer badly.
         self._is_rough &= hint != PRECISE
