@@ -16,8 +16,7 @@ from irl.solver.working_set import WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
-_LOST = 1e-6  # a spread this small, against the intercept's, is that of a runaway coefficient
-_FARTHER = 1.5
+_FARTHER = 1.5  # than the null model's tolerance took a runaway coefficient
 _LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 _WIDEST_GAP = math.log(1.4)
 _MOST_STONES = 40
@@ -36,10 +35,7 @@ class PathSolver:
         null, places = _null_model(problem, problem.null_coefs(), size)
         # An unpenalised feature whose rows all have one extreme outcome has no finite coefficient.
         # Left free it would follow rounding errors, so it is held where its rows no longer count.
-        if (
-            len(places) > 1
-            and (is_lost := null.point[SPREAD] < _LOST * null.point[SPREAD, 0]).any()
-        ):
+        if len(places) > 1 and (is_lost := _runs_away(null.point)).any():
             coefs, limits = problem.null_coefs(), null.state.penalty[LOWER:]
             coefs[places[is_lost]] = np.clip(_FARTHER * null.point[COEF], *limits)[is_lost]
             problem.hold(places[is_lost], coefs[places[is_lost]])
@@ -115,6 +111,12 @@ def _null_model(problem: Problem, start: Floats, size: float) -> tuple[Stepper, 
     )
     null.solve_batch(plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, rescue)
     return null, places
+
+
+def _runs_away(point: Floats) -> Any:
+    """The coefficients whose rows have lost their curvature, and whose steps do not shrink."""
+    step = np.abs(point[GRADIENT]) / point[SPREAD] ** 2
+    return (point[SPREAD] < 1e-4 * point[SPREAD, 0]) & (step > 1e-3 * np.abs(point[COEF]))
 
 
 def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> tuple[Floats, Any]:
