@@ -161,7 +161,7 @@ class Session:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 encoding="utf-8",
-                start_new_session=True,
+                process_group=0,  # so that its forks end with it
             )
         return self._worker
 
