@@ -27,10 +27,12 @@ COPY_PREFIX = re.compile(r"""[^\s"']*irl-[0-9a-f]{16}[/\\]code[/\\]""")
 def import_users(source: Source) -> ModuleType:
     digest = hashlib.sha256(repr(source).encode()).hexdigest()[:16]
     package = PACKAGE_PREFIX + digest
-    try:
-        root = _stage(source, source.folder / "__pycache__" / f"irl-{digest}", package)
-    except OSError:  # the folder is read-only, or on another machine
-        root = _stage(source, Path(_spare_folder().name, f"irl-{digest}"), package)
+    root = None
+    # Nothing is written inside our own package: pip would leave it behind.
+    if not source.folder.is_relative_to(Path(__file__).resolve().parents[1]):
+        with suppress(OSError):  # the folder is read-only, or on another machine
+            root = _stage(source, source.folder / "__pycache__" / f"irl-{digest}", package)
+    root = root or _stage(source, Path(_spare_folder().name, f"irl-{digest}"), package)
     _forget_other_helpers(source)
     sys.path[:0] = [str(root / package), str(root)]
     if str(source.folder) not in sys.path:
