@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from baselines.cases import CASES, EVERYTHING, FAMILY_CASES, example, installed, worst_certificate
+from method_cases import CASES, EVERYTHING, FAMILY_CASES, example, installed, worst_certificate
 from scipy import sparse
 
 from irl.plugins import Draw, Sample, Unavailable, load_method, make_problem

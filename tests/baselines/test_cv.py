@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from baselines.cases import example, installed, worst_certificate
+from method_cases import example, installed, worst_certificate
 
 import irl
 from irl.plugins import load_method

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from baselines.cases import CASES, example, installed, model_of
+from method_cases import CASES, example, installed, model_of
 from scipy.special import expit
 
 import irl
