@@ -151,18 +151,9 @@ def _make_gram(
             c, d = block[min(left + 2, last)], block[min(left + 3, last)]
             xa = xb = xc = xd = ya = yb = yc = yd = 0.0
             for i in range(len(x)):
-                xa, xb, xc, xd = (
-                    xa + x[i] * a[i],
-                    xb + x[i] * b[i],
-                    xc + x[i] * c[i],
-                    xd + x[i] * d[i],
-                )
-                ya, yb, yc, yd = (
-                    ya + y[i] * a[i],
-                    yb + y[i] * b[i],
-                    yc + y[i] * c[i],
-                    yd + y[i] * d[i],
-                )
+                p, q, r, s, u, v = a[i], b[i], c[i], d[i], x[i], y[i]
+                xa, xb, xc, xd = xa + u * p, xb + u * q, xc + u * r, xd + u * s
+                ya, yb, yc, yd = ya + v * p, yb + v * q, yc + v * r, yd + v * s
             upper, lower = gram[top][left:], gram[below][left:]
             upper[0], upper[1], upper[2], upper[3] = xa, xb, xc, xd
             lower[0], lower[1], lower[2], lower[3] = ya, yb, yc, yd

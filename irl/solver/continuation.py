@@ -24,9 +24,9 @@ _MOST_CURVES = 5  # the end of one is off by its last linearisation, and starts 
 _LONGEST_STRIDE = 0.1  # in t, while η's derivatives grow with it
 
 
-def follow_curve(stepper: Stepper) -> None:
+def follow_curve(stepper: Stepper, is_newton: bool) -> None:
     """Leave `stepper` at the curve's end, or as far along it as the steps allow."""
-    curve, radius, curves = _Curve(stepper, is_newton=False), _FIRST_RADIUS, 0
+    curve, radius, curves = _Curve(stepper, is_newton), _FIRST_RADIUS, 0
     for _ in range(_MOST_STEPS):
         if not (stepper.unfinished() and stepper.status[KKT] < np.inf) or curves == _MOST_CURVES:
             return

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 
+from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.point import COEF
 from irl.solver.compiled.state import KKT, RESUME, STEPS
 from irl.solver.continuation import follow_curve
@@ -20,8 +21,11 @@ _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
 
-def rescue(stepper: Stepper) -> None:
-    """Leave `stepper` at a certified point, or else at the best one that was found."""
+def rescue(stepper: Stepper, previous: Floats) -> None:
+    """Leave `stepper` at a certified point, or else at the best one that was found.
+
+    `previous` is the solution at the λ before.
+    """
     status, is_irl = stepper.status, stepper.state.is_irl
     best, best_step, best_coefs = status[KKT], status[STEPS], stepper.point[COEF].copy()
     for round_ in itertools.count(2):
@@ -31,7 +35,10 @@ def rescue(stepper: Stepper) -> None:
             stepper.move_to(resume)
         is_small = np.count_nonzero(resume) <= min(_CURVE_SIZE * (round_ - 2), _LARGEST_CURVE)
         if is_irl and is_small and round_ >= _FIRST_CURVE_ROUND and round_ % 2:
-            follow_curve(stepper)
+            # First along the path itself, which may only have folded.
+            if round_ == _FIRST_CURVE_ROUND:
+                stepper.move_to(previous)
+            follow_curve(stepper, is_newton=round_ == _FIRST_CURVE_ROUND)
             if stepper.unfinished():
                 stepper.move_to(resume)
         stepper.run(round_, round_)

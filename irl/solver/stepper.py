@@ -67,13 +67,14 @@ class Stepper:
         recording: Recording,
         max_steps: int,
         enough: float,
-        rescue: Callable[["Stepper"], None],
+        rescue: Callable[["Stepper", Floats], None],
     ) -> int:
         """Solve each (λ, tol) of `plan` until the loss is down to `enough`; return how many.
 
         Each gets a line of `found`, and its residuals go to `recording`.
         """
         k, status, self.max_steps = 0, self.status, max_steps
+        start = self.point[COEF].copy()
         while k < len(plan) and (k == 0 or found[k - 1, FOUND_LOSS] > enough):
             if self._compact is not None:
                 arguments = self._compact, self.state, recording, plan, found
@@ -84,7 +85,7 @@ class Stepper:
             if self._compact is None:
                 self.run(0, 1)
             if self.unfinished():
-                rescue(self)
+                rescue(self, found[k - 1, FOUND_COEFS:] if k else start)
             if status[STEPS]:
                 self.remember(self.lam)
             found[k, :FOUND_COEFS] = status[LOSS], status[KKT], status[STEPS]

@@ -128,6 +128,10 @@ class Columns(ABC):
         absorbed = change.sum() ** 2 / curvature.sum() if self.family.has_intercept else 0.0
         return float(change @ (change / np.maximum(curvature, 1e-300)) - absorbed)
 
+    def scale_slopes(self, members: Indices, point: Floats) -> Floats | None:
+        """Each member's ∂ log η_j / ∂ b_j; None if its own step is not what moves its η."""
+        return None
+
     def tilt(self) -> Floats:
         """Each row's v′/v at the latest evaluation; empty if sweeps cannot follow η."""
         return np.empty(0)

@@ -101,6 +101,11 @@ class SparseColumns(Columns):
         write_tilts(self.family, self.table, tilts := np.empty(self.padded_rows))
         return tilts
 
+    def scale_slopes(self, members: Indices, point: Floats) -> Floats | None:
+        tilted, moments = self.tilt() * self.table[CURVATURE], np.empty(len(members))
+        _third_moments(self._matrix, tilted, tilted.sum(), members, point[CENTRE], moments)
+        return np.asarray(moments / (2 * point[SPREAD, members] ** 2))
+
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
 
@@ -186,14 +191,28 @@ def _evaluate_rows(table: Floats, family: Family, sums: Floats, pairs: Floats) -
 @scalar_kernel
 def _column_sums(matrix: Matrix, pairs: Floats, sums: Floats, start: int, stop: int) -> None:
     starts, rows, values = matrix
+    one, two = np.uint64(1), np.uint64(2)
     for j in range(start, stop):
         slope = first = second = 0.0
         for e in range(starts[j], starts[j + 1]):
-            weighted = pairs[2 * rows[e] + 1] * values[e]
-            slope += pairs[2 * rows[e]] * values[e]
-            first += weighted
-            second += weighted * values[e]
+            i, x = two * rows[e], values[e]
+            weighted = pairs[i + one] * x
+            slope, first, second = slope + pairs[i] * x, first + weighted, second + weighted * x
         sums[0, j + 1], sums[1, j + 1], sums[2, j + 1] = slope, first, second
+
+
+@scalar_kernel
+def _third_moments(
+    matrix: Matrix, tilted: Floats, total: float, members: Indices, centre: Floats, moments: Floats
+) -> None:
+    """Σ tilted (x − c)³, given Σ tilted."""
+    starts, rows, values = matrix
+    for k, j in enumerate(members):
+        c, moment, rest = centre[j], 0.0, total
+        for e in range(starts[j - 1], starts[j]):
+            d = values[e] - c
+            moment, rest = moment + tilted[rows[e]] * d * d * d, rest - tilted[rows[e]]
+        moments[k] = moment - rest * c * c * c
 
 
 @kernel

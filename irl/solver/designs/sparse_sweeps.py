@@ -7,6 +7,7 @@ from irl.solver.compiled.jit import helper, scalar_kernel
 from irl.solver.designs.columns import Descent, update_coordinate
 from irl.solver.designs.compressed import AHEAD, Matrix, prefetch_column
 
+_LONGEST_FOLLOWED = 200  # entries; a longer column's η moves slowly
 _MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
 _MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
 
@@ -40,7 +41,11 @@ def following_sweep(matrix: Matrix, descent: Descent, visit: Indices) -> float:
         start, stop = _span(matrix, descent, visit, position)
         entries += stop - start
         product = total = shift = slope = 0.0  # the last two are δη², and its derivative in b_k
-        for e in range(start, stop):
+        is_long = stop - start > _LONGEST_FOLLOWED
+        for e in range(start, stop if is_long else start):
+            product += values[e] * pairs[2 * rows[e]]
+            total += values[e] * pairs[2 * rows[e] + 1]
+        for e in range(stop if is_long else start, stop):
             x, i = values[e], rows[e]
             change, curvature, tilted = x * pairs[2 * i], x * pairs[2 * i + 1], x * descent.tilt[i]
             product += change

@@ -1,10 +1,13 @@
 """The inner loop, the lasso on a quadratic model: which solver to use, and for how long."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import kernel
-from irl.solver.compiled.point import GRADIENT, LASSO, LOWER, UPPER, violation
+from irl.solver.compiled.point import GRADIENT, LASSO, LOWER, UPPER, clip, violation
 from irl.solver.compiled.vectormath import select_largest
 from irl.solver.designs.columns import Columns
 from irl.solver.inner.active_set import ActiveSet
@@ -34,6 +37,7 @@ class Subproblem:
         self._steps_per_gram, self._served = _STEPS_PER_GRAM, 0
         self._credit = 0.0
         self._is_rough = True
+        self._slopes: Floats | None = None
         self._share = _IRL_SHARE if is_irl else 0.0
         self.entries_read = 0.0
 
@@ -54,7 +58,7 @@ class Subproblem:
     ) -> None:
         """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated.
 
-        `follow` lets coordinate descent move η with the coefficients, and write it to `scale`.
+        `follow` lets the solver move η with the coefficients, and write it to `scale`.
         """
         own = self._columns.model_at(model)
         self._solve(current, own, scale, penalty, lam, tol, coefs, hint, follow)
@@ -81,7 +85,7 @@ class Subproblem:
             self._credit -= (hint == EXTRA) * (
                 self._columns.evaluation_cost + size**2 + _STEP_OVERHEAD
             )
-            if self._credit >= 0 and self._active_set.solve(*problem):
+            if self._credit >= 0 and self._use_gram(self._active_set, problem, follow):
                 self._served += 1
                 return
         self._active_set = None
@@ -94,7 +98,9 @@ class Subproblem:
             size = choose_members(model, scale, penalty, lam, coefs, _SPARE, nearness, members)
         if self._gram_pays(size):
             self._active_set = self._build(members[:size], current)
-            self._active_set.solve(*problem)
+            if self._share:
+                self._slopes = self._columns.scale_slopes(members[:size], current)
+            self._use_gram(self._active_set, problem, follow)
             self._served = 1
             # One slow descent must not rule descent out for good.
             self._sweeps += (self._columns.expected_sweeps - self._sweeps) / 16
@@ -103,6 +109,16 @@ class Subproblem:
         sweeps, entries = descend(self._columns, *problem, self._share, follow)
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
+
+    def _use_gram(self, active_set: ActiveSet, problem: tuple[Any, ...], follow: bool) -> bool:
+        model, scale, penalty, lam, tol, coefs = problem
+        ahead = scale
+        if follow and self._slopes is not None:
+            ahead = scale.copy()
+            _anticipate(active_set.members, self._slopes, model, penalty, lam, coefs, ahead)
+        if is_solved := active_set.solve(model, ahead, penalty, lam, tol, coefs):
+            scale[:] = ahead
+        return is_solved
 
     def _gram_cost(self, size: int) -> float:
         return self._columns.gram_cost(size) + 0.02 * size**3 + 3 * size**2
@@ -119,6 +135,29 @@ class Subproblem:
         self.entries_read += columns.entries * size / max(len(columns.features), 1)
         gram = columns.gram(members, current, self._is_rough) if size else np.empty((0, 0))
         return ActiveSet(gram, members)
+
+
+@kernel
+def _anticipate(
+    members: Indices,
+    slopes: Floats,
+    model: Floats,
+    penalty: Floats,
+    lam: float,
+    coefs: Floats,
+    scale: Floats,
+) -> None:
+    """Move each η to where the step will take it, as if it moved with its own gradient alone.
+
+    So it does for a one-hot column: δη = slope δg / η, and the step ends at g = ∓λ f α η.
+    """
+    for k, j in enumerate(members):
+        eta, gradient = scale[j], model[GRADIENT, j]
+        pull = math.copysign(lam * penalty[LASSO, j], coefs[j] if coefs[j] != 0 else -gradient)
+        stiffness = clip(pull * slopes[k] / eta, -0.5, 2.0)
+        if pull != 0:
+            ahead = eta - stiffness / (1 + stiffness) * (gradient / pull + eta)
+            scale[j] = clip(ahead, 0.8 * eta, 1.25 * eta)
 
 
 @kernel
