@@ -132,7 +132,7 @@ def column_moments(
         variance[:, columns] = squares[:, columns] - total * centre**2
 
     cancelled = variance < _LEAST_SHARE * squares
-    for j in np.flatnonzero(cancelled.any(axis=0)):
+    for j in np.flatnonzero(cancelled.any(axis=0)).tolist():
         column, points = _column(X, j), cancelled[:, j]
         w = weight[points]
         moved = column - column[w.argmax(axis=1), None]
@@ -149,13 +149,13 @@ def _predictor(X: Any, intercepts: Floats, coefs: Floats, origins: Floats) -> Fl
     h = times_columns(X, near, coefs[:, near].T)
     if not len(far) or not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
         return h + intercepts
-    for j in far:
+    for j in far.tolist():
         h += np.outer(_column(X, j) - origins[j], coefs[:, j])
     exact = [
         sum((Fraction(origins[j]) * Fraction(b[j]) for j in far if b[j]), Fraction(b0))
         for b0, b in zip(intercepts, coefs, strict=True)
     ]
-    return h + np.array(exact, dtype=float)
+    return np.asarray(h + np.array(exact, dtype=float))
 
 
 def _column(X: Any, j: int) -> Floats:

@@ -242,9 +242,9 @@ class Multinomial(Family):
         return mean, np.where(is_likely, others, 1 - mean)
 
     def _shares(self, y: Floats, h: Floats) -> Floats:
-        y = y.reshape(y.shape + (1,) * (h.ndim - y.ndim))
+        shaped: Floats = y.reshape(y.shape + (1,) * (h.ndim - y.ndim))
         classes = np.arange(h.shape[1]).reshape((-1,) + (1,) * (h.ndim - 2))
-        return y if y.shape[1] > 1 else (y == classes).astype(float)
+        return shaped if shaped.shape[1] > 1 else (shaped == classes).astype(float)
 
 
 _LOGISTIC = Logistic()

@@ -1,6 +1,7 @@
 """The outer loop: from the null model down the grid of λ, a batch at a time."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ class PathSolver:
         self._plan[:, 0], self._plan[:, 1] = stones, self._tolerances(stones, tol)
         self._plan[~self._is_wanted, 1] *= max(_STONE_TOL / tol, 1)
         self._max_steps, self._enough, self._done, self._owed_steps = max_steps, enough, 0, 0.0
-        self.is_finished = False
+        self._rescue, self.is_finished = partial(rescue, tol=tol), False
 
     def next_batch(self, wanted: int) -> Batch:
         """Solve some more λ values: `wanted`, or a whole batch if one pass will check it anyway."""
@@ -72,7 +73,7 @@ class PathSolver:
         stepper = working_set.stepper
         found = np.empty((len(plan), FOUND_COEFS + len(working_set.places)))
         count = stepper.solve_batch(
-            plan, found, working_set.recording, self._max_steps, self._enough, rescue
+            plan, found, working_set.recording, self._max_steps, self._enough, self._rescue
         )
         found = found[: working_set.confirm(plan[:, 0], found[:count])]
         self._done += len(found)
@@ -109,7 +110,9 @@ def _null_model(problem: Problem, start: Floats, size: float) -> tuple[Stepper, 
         np.array([[size / null.scale[0], _NULL_TOL]]),
         np.empty((1, FOUND_COEFS + len(places))),
     )
-    null.solve_batch(plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, rescue)
+    null.solve_batch(
+        plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, partial(rescue, tol=_NULL_TOL)
+    )
     return null, places
 
 

@@ -21,10 +21,10 @@ _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
 
-def rescue(stepper: Stepper, previous: Floats) -> None:
+def rescue(stepper: Stepper, previous: Floats, tol: float) -> None:
     """Leave `stepper` at a certified point, or else at the best one that was found.
 
-    `previous` is the solution at the λ before.
+    `previous` is the solution at the λ before. `tol` is the caller's, which this λ's may be under.
     """
     status, is_irl = stepper.status, stepper.state.is_irl
     best, best_step, best_coefs = status[KKT], status[STEPS], stepper.point[COEF].copy()
@@ -45,7 +45,7 @@ def rescue(stepper: Stepper, previous: Floats) -> None:
         if status[KKT] < best:
             best_step = status[STEPS] if status[KKT] < 0.9 * best else best_step
             best, best_coefs = status[KKT], stepper.point[COEF].copy()
-        patience = _PATIENCE if best > _ROUNDING else 0
+        patience = _PATIENCE if best > _ROUNDING * min(stepper.tol / tol, 1) else 0
         if not stepper.unfinished() or status[STEPS] - best_step > patience:
             break
     if not status[KKT] <= best:

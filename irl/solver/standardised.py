@@ -134,7 +134,7 @@ class Problem:
     def in_own_units(self, features: Indices, coefs: Floats) -> Models:
         """`coefs` has a line for each point: the intercept, then one for each of `features`."""
         count, p = self.predictors, self.p
-        is_used, intercepts = coefs.any(axis=0), coefs[:, :1]
+        is_used, intercepts = np.asarray(coefs.any(axis=0)), coefs[:, :1]
         if self._intercepts:  # a `ClassColumns` lists them in order
             intercepts = coefs[:, 1:][:, features >= count * p]
             is_used[1:] &= features < count * p

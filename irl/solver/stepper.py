@@ -103,10 +103,8 @@ class Stepper:
             arguments = self._compact, self.state, NO_RECORDING, plan, plan
             compact.solve_batch(*arguments, 0, self.max_steps, 0.0, first_round, last_round)
             return
-        newton.solve(
-            *(Subproblem.evaluate, Subproblem.minimise, self._subproblem, self.state),
-            *(self.lam, self.tol, self.max_steps, first_round, last_round),
-        )
+        engine = Subproblem.evaluate, Subproblem.minimise, self._subproblem, self.state
+        newton.solve(*engine, self.lam, self.tol, self.max_steps, first_round, last_round)
 
     def move_to(self, coefs: Floats) -> None:
         status = self.status

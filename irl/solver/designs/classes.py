@@ -181,7 +181,7 @@ def _with_ones(source: Source, columns: Indices) -> Any:
     return matrix
 
 
-def _outer_sum(x: Any, weights: Floats, classes: Indices) -> Floats:
+def _outer_sum(x: Any, weights: Any, classes: Indices) -> Floats:
     """Z Zᵀ, where each line of Z is that of x times its class's weights."""
     if not is_sparse(x):
         z = x * weights[classes]

@@ -21,7 +21,7 @@ def as_matrix(X: Any) -> Matrix:
     rows = X.indices.view(np.uint32) if X.indices.itemsize == 4 else X.indices.astype(np.uint32)
     return (
         X.indptr.astype(np.uint64),
-        np.require(rows, requirements="CW"),
+        np.require(rows, requirements=["C", "W"]),
         np.ascontiguousarray(X.data),
     )
 

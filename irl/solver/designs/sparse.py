@@ -49,7 +49,7 @@ class SparseColumns(Columns):
         self._active = np.empty(len(features) + 1, dtype=np.int64)
         self._sums = np.zeros((3, len(features) + 1))
         row_lengths = np.bincount(self._columns.indices).astype(float)
-        self._row_pairs = row_lengths @ row_lengths / 2
+        self._row_pairs = float(row_lengths @ row_lengths / 2)
 
     def evaluate(self, point: Floats) -> float:
         matrix, sums, starts = self._matrix, self._sums, self._matrix[0]
@@ -91,7 +91,7 @@ class SparseColumns(Columns):
     def gram_cost(self, size: int) -> float:
         # The members tend to be the longer columns, so their share is not squared.
         share = size / max(len(self.features), 1)
-        return 1.5 * self.entries + 2 * self._row_pairs * share + 2 * size * size
+        return 1.5 * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
 
     def sweep(self, descent: Descent, visit: Indices) -> float:
         sweep = sparse_sweeps.following_sweep if descent.tilt.size else sparse_sweeps.sweep

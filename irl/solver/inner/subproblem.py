@@ -1,7 +1,6 @@
 """The inner loop, the lasso on a quadratic model: which solver to use, and for how long."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -26,6 +25,9 @@ _GROWTH, _SPARE = 1.4, 24  # members for each feature in play, and more, to allo
 # steps however fresh it is.
 _RENT, _IRL_RENT = 1.5, 3.0
 _IRL_SHARE = 0.05  # IRL's model is itself off by about this share of a step
+
+# The arguments of `minimise`, from `model` to `coefs`.
+_Problem = tuple[Floats, Floats, Floats, float, float, Floats]
 
 
 class Subproblem:
@@ -60,23 +62,12 @@ class Subproblem:
 
         `follow` lets the solver move η with the coefficients, and write it to `scale`.
         """
-        own = self._columns.model_at(model)
-        self._solve(current, own, scale, penalty, lam, tol, coefs, hint, follow)
+        problem = self._columns.model_at(model), scale, penalty, lam, tol, coefs
+        self._solve(current, problem, hint, follow)
         self._columns.finish(model, coefs)
 
-    def _solve(
-        self,
-        current: Floats,
-        model: Floats,
-        scale: Floats,
-        penalty: Floats,
-        lam: float,
-        tol: float,
-        coefs: Floats,
-        hint: int,
-        follow: bool,
-    ) -> None:
-        problem = model, scale, penalty, lam, tol, coefs
+    def _solve(self, current: Floats, problem: _Problem, hint: int, follow: bool) -> None:
+        model, scale, penalty, lam, _, coefs = problem
         # A Gram matrix only steers, so float32 will do until it is seen to steer badly.
         self._is_rough &= hint != PRECISE
         if self._active_set is not None and hint in (FIRST, EXTRA):
@@ -110,7 +101,7 @@ class Subproblem:
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
 
-    def _use_gram(self, active_set: ActiveSet, problem: tuple[Any, ...], follow: bool) -> bool:
+    def _use_gram(self, active_set: ActiveSet, problem: _Problem, follow: bool) -> bool:
         model, scale, penalty, lam, tol, coefs = problem
         ahead = scale
         if follow and self._slopes is not None:
