@@ -33,7 +33,10 @@ def build(results: Results) -> Document:
     about = sets.described(rows)
     others = [m for m in names(having(rows, status="ok"), "method") if m != "static"]
     gains = {method: across.gains(rows, method, "static") for method in others}
-    lead = [_gain_panel("Each method against the plain lasso", gains), _each_set_panel(gain)]
+    # A method that ran on only some sets cannot be read beside the others on one scale.
+    field = across.fields(rows)[0]
+    main = {m: g for m, g in gains.items() if m == "irl" or m in field}
+    lead = [_gain_panel("Each method against the plain lasso", main), _each_set_panel(gain)]
     kinds = about["family"].str.capitalize() + np.where(
         about["p"] > about["n"], ", p > n", ", p ≤ n"
     )
@@ -43,12 +46,17 @@ def build(results: Results) -> Document:
     }
     findings = [f"{kind}: irl gains {sets.gain_text(g['irl'])}." for kind, g in by_kind.items()]
     findings += [
+        f"On its own sets, {method} gains {sets.gain_text(g)}."
+        for method, g in gains.items()
+        if method not in main and len(g)
+    ]
+    findings += [
         f"Over {plain}, {ours} gains {sets.gain_text(twin)}."
         for ours, plain in TWINS.items()
         if len(twin := across.gains(rows, ours, plain))
     ]
     blocks: list[Block] = []
-    for said, shown in (_ranks(rows), _sizes(rows, gains), _predictor(rows, gain, about)):
+    for said, shown in (_ranks(rows), _sizes(rows, main), _predictor(rows, gain, about)):
         findings += said
         blocks += shown
     panels = [
