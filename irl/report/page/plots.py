@@ -78,9 +78,10 @@ def add_legend(panel: Figure) -> None:
     """Name the labelled lines below the plot, where the legend hides none of them."""
     axes = panel.axes[0]
     # Matplotlib's own search leaves out every name that starts with an underscore.
+    artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     named = {
         str(drawn.get_label()): drawn
-        for drawn in [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
+        for drawn in artists
         if not _UNLABELLED.fullmatch(drawn.get_label() or "")
     }
     if not named:

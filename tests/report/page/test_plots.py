@@ -26,7 +26,7 @@ def test_the_legend_names_every_labelled_line_and_no_other():
 
 def test_intervals_are_drawn_on_their_own_lines():
     lines = {"a": {"_x": Interval(1, 0.5, 2)}, "b": {"_x": Interval(3)}, "c": {}}
-    panel = interval_panel("", "", lines | {"d": {"_x": Interval(math.nan)}}, reference=None)
+    panel = interval_panel("", "", lines | {"d": {"y": Interval(math.nan)}}, reference=None)
     drawn = [line.get_xydata().tolist() for line in panel.axes[0].lines]
     assert drawn[:3] == [[[0.5, 0], [2, 0]], [[1, 0]], [[3, 1]]]
-    assert {"a", "b", "c", "d", "_x"} <= set(texts(panel))
+    assert {"a", "b", "c", "d", "_x", "y"} <= set(texts(panel))
