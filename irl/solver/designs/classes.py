@@ -21,6 +21,9 @@ from irl.solver.designs.sparse import standardised_columns
 # Adding one number to every class changes nothing. This share of the diagonal keeps steps from it.
 _DAMPING = 1e-8
 _ROUGH_DAMPING, _ROUGH_FROM = 1e-5, 100_000
+# In h. It costs the model next to nothing to rule a class out on a rare feature's rows, and with
+# their curvature gone, the next step would be astronomical.
+_LONGEST_STEP = 3.0
 
 
 class ClassColumns(Columns):
@@ -49,6 +52,10 @@ class ClassColumns(Columns):
         self.evaluation_cost = 0.5 * self.entries + 5 * n * count + 100_000
         self._offset = np.ascontiguousarray(source.rows.offset.T)
         self._intercepts = np.flatnonzero(self._is_intercept) + 1
+        largest = abs(self._matrix).max(axis=1)
+        largest = largest.toarray().ravel() if self._is_sparse else largest
+        self.longest_step = _LONGEST_STEP / np.append(1, largest[self._column])
+        self.longest_step[self._intercepts] = np.inf
         self._terms = np.empty((3, count, n))  # r, a v and μ
 
     def evaluate(self, point: Floats) -> float:

@@ -83,6 +83,7 @@ class Columns(ABC):
 
     table: Floats  # the row table, as of the latest evaluation
     family: Family
+    longest_step: Floats | None = None  # of each coefficient, if there is a limit
 
     @abstractmethod
     def evaluate(self, point: Floats) -> float:

@@ -62,6 +62,9 @@ class Subproblem:
 
         `follow` lets the solver move η with the coefficients, and write it to `scale`.
         """
+        if self._columns.longest_step is not None:
+            limits = coefs + np.outer([-1, 1], self._columns.longest_step)
+            penalty = np.vstack([penalty[:LOWER], np.clip(limits, *penalty[LOWER:])])
         problem = self._columns.model_at(model), scale, penalty, lam, tol, coefs
         self._solve(current, problem, hint, follow)
         self._columns.finish(model, coefs)
