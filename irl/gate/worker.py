@@ -87,9 +87,12 @@ class Suite:
         self.benchmark.redo_setup()
         profiler.runcall(self.benchmark.func, *self.benchmark._build_params())
         totals: dict[str, tuple[int, float]] = {}
-        for (file, _, name), row in pstats.Stats(profiler).stats.items():  # type: ignore[attr-defined]
-            calls, seconds = totals.get(key := f"{Path(file).name}:{name}", (0, 0.0))
-            totals[key] = calls + row[1], seconds + row[2]
+        for function, row in pstats.Stats(profiler).stats.items():  # type: ignore[attr-defined]
+            # Python 3.15 lists built-ins all the same. Their time is their callers'.
+            built_in = function[0] == "~"
+            for (file, _, name), part in (row[4] if built_in else {function: row}).items():
+                calls, seconds = totals.get(key := f"{Path(file).name}:{name}", (0, 0.0))
+                totals[key] = calls + (0 if built_in else part[1]), seconds + part[2]
         return totals
 
 
