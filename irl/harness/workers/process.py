@@ -101,7 +101,7 @@ class Worker:
 
     def _answer(self, on_compile: Callable[[], None], objection: Callable[[], str | None]) -> Any:
         seconds, excuse = PATIENCE
-        deadline = time.monotonic() + seconds
+        deadline, was_dead = time.monotonic() + seconds, False
         while True:
             left = deadline - time.monotonic()
             try:
@@ -114,8 +114,9 @@ class Worker:
                     raise _Lost("timeout", excuse) from None
                 if reason := objection():
                     raise _Lost("crashed", reason) from None
-                # A child of its own may keep the pipe open.
-                kind = "ended" if self._process.poll() is not None else "nothing"
+                # A child of its own may keep the pipe open. Its last messages get one more look.
+                kind = "ended" if was_dead else "nothing"
+                was_dead = self._process.poll() is not None
             if kind == "answer":
                 return content
             if kind == "ended":
