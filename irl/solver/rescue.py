@@ -15,8 +15,7 @@ from irl.solver.continuation import follow_curve
 from irl.solver.stepper import Stepper
 
 _FIRST_CURVE_ROUND = 5  # relaxing is cheaper, and has usually got through by then
-_CURVE_SIZE = 30  # non-zero coefficients for each round spent, as the curve is dearer with size
-_LARGEST_CURVE = 400
+_LARGEST_CURVE = 400  # non-zero coefficients
 _PATIENCE = 300  # steps without a better certificate
 _ROUNDING = 1e-9  # a certificate this small that stops falling has met rounding error
 
@@ -26,19 +25,21 @@ def rescue(stepper: Stepper, previous: Floats, tol: float) -> None:
 
     `previous` is the solution at the λ before. `tol` is the caller's, which this λ's may be under.
     """
-    status, is_irl = stepper.status, stepper.state.is_irl
+    status, is_irl, curves = stepper.status, stepper.state.is_irl, 0
     best, best_step, best_coefs = status[KKT], status[STEPS], stepper.point[COEF].copy()
     for round_ in itertools.count(2):
         # Quick steps are drawn back to where a fixed point vanished, so go on from before them.
         resume = stepper.state.vectors[RESUME]
         if is_irl:
             stepper.move_to(resume)
-        is_small = np.count_nonzero(resume) <= min(_CURVE_SIZE * (round_ - 2), _LARGEST_CURVE)
-        if is_irl and is_small and round_ >= _FIRST_CURVE_ROUND and round_ % 2:
-            # First along the path itself, which may only have folded.
-            if round_ == _FIRST_CURVE_ROUND:
+        # A step along a curve costs an evaluation for each coefficient, so large models wait.
+        size = np.count_nonzero(resume)
+        is_due = round_ >= _FIRST_CURVE_ROUND and status[STEPS] >= min(2 * size, 100 + size / 2)
+        if is_irl and is_due and size <= _LARGEST_CURVE and round_ % 2:
+            if not curves:  # first along the path itself, which may only have folded
                 stepper.move_to(previous)
-            follow_curve(stepper, is_newton=round_ == _FIRST_CURVE_ROUND)
+            follow_curve(stepper, is_newton=not curves)
+            curves += 1
             if stepper.unfinished():
                 stepper.move_to(resume)
         stepper.run(round_, round_)
