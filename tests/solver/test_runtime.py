@@ -89,6 +89,11 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert run(ONE_KERNEL, **cache) == ["2.0"]
 
 
+def test_a_profiler_sees_the_kernels_own_name_and_file():
+    code = point.certify.py_func.__code__  # which numba reports to it
+    assert (Path(code.co_filename).name, code.co_name) == ("point.py", "certify")
+
+
 def test_the_switch_that_turns_numba_off_is_named():
     with pytest.raises(AssertionError, match="unset NUMBA_DISABLE_JIT"):
         run("from irl import fit_path", NUMBA_DISABLE_JIT="1")

@@ -100,6 +100,9 @@ def _kernel(function: Function, fastmath: set[str]) -> Function:
 
     wraps(function)(enter)
     del enter.__wrapped__  # type: ignore[attr-defined]  # numba must see the real signature
+    # Profilers name compiled code after its code object.
+    source, names = function.__code__, ("co_name", "co_qualname", "co_filename", "co_firstlineno")
+    enter.__code__ = enter.__code__.replace(**{name: getattr(source, name) for name in names})
     compiled = _Kernel(enter, targetoptions={"nogil": True, **_OPTIONS})
     compiled.body = body
     keep_on_disk(compiled, function)
