@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from irl.problem.families import Family, Floats, family_of
 from irl.problem.matrix import (
-    Signature,
     as_floats,
     blocks,
     check_finite_matrix,
@@ -17,8 +16,6 @@ from irl.problem.matrix import (
     is_sparse,
     spell,
 )
-
-__all__ = ["Inputs", "Rows", "Signature", "check_inputs", "check_matrix"]
 
 _LARGEST_RESPONSE = 1e100
 _LARGEST_OFFSET = 200.0  # on the log scale; the kernels' exp saturates soon after

@@ -18,7 +18,7 @@ from irl.solver.working_set import WorkingSet
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
 _FARTHER = 1.5  # than the null model's tolerance took a runaway coefficient
-_LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
+LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 _WIDEST_GAP = math.log(1.4)
 _MOST_STONES = 40
 _STONE_TOL = 1e-2
@@ -45,7 +45,7 @@ class PathSolver:
         self.null_loss = float(null.status[LOSS])
         self.working_set = WorkingSet(problem, null, places)
 
-        stepper, l1_ratio = self.working_set.stepper, max(problem.l1_ratio, _LEAST_L1_RATIO)
+        stepper, l1_ratio = self.working_set.stepper, max(problem.l1_ratio, LEAST_L1_RATIO)
         factor = stepper.state.penalty[LASSO] + stepper.state.penalty[RIDGE]
         gradient = np.abs(stepper.point[GRADIENT]) * (factor > 0)
         pull = gradient / stepper.scale / l1_ratio

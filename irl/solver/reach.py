@@ -7,6 +7,7 @@ import numpy as np
 from irl.problem.certificate import column_moments, row_terms
 from irl.problem.grid import spaced_over
 from irl.solver.compiled.arrays import Floats
+from irl.solver.path import LEAST_L1_RATIO
 from irl.solver.walk import Walk
 
 _FAR = 100.0  # times the factor that sets the start of a stretch; closer ones keep glmnet's grid
@@ -35,7 +36,7 @@ def default_grid(walk: Walk, fractions: Floats) -> Floats:
             fixed = walk.problem.deviation if isinstance(inputs.scaling, str) else inputs.scaling
             entry = np.abs(gradient) / (factor * (spread if walk.problem.is_irl else fixed))
         is_clear = np.abs(gradient) > (math.sqrt(2 * math.log(gradient.size)) + _MARGIN) * noise
-        top = entry[is_clear & is_far].max(initial=0) / max(inputs.l1_ratio, 1e-3)
+        top = entry[is_clear & is_far].max(initial=0) / max(inputs.l1_ratio, LEAST_L1_RATIO)
         if not 0 < top < tops[-1] / 2:
             break
         tops.append(top)

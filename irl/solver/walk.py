@@ -50,10 +50,9 @@ class Walk:
         self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
         return self
 
-    def on_rows(self, rows: Any, n_threads: int | None = None) -> "Walk":
+    def on_rows(self, rows: Any) -> "Walk":
         """The same problem on these rows alone, along the whole of the same grid."""
-        settings = self.settings._replace(n_threads=n_threads or self.settings.n_threads)
-        return Walk(self.inputs.on_rows(rows), settings).along(self.lambdas)
+        return Walk(self.inputs.on_rows(rows), self.settings).along(self.lambdas)
 
     @property
     def finished(self) -> bool:
