@@ -79,13 +79,13 @@ def test_active_set(benchmark, midway):
 @pytest.mark.parametrize("shape", ["sparse"])
 def test_descent(benchmark, midway):
     coefs = midway.point[COEF].copy()
-    benchmark(descend, midway.columns, *midway.next_model(), coefs, 0.0, False)
+    benchmark(descend, midway.columns, midway.point, *midway.next_model(), coefs, 0.0, False)
     assert np.abs(coefs[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
 
 
 @pytest.mark.parametrize("shape", ["wide"])
 def test_screening(benchmark, midway):
-    screen = midway.problem.screen()
+    screen = midway.problem.screen(None)
 
     def one_batch():
         for k in range(BATCH):

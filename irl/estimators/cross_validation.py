@@ -45,13 +45,14 @@ class Fold:
     ) -> None:
         self.train, self.test = split
         self._whole, self._is_kept, self._rows = whole, is_kept, rows
+        self._start = whole.on_rows(self.train)
         self._walk: Walk | None = None
         self._given: tuple[Any, Floats | None, Any] | None = None
         self.held_out = scorer.held_out(rows, self.test)
         self.scored = self.misses = 0
 
     def walk(self, stop: int) -> Walk:
-        walk = self._walk or self._whole.on_rows(self.train)
+        walk = self._walk or self._start()
         walk.advance(stop)
         self._walk = walk if self._is_kept else None
         return walk

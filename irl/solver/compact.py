@@ -9,7 +9,7 @@ from irl.solver.compiled.arrays import Floats, Indices, aligned
 from irl.solver.compiled.jit import helper, inlined, kernel
 from irl.solver.compiled.point import CENTRE, COEF, SPREAD, store_moments
 from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family
-from irl.solver.compiled.state import KKT, LOSS, SLOT, STEPS, State, remember
+from irl.solver.compiled.state import State
 from irl.solver.compiled.vectormath import copy
 from irl.solver.designs.dense import DenseColumns, add_sums, weighted_block
 from irl.solver.designs.screening import Recording, record
@@ -20,7 +20,7 @@ LARGEST = 110_000, 400  # entries and columns; beyond them BLAS makes a Gram mat
 _SPARE = 8
 _EXTRA_STEPS = 3  # that a Gram matrix may cause before it is renewed
 
-_solve = inlined(newton.solve)
+_solve_batch, _retrace = inlined(newton.solve_batch), inlined(newton.retrace)
 
 
 class Compact(NamedTuple):
@@ -40,14 +40,12 @@ class Compact(NamedTuple):
 
 def compact(columns: DenseColumns) -> Compact:
     width = len(columns.features)
-    gram, factor = aligned(2, width + 1, (width + 4) // 4 * 4)
-    members, order = np.zeros((2, width + 2), dtype=np.int64)
-    block, work = (
-        aligned(width + 1, columns.padded_rows),
-        np.empty((active_set.WORK_LINES, width + 1)),
-    )
-    arrays = np.zeros((4, width + 1)), block, gram, factor, work, members, order
-    return Compact(columns.tiles, columns.table, columns.family, *arrays)
+    square, block = (width + 1, (width + 4) // 4 * 4), aligned(width + 1, columns.padded_rows)
+    return Compact(
+        columns.tiles, columns.table, columns.family, np.zeros((4, width + 1)), block,
+        np.empty(square), np.empty(square), np.empty((active_set.WORK_LINES, width + 1)),
+        np.zeros(width + 2, np.int64), np.zeros(width + 2, np.int64),
+    )  # fmt: skip
 
 
 @kernel
@@ -60,24 +58,22 @@ def solve_batch(
     start: int,
     max_steps: int,
     enough: float,
-    first_round: int,
-    last_round: int,
-) -> int:
-    """As `Stepper.solve_batch`, but return at the first λ that needs `rescue`, or is in it."""
-    status = state.status
-    for k in range(start, len(plan)):
-        lam, tol = plan[k, 0], plan[k, 1]
-        _solve(evaluate, minimise, engine, state, lam, tol, max_steps, first_round, last_round)
-        if status[KKT] > tol or first_round:
-            return k
-        if status[STEPS]:
-            remember(state.points, status, lam)
-        found[k, 0], found[k, 1], found[k, 2] = status[LOSS], status[KKT], status[STEPS]
-        copy(found[k][3:], state.points[int(status[SLOT]), COEF])
-        record(recording, 0, k, engine.table[RESIDUAL], engine.table[CURVATURE], lam)
-        if status[LOSS] <= enough:
-            return k + 1
-    return len(plan)
+    round_: int,
+) -> tuple[int, bool]:
+    return _solve_batch(
+        evaluate, minimise, _record, engine, state,
+        recording, plan, found, start, max_steps, enough, round_,
+    )  # fmt: skip
+
+
+@kernel
+def retrace(engine: Compact, state: State, solutions: Floats, lambdas: Floats) -> None:
+    _retrace(evaluate, engine, state, solutions, lambdas)
+
+
+@inlined
+def _record(engine: Compact, recording: Recording, k: int, lam: float) -> None:
+    record(recording, 0, k, engine.table[RESIDUAL], engine.table[CURVATURE], lam)
 
 
 @kernel

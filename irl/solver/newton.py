@@ -1,4 +1,4 @@
-"""The middle loop: solve one λ on the working set, by a sequence of quadratic models.
+"""The middle loop: solve each λ on the working set, by a sequence of quadratic models.
 
 Each step minimises a model plus the penalty (the inner loop, in `inner`) and evaluates the result.
 The first model is extrapolated along the path and later ones are Anderson mixtures, so one to
@@ -12,10 +12,16 @@ This one text runs in two ways: as Python, over kernels, threads and BLAS, and c
 from collections.abc import Callable
 from typing import Any
 
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.jit import either_way
 from irl.solver.compiled.mixing import mix, predict, relax
 from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, certify, penalty_change
 from irl.solver.compiled.state import (
     EVALUATIONS,
+    FOUND_COEFS,
+    FOUND_KKT,
+    FOUND_LOSS,
+    FOUND_STEPS,
     GUESS,
     KKT,
     LOSS,
@@ -29,6 +35,7 @@ from irl.solver.compiled.state import (
     STEPS,
     TRIAL,
     State,
+    remember,
 )
 from irl.solver.compiled.vectormath import copy, shrink
 from irl.solver.inner.subproblem import EXTRA, FIRST, PRECISE, RENEW
@@ -39,8 +46,63 @@ _BACKTRACKS = 40
 _INNER_TOL = 0.5  # of tol; the rest is left for the error of the model
 _RELAXED_STEPS = 9  # and one more in each round
 _HURRIED_ROUNDS = 2  # in which η may overshoot, to hurry past a fixed point that has just vanished
+SETTLED = -1  # in place of a round: the first λ needs no more of them
 
 
+def retrace(
+    evaluate: Callable[..., float], engine: Any, state: State, solutions: Floats, lambdas: Floats
+) -> None:
+    """Move to each of these coefficients in turn. Remember them as solutions, unless λ is 0."""
+    status = state.status
+    for k in range(len(lambdas)):
+        status[SLOT] = slot = (int(status[SLOT]) + 1) % STEP_MEMORY
+        status[N_RECENT] = min(status[N_RECENT] + 1, STEP_MEMORY)
+        copy(state.points[slot, COEF], solutions[k])
+        status[LOSS] = evaluate(engine, state.points[slot])
+        status[EVALUATIONS] += 1
+        if lambdas[k]:
+            remember(state.points, status, lambdas[k])
+
+
+def solve_batch(
+    evaluate: Callable[..., float],
+    minimise: Callable[..., None],
+    record: Callable[..., None],
+    engine: Any,
+    state: State,
+    recording: Any,
+    plan: Floats,
+    found: Floats,
+    start: int,
+    max_steps: int,
+    enough: float,
+    round_: int,
+) -> tuple[int, bool]:
+    """Solve each (λ, tol) of `plan` from `start` on, until the loss is down to `enough`.
+
+    Each gets a line of `found`, and its residuals go to `recording`. Return where it ended, and
+    whether that λ is still open: two rounds did not solve it, or just this `round_` was asked for.
+    """
+    status = state.status
+    for k in range(start, len(plan)):
+        lam, tol = plan[k, 0], plan[k, 1]
+        if round_ != SETTLED or k > start:
+            first, last = max(round_, 0), max(round_, 1)
+            solve(evaluate, minimise, engine, state, lam, tol, max_steps, first, last)
+            if status[KKT] > tol or round_ > 0:
+                return k, True
+        if status[STEPS]:
+            remember(state.points, status, lam)
+        found[k, FOUND_LOSS], found[k, FOUND_KKT] = status[LOSS], status[KKT]
+        found[k, FOUND_STEPS] = status[STEPS]
+        copy(found[k][FOUND_COEFS:], state.points[int(status[SLOT]), COEF])
+        record(engine, recording, k, lam)
+        if status[LOSS] <= enough:
+            return k + 1, False
+    return len(plan), False
+
+
+@either_way
 def solve(
     evaluate: Callable[..., float],
     minimise: Callable[..., None],
@@ -80,7 +142,7 @@ def solve(
                 predict(points, status, lam)
                 model = GUESS
             elif taken > 0 and n_recent > 1:
-                mix(points, state.vectors, status, slot, n_recent, eta, penalty, lam)
+                mix(points, status, slot, n_recent, eta, penalty, lam)
                 model = GUESS
             if is_quick:
                 copy(scale, points[model, eta])

@@ -8,11 +8,11 @@ import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.point import CENTRE, COEF, GRADIENT, LASSO, LOWER, RIDGE, SPREAD
-from irl.solver.compiled.state import LOSS
-from irl.solver.designs.screening import BATCH, NO_RECORDING
+from irl.solver.compiled.state import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS, LOSS
+from irl.solver.designs.screening import BATCH, NO_RECORDING, Panels
 from irl.solver.rescue import rescue
 from irl.solver.standardised import Models, Problem
-from irl.solver.stepper import FOUND_COEFS, FOUND_LOSS, FOUND_STEPS, Stepper
+from irl.solver.stepper import Stepper
 from irl.solver.working_set import WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 
 class PathSolver:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, shared: Panels | None) -> None:
         self._problem, size = problem, problem.gradient_size()
         null, places = _null_model(problem, problem.null_coefs(), size)
         # An unpenalised feature whose rows all have one extreme outcome has no finite coefficient.
@@ -43,7 +43,7 @@ class PathSolver:
             coefs[0] -= null.point[CENTRE] @ coefs[places] * (problem.predictors == 1)
             null, places = _null_model(problem, coefs, size)
         self.null_loss = float(null.status[LOSS])
-        self.working_set = WorkingSet(problem, null, places)
+        self.working_set = WorkingSet(problem, null, places, shared)
 
         stepper, l1_ratio = self.working_set.stepper, max(problem.l1_ratio, LEAST_L1_RATIO)
         factor = stepper.state.penalty[LASSO] + stepper.state.penalty[RIDGE]
@@ -59,7 +59,9 @@ class PathSolver:
         stones, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max)
         self._plan = np.empty((len(stones), 2))
         self._plan[:, 0], self._plan[:, 1] = stones, self._tolerances(stones, tol)
-        self._plan[~self._is_wanted, 1] *= max(_STONE_TOL / tol, 1)
+        self._has_stones = len(stones) > len(lambdas)
+        if self._has_stones:
+            self._plan[~self._is_wanted, 1] *= max(_STONE_TOL / tol, 1)
         self._max_steps, self._enough, self._done, self._owed_steps = max_steps, enough, 0, 0.0
         self._rescue, self.is_finished = partial(rescue, tol=tol), False
 
@@ -67,26 +69,23 @@ class PathSolver:
         """Solve some more λ values: `wanted`, or a whole batch if one pass will check it anyway."""
         working_set, start = self.working_set, self._done
         working_set.prepare()
-        plan = self._plan[
-            start : start + (BATCH if working_set.is_screened else min(wanted, BATCH))
-        ]
-        stepper = working_set.stepper
-        found = np.empty((len(plan), FOUND_COEFS + len(working_set.places)))
-        count = stepper.solve_batch(
-            plan, found, working_set.recording, self._max_steps, self._enough, self._rescue
+        count = BATCH if working_set.is_screened else min(wanted, BATCH)
+        plan, stepper = self._plan[start : start + count], working_set.stepper
+        found = stepper.solve_batch(
+            plan, working_set.recording, self._max_steps, self._enough, self._rescue
         )
-        found = found[: working_set.confirm(plan[:, 0], found[:count])]
+        found = found[: working_set.confirm(plan, found)]
         self._done += len(found)
         is_enough = len(found) and found[-1, FOUND_LOSS] <= self._enough
         is_wanted = self._is_wanted[start : self._done]
         self.is_finished = self._done == len(self._plan) or bool(is_enough and is_wanted[-1])
-        if self._owed_steps or not is_wanted.all():  # a stone's steps count toward the next λ
+        if self._has_stones:  # a stone's steps count toward the next λ
             total = np.append(0, self._owed_steps + found[:, FOUND_STEPS].cumsum())
             self._owed_steps = total[-1] if len(found) else self._owed_steps
             found = found[is_wanted]
             found[:, FOUND_STEPS] = np.diff(total[np.append(True, is_wanted)])
             self._owed_steps -= found[:, FOUND_STEPS].sum()
-        models = self._problem.in_own_units(stepper.columns.features, found[:, FOUND_COEFS:])
+        models = self._problem.in_own_units(stepper.columns.features, found)
         return Batch(models, found[:, :FOUND_COEFS].copy())
 
     def _tolerances(self, lambdas: Floats, tol: float) -> Floats | float:
@@ -106,13 +105,8 @@ def _null_model(problem: Problem, start: Floats, size: float) -> tuple[Stepper, 
     null, places = problem.stepper(problem.unpenalised)
     null.move_to(start[places])
     # The size of a gradient's terms stands in for λ until there is one.
-    plan, found = (
-        np.array([[size / null.scale[0], _NULL_TOL]]),
-        np.empty((1, FOUND_COEFS + len(places))),
-    )
-    null.solve_batch(
-        plan, found, NO_RECORDING, _NULL_STEPS, -math.inf, partial(rescue, tol=_NULL_TOL)
-    )
+    plan = np.array([[size / null.scale[0], _NULL_TOL]])
+    null.solve_batch(plan, NO_RECORDING, _NULL_STEPS, -math.inf, partial(rescue, tol=_NULL_TOL))
     return null, places
 
 
@@ -124,10 +118,10 @@ def _runs_away(point: Floats) -> Any:
 
 def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> tuple[Floats, Any]:
     """Bridge wide gaps with unreported λ values: IRL's fixed point is the one the path leads to."""
-    previous = np.minimum(np.append(lambda_max, lambdas[:-1]), lambda_max)
+    previous = np.minimum(np.concatenate(([lambda_max], lambdas[:-1])), lambda_max)
     gaps = np.log(previous) - np.log(lambdas)
     plan, is_wanted = lambdas, np.ones(len(lambdas), dtype=bool)
-    for k in np.flatnonzero(gaps > _WIDEST_GAP)[::-1].tolist():
+    for k in (gaps > _WIDEST_GAP).nonzero()[0][::-1].tolist():
         count = min(int(gaps[k] / _WIDEST_GAP), _MOST_STONES)
         plan = np.insert(plan, k, np.geomspace(previous[k], lambdas[k], count + 2)[1:-1])
         is_wanted = np.insert(is_wanted, k, [False] * count)

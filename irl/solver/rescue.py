@@ -35,14 +35,15 @@ def rescue(stepper: Stepper, previous: Floats, tol: float) -> None:
         # A step along a curve costs an evaluation for each coefficient, so large models wait.
         size = np.count_nonzero(resume)
         is_due = round_ >= _FIRST_CURVE_ROUND and status[STEPS] >= min(2 * size, 100 + size / 2)
-        if is_irl and is_due and size <= _LARGEST_CURVE and round_ % 2:
+        if is_irl and size <= _LARGEST_CURVE and ((is_due and round_ % 2) or stepper.is_repelled):
             if not curves:  # first along the path itself, which may only have folded
                 stepper.move_to(previous)
             follow_curve(stepper, is_newton=not curves)
-            curves += 1
+            # The next λ's fixed point is then likely to repel too, so its curve comes first.
+            stepper.is_repelled, curves = not (curves or stepper.unfinished()), curves + 1
             if stepper.unfinished():
                 stepper.move_to(resume)
-        stepper.run(round_, round_)
+        stepper.run(round_)
         if status[KKT] < best:
             best_step = status[STEPS] if status[KKT] < 0.9 * best else best_step
             best, best_coefs = status[KKT], stepper.point[COEF].copy()

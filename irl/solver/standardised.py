@@ -8,17 +8,20 @@ import numpy as np
 from irl.problem.inputs import Inputs, check_deviations, is_constant
 from irl.problem.matrix import blocks, is_sparse
 from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.jit import scalar_kernel
 from irl.solver.compiled.point import LASSO, LOWER, RIDGE, UPPER
+from irl.solver.compiled.state import FOUND_COEFS
 from irl.solver.compiled.threads import Team
 from irl.solver.designs import dense, sparse
 from irl.solver.designs.classes import ClassColumns
 from irl.solver.designs.columns import Columns, Source
-from irl.solver.designs.screening import Screen
+from irl.solver.designs.screening import Panels, Screen
 from irl.solver.stepper import Stepper
 
 # A dense X with this many entries, of which at most this share is not 0, is solved as sparse.
 _MOSTLY_ZERO = 500_000, 0.08
 _BYTES_A_NONZERO = 40  # in all of the sparse solver's copies
+_NO_BOUNDS = np.empty((0, 1))
 
 
 class Models(NamedTuple):
@@ -51,14 +54,12 @@ class Problem:
             shift, unit = 0 * mean, np.where(deviation > 0, np.hypot(mean, deviation), 0)
         elif not self.is_dense:  # a column with no zeros to lose is centred outright
             shift = np.where(np.diff(X.indptr) == len(kept), mean, 0)
-        self.source = Source(X, kept, rows, shift, unit, inputs.fit_intercept, team)
+        self.source = Source(X, kept, rows, shift, unit, inputs.fit_intercept, team, {})
 
         self.predictors = 1 if inputs.classes is None else len(inputs.classes)
         self._intercepts = self.predictors * (inputs.classes is not None and inputs.fit_intercept)
-        self._bounds, self.is_irl = (
-            inputs.bounds,
-            isinstance(inputs.scaling, str) and inputs.scaling == "irl",
-        )
+        self._bounds = _NO_BOUNDS if inputs.bounds is None else inputs.bounds
+        self.is_irl = isinstance(inputs.scaling, str) and inputs.scaling == "irl"
         scale = deviation if isinstance(inputs.scaling, str) else inputs.scaling
         is_usable = (deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
         if not self.is_dense and inputs.l1_ratio == 1 and inputs.bounds is None and not shift.any():
@@ -67,16 +68,16 @@ class Problem:
                 X, np.flatnonzero(is_usable), [inputs.penalty_factor, scale]
             )
             is_usable = np.bincount(first, minlength=self.p) > 0
-        self.usable = np.flatnonzero(self._by_feature(is_usable, True)[1:])
+        self.usable = self._by_feature(is_usable, True)[1:].nonzero()[0]
         self.factor = self._by_feature(inputs.penalty_factor, 0.0)
         self.unpenalised = self.usable[self.factor[1:][self.usable] == 0]
         self._fixed_scale = None if self.is_irl else self._by_feature(scale / unit, 1.0)
-        self._limits, self.holds_any = None, False
-        if inputs.bounds is not None:
-            lower, upper = inputs.bounds * unit
-            self._limits = np.array(
-                [self._by_feature(lower, -np.inf), self._by_feature(upper, np.inf)]
-            )
+        self.penalty, self.holds_any = np.empty((4, len(self.factor))), False
+        self.penalty[LASSO] = self.l1_ratio * self.factor
+        self.penalty[RIDGE] = (1 - self.l1_ratio) * self.factor
+        self.penalty[LOWER], self.penalty[UPPER] = -np.inf, np.inf
+        for line, bound in enumerate(self._bounds, LOWER):
+            self.penalty[line] = self._by_feature(bound * unit, self.penalty[line, 0])
 
     def null_coefs(self) -> Floats:
         """A start for the model with no penalised feature."""
@@ -92,9 +93,7 @@ class Problem:
 
     def hold(self, places: Indices, coefs: Floats) -> None:
         """Fix these coefficients for good."""
-        if self._limits is None:
-            self._limits = np.repeat([[-np.inf], [np.inf]], len(self.factor), axis=1)
-        self._limits[:, places], self.holds_any = coefs, True
+        self.penalty[LOWER:, places], self.holds_any = coefs, True
 
     def gradient_size(self) -> float:
         """The size of the terms that a gradient sums, which its rounding is a share of."""
@@ -111,49 +110,63 @@ class Problem:
         """The middle loop on these features, and the place of each of its own in our tables."""
         kind = dense.DenseColumns if self.is_dense else sparse.SparseColumns
         columns: Columns = (kind if self.predictors == 1 else ClassColumns)(self.source, features)
-        places, penalty = (
-            np.zeros(len(features) + 1, dtype=np.int64),
-            np.empty((4, len(features) + 1)),
-        )
-        places[1:] = columns.features + 1
-        factor = self.factor[places]
-        penalty[LASSO], penalty[RIDGE] = self.l1_ratio * factor, (1 - self.l1_ratio) * factor
-        penalty[LOWER], penalty[UPPER] = (
-            (-np.inf, np.inf) if self._limits is None else self._limits[:, places]
-        )
+        places = np.zeros(len(features) + 1, dtype=np.int64)
+        np.add(columns.features, 1, out=places[1:])
         scale = None if self._fixed_scale is None else self._fixed_scale[places]
-        return Stepper(columns, penalty, scale), places
+        return Stepper(columns, self.penalty.take(places, 1), scale), places
 
-    def screen(self) -> Screen:
+    def screen(self, shared: Panels | None) -> Screen:
         size, reach = self.predictors * self.p, np.zeros(len(self.factor) - 1)
         scale = 1.0 if self._fixed_scale is None else self._fixed_scale[1:]
-        reach[self.usable] = (1 / (self.factor[1:] * self.l1_ratio * scale))[self.usable]
+        reach[self.usable] = (1 / (self.penalty[LASSO, 1:] * scale))[self.usable]
         reach[self.unpenalised] = 0
-        return Screen(self.source, reach[:size].reshape(self.predictors, -1), self.is_irl)
+        return Screen(self.source, reach[:size].reshape(self.predictors, -1), self.is_irl, shared)
 
-    def in_own_units(self, features: Indices, coefs: Floats) -> Models:
-        """`coefs` has a line for each point: the intercept, then one for each of `features`."""
-        count, p = self.predictors, self.p
-        is_used, intercepts = np.asarray(coefs.any(axis=0)), coefs[:, :1]
-        if self._intercepts:  # a `ClassColumns` lists them in order
-            intercepts = coefs[:, 1:][:, features >= count * p]
-            is_used[1:] &= features < count * p
-        is_used[0] = False
-        features, standardised = features[is_used[1:]], coefs.compress(is_used, axis=1)
-        columns = features if count == 1 else features % p
-        unit, shift = self.source.deviation[columns], self.source.shift[columns][:, None]
-        own = standardised / unit
-        for bound in () if self._bounds is None else self._bounds[:, columns]:
-            own = np.where(standardised == bound * unit, bound, own)  # exactly
-        if count == 1:
-            return Models(intercepts - own.dot(shift), features, own)
-        intercepts = intercepts - own @ (shift * (features[:, None] // p == np.arange(count)))
-        return Models(intercepts - intercepts.mean(axis=1, keepdims=True), features, own)
+    def in_own_units(self, features: Indices, found: Floats) -> Models:
+        intercepts, coefs = np.zeros((len(found), self.predictors)), np.empty(found.shape)
+        units, used = (self.source.shift, self.source.deviation, self._bounds), features.copy()
+        count = _to_own_units(found, *units, intercepts, used, coefs)
+        if self.predictors > 1:
+            intercepts -= intercepts.mean(axis=1, keepdims=True)
+        return Models(intercepts, used[:count].copy(), coefs[:, :count].copy())
 
     def _by_feature(self, by_column: Any, for_intercepts: Any) -> Any:
         table = np.full(1 + self.predictors * self.p + self._intercepts, for_intercepts)
         table[1 : len(table) - self._intercepts].reshape(self.predictors, -1)[:] = by_column
         return table
+
+
+@scalar_kernel
+def _to_own_units(
+    found: Floats,
+    shift: Floats,
+    unit: Floats,
+    bounds: Floats,
+    intercepts: Floats,
+    features: Indices,
+    coefs: Floats,
+) -> int:
+    """Write the leading `features` and `coefs` of `Models`, and count them."""
+    p, predictors, count = len(unit), intercepts.shape[1], 0
+    for k in range(len(found)):
+        intercepts[k, 0] = found[k, FOUND_COEFS]
+    for j in range(len(features)):
+        feature, at, is_used = features[j], FOUND_COEFS + 1 + j, False
+        for k in range(len(found)):
+            is_used |= found[k, at] != 0
+        if is_used and feature >= predictors * p:
+            for k in range(len(found)):
+                intercepts[k, feature - predictors * p] += found[k, at]
+        elif is_used:
+            predictor, column = feature // p, feature % p
+            for k in range(len(found)):
+                own = found[k, at] / unit[column]
+                for bound in bounds[:, column]:
+                    own = bound if found[k, at] == bound * unit[column] else own  # exactly
+                coefs[k, count] = own
+                intercepts[k, predictor] -= own * shift[column]
+            features[count], count = feature, count + 1
+    return count
 
 
 def sparse_if_mostly_zero(inputs: Inputs) -> Inputs:

@@ -1,6 +1,8 @@
 """A path that is fitted on demand, so that cross-validation can stop it, and its result."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +12,7 @@ from irl.problem.inputs import Inputs
 from irl.problem.matrix import Signature, times_columns
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.threads import Team
+from irl.solver.designs.screening import Panels
 from irl.solver.path import Batch, PathSolver
 from irl.solver.result import LassoPath
 from irl.solver.standardised import Models, Problem
@@ -31,28 +34,29 @@ class Walk:
 
     lambdas: Floats
 
-    def __init__(self, inputs: Inputs, settings: Settings) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, shared: Panels | None = None) -> None:
         self.inputs, self.settings, self.done = inputs, settings, 0
         self._team, self._batches = Team(settings.n_threads), list[Batch]()
         with self._team, np.errstate(all="ignore"):
             self.problem = Problem(inputs, self._team)
-            self.solver = PathSolver(self.problem)
+            self.solver = PathSolver(self.problem, shared)
 
     def along(self, lambdas: Floats, may_stop: bool = False) -> "Walk":
         """Set the grid. With `may_stop`, it ends once nearly all the deviance is explained."""
         self.lambdas, problem, tol = lambdas, self.problem, self.settings.tol
         enough = -math.inf
         if may_stop:
-            enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable()
+            enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable
         is_far = np.abs(problem.source.shift) > _FAR_FROM_ZERO * problem.deviation
         if is_far.any() and problem.deviation[is_far].any():
             tol /= 2
         self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
         return self
 
-    def on_rows(self, rows: Any) -> "Walk":
-        """The same problem on these rows alone, along the whole of the same grid."""
-        return Walk(self.inputs.on_rows(rows), self.settings).along(self.lambdas)
+    def on_rows(self, rows: Any) -> Callable[[], "Walk"]:
+        """What starts the same problem on these rows alone, along the whole of the same grid."""
+        shared = self.solver.working_set.panels  # taken now, as this walk may let go of them
+        return lambda: Walk(self.inputs.on_rows(rows), self.settings, shared).along(self.lambdas)
 
     @property
     def finished(self) -> bool:
@@ -124,13 +128,14 @@ class Walk:
             kkt=kkt,
             converged=kkt <= tol,
             n_iter=steps.astype(np.int64),
-            deviance_ratio=(self.solver.null_loss - loss) / self._explainable(),
+            deviance_ratio=(self.solver.null_loss - loss) / self._explainable,
             n_passes=1 + self.solver.working_set.passes,
             stop_reason=stop_reason or reason,
             classes=self.inputs.classes,
             _signature=self.settings.signature,
         )
 
+    @cached_property
     def _explainable(self) -> float:
         (family, y, weight, _), null_loss = self.problem.rows, self.solver.null_loss
         explainable = null_loss - float(weight @ family.saturated_loss(y))

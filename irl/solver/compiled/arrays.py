@@ -17,4 +17,4 @@ def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """An uninitialised array that starts on a cache line, so that no vector load straddles two."""
     raw = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
     start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
-    return np.ndarray(shape, dtype, raw.data, start)
+    return np.ndarray(shape, dtype, raw, start)

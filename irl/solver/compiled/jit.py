@@ -10,6 +10,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import codegen, compiler, event, registry
 
 from irl.solver.compiled.cache import keep_on_disk
@@ -48,6 +49,11 @@ def ordered_helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `helper` that is merged before types are inferred, so that it may take functions."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def either_way(function: Function) -> Function:
+    """A plain function, which is `inlined` when a kernel calls it."""
+    return cast(Function, extending.register_jitable(inline="always")(function))
 
 
 class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]

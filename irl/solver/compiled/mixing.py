@@ -1,6 +1,7 @@
 """The next model: a weighted sum of points that have been evaluated, or a relaxed η."""
 
 import math
+from typing import Any
 
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.jit import helper, kernel
@@ -16,7 +17,6 @@ from irl.solver.compiled.point import (
     clip,
 )
 from irl.solver.compiled.state import (
-    ERRORS,
     GUESS,
     LOG_SCALE,
     N_SOLVED,
@@ -29,7 +29,7 @@ from irl.solver.compiled.state import (
     STEP_MEMORY,
     UPDATE,
 )
-from irl.solver.compiled.vectormath import add_multiple, dot
+from irl.solver.compiled.vectormath import add_multiple
 
 # Weights that add up to more than this, in absolute value, mostly amplify noise.
 _MOST_LEVERAGE = 40.0
@@ -52,36 +52,47 @@ def predict(points: Floats, status: Floats, lam: float) -> None:
 
 @kernel
 def mix(
-    points: Floats,
-    vectors: Floats,
-    status: Floats,
-    newest: int,
-    count: int,
-    eta: int,
-    penalty: Floats,
-    lam: float,
+    points: Floats, status: Floats, newest: int, count: int, eta: int, penalty: Floats, lam: float
 ) -> None:
     """Guess: mix the `count` latest points so that their violations most nearly cancel.
 
     The newest point says which features are free to move, and their signs.
     """
-    now, errors = points[newest], vectors[ERRORS : ERRORS + count]
-    for age in range(count):
-        then, error = points[(newest - age) % STEP_MEMORY], errors[age]
-        for j in range(len(error)):
-            coef, scale, unit = then[COEF, j], then[eta, j], lam * now[eta, j]
-            side = now[COEF, j] if now[COEF, j] != 0 else -now[GRADIENT, j]
-            pull = math.copysign(penalty[LASSO, j], side) + penalty[RIDGE, j] * scale * coef
-            is_in = (now[COEF, j] != 0) | (abs(now[GRADIENT, j]) >= unit * penalty[LASSO, j])
-            is_in &= now[COEF, j] != (penalty[UPPER, j] if side > 0 else penalty[LOWER, j])
-            if_in = then[GRADIENT, j] + lam * scale * pull
-            if_out = (coef - now[COEF, j]) * now[SPREAD, j] * now[SPREAD, j]
-            error[j] = (if_in if is_in else if_out) / unit
+    now, second = points[newest], points[(newest - 1) % STEP_MEMORY]
+    third = points[(newest - min(2, count - 1)) % STEP_MEMORY]
+    fourth = points[(newest - min(3, count - 1)) % STEP_MEMORY]
+    aa = ba = bb = ca = cb = cc = da = db = dc = dd = 0.0
+    for j in range(points.shape[2]):
+        coef, unit, lasso = now[COEF, j], lam * now[eta, j], penalty[LASSO, j]
+        gradient, lower, upper = now[GRADIENT, j], penalty[LOWER, j], penalty[UPPER, j]
+        side = coef if coef != 0 else -gradient
+        is_in = (coef != 0) | (abs(gradient) >= unit * lasso)
+        is_in &= coef != (upper if side > 0 else lower)
+        pulls = lam * math.copysign(lasso, side), lam * penalty[RIDGE, j]
+        feature = j, eta, is_in, pulls, coef, now[SPREAD, j] * now[SPREAD, j], 1 / unit
+        a, b = _error(now, feature), _error(second, feature)
+        c, d = _error(third, feature), _error(fourth, feature)
+        aa, ba, bb, ca, cb = aa + a * a, ba + b * a, bb + b * b, ca + c * a, cb + c * b
+        cc, da, db, dc, dd = cc + c * c, da + d * a, db + d * b, dc + d * c, dd + d * d
     weights, by_age = status[SCRATCH : SCRATCH + STEP_MEMORY], status[SCRATCH + STEP_MEMORY :]
-    shortest_mix(errors, by_age)
+    system, products, at = by_age[count:], (aa, ba, bb, ca, cb, cc, da, db, dc, dd), 0
+    for k in range(count):
+        for other in range(k + 1):
+            system[k * count + other] = system[other * count + k] = products[at]
+            at += 1
+    shortest_mix(system, by_age[:count])
     for age in range(STEP_MEMORY):
         weights[(newest - age) % STEP_MEMORY] = by_age[age] if age < count else 0.0
     _blend(points, weights, newest, points[GUESS])
+
+
+@helper
+def _error(point: Floats, feature: Any) -> float:
+    j, eta, is_in, (lasso, ridge), latest, diagonal, per_unit = feature
+    coef, scale = point[COEF, j], point[eta, j]
+    if_in = point[GRADIENT, j] + scale * (lasso + ridge * scale * coef)
+    error: float = (if_in if is_in else (coef - latest) * diagonal) * per_unit
+    return error
 
 
 @kernel
@@ -100,16 +111,13 @@ def relax(vectors: Floats, scale: Floats, is_new: bool, hurried: bool) -> None:
 
 
 @kernel
-def shortest_mix(vectors: Floats, weights: Floats) -> None:
-    """Find weights, summing to 1, that minimise the length of the weighted sum of `vectors`.
+def shortest_mix(system: Floats, weights: Floats) -> None:
+    """Find weights, summing to 1, that minimise the length of a weighted sum of vectors V.
 
-    They lead `weights`, which needs room for their number squared after them.
+    `system` is V Vᵀ, flattened. It is overwritten.
     """
-    count = len(vectors)
-    system = weights[count:]
+    count = len(weights)
     for k in range(count):
-        for other in range(k + 1):
-            system[k * count + other] = system[other * count + k] = dot(vectors[k], vectors[other])
         system[k * count + k] *= 1 + 1e-9
         weights[k] = 1.0
     for k in range(count):  # Gauss-Jordan on (V Vᵀ) w = 1
@@ -129,18 +137,22 @@ def shortest_mix(vectors: Floats, weights: Floats) -> None:
 
 @helper
 def _blend(points: Floats, weights: Floats, newest: int, guess: Floats) -> None:
-    leverage = 0.0
+    """The weighted sum of up to four points, in one pass."""
+    leverage = a = b = c = 0.0
+    first = second = third = newest
     for k in range(len(weights)):
         leverage += abs(weights[k])
+        if k != newest and weights[k] != 0:
+            first, second, third, a, b, c = k, first, second, weights[k], a, b
+    if not leverage <= _MOST_LEVERAGE:
+        first, second, third, a, b, c = newest, newest, newest, 0.0, 0.0, 0.0
     for line in range(POINT_LINES):
         mixed, base = guess[line], points[newest, line]
+        x, y, z = points[first, line], points[second, line], points[third, line]
         for j in range(len(base)):
-            mixed[j] = base[j]
-        for k in range(len(weights)):
-            if k != newest and weights[k] != 0 and leverage <= _MOST_LEVERAGE:
-                weight, other = weights[k], points[k, line]
-                for j in range(len(base)):
-                    mixed[j] += weight * (other[j] - base[j])
+            mixed[j] = base[j] + (
+                a * (x[j] - base[j]) + b * (y[j] - base[j]) + c * (z[j] - base[j])
+            )
     for j in range(guess.shape[1]):  # a spread must stay positive
         least = points[newest, SPREAD, j] / 2
         guess[SPREAD, j] = guess[SPREAD, j] if guess[SPREAD, j] > least else least

@@ -15,11 +15,13 @@ PATH_MEMORY = 3  # latest solutions, in a ring, that the next one is extrapolate
 SOLVED, GUESS = STEP_MEMORY, STEP_MEMORY + PATH_MEMORY  # where those start, and one more point
 
 # `vectors`: a step's first and trial coefficients and its η; the relaxation's log η, rates, latest
-# update and latest coefficients; and from ERRORS on, scratch for mixing.
-START, TRIAL, SCALE, LOG_SCALE, RATE, UPDATE, RESUME, ERRORS = range(8)
+# update and latest coefficients.
+START, TRIAL, SCALE, LOG_SCALE, RATE, UPDATE, RESUME, VECTOR_LINES = range(8)
 # `status`: the current point's place in the ring, and so on; then the solutions' log λ.
 SLOT, N_RECENT, N_SOLVED, LOSS, KKT, STEPS, EVALUATIONS, SOLVED_AT = range(8)
 SCRATCH = SOLVED_AT + PATH_MEMORY
+# What is found at each λ; its coefficients follow these.
+FOUND_LOSS, FOUND_KKT, FOUND_STEPS, FOUND_COEFS = range(4)
 
 
 class State(NamedTuple):
@@ -35,7 +37,7 @@ def new_state(penalty: Floats, fixed_scale: Floats | None) -> State:
     points = np.zeros((GUESS + 1, POINT_LINES + 1, width))
     if fixed_scale is not None:
         points[:, FIXED_SCALE] = fixed_scale
-    vectors = np.zeros((ERRORS + STEP_MEMORY, width))
+    vectors = np.zeros((VECTOR_LINES, width))
     status = np.zeros(SCRATCH + STEP_MEMORY * (STEP_MEMORY + 2))
     return State(points, vectors, status, penalty, fixed_scale is None)
 

@@ -1,6 +1,7 @@
 """Loops over vectors, and an exp and a log that vectorise, which the C library's do not."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,21 +26,25 @@ def exp(x: float) -> float:
     x = x if x > -EXP_LIMIT else -EXP_LIMIT
     k = np.rint(x * _LOG2_E)
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    series = 0.0
-    for term in range(14):
-        series = series * r + _EXP_SERIES[term]
     power: float = float_from_bits((np.int32(k) + 1023) << 52)
-    return series * power
+    return _polynomial(_EXP_SERIES, r) * power
 
 
 @ordered_helper
 def log1p(x: float) -> float:
     """log(1 + x) for 0 ≤ x ≤ 1, as 2 atanh(x / (2 + x))."""
     s = x / (2 + x)
-    series = 0.0
-    for term in range(16):
-        series = series * (s * s) + _ATANH_SERIES[term]
-    return s * series
+    return s * _polynomial(_ATANH_SERIES, s * s)
+
+
+@ordered_helper
+def _polynomial(terms: Any, x: float) -> float:
+    """Horner's rule on the odd and the even powers apart, which halves the wait for the result."""
+    odd, even = terms[0], terms[1]
+    for k in range(2, len(terms), 2):
+        odd, even = odd * (x * x) + terms[k], even * (x * x) + terms[k + 1]
+    value: float = odd * x + even
+    return value
 
 
 @kernel

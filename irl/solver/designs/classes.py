@@ -11,11 +11,12 @@ import numpy as np
 
 from irl.problem.matrix import blocks, is_sparse
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import kernel, scalar_kernel
+from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
 from irl.solver.compiled.point import CENTRE, COEF, GRADIENT, LEAST_SHARE, LEAST_VARIANCE, SPREAD
 from irl.solver.compiled.vectormath import exp
-from irl.solver.designs.columns import Columns, Descent, Source, update_coordinate
+from irl.solver.designs.columns import Columns, Source
 from irl.solver.designs.compressed import Matrix, as_matrix
+from irl.solver.designs.coordinates import Descent, Swept, sweep_and_revisit, update_coordinate
 from irl.solver.designs.sparse import standardised_columns
 
 # Adding one number to every class changes nothing. This share of the diagonal keeps steps from it.
@@ -135,7 +136,7 @@ class ClassColumns(Columns):
         per_pair = 5 * length / self.padded_rows if self._is_sparse else 0.02
         return size * length * (per_pair * size + 4) + 10 * size * size + 100_000
 
-    def sweep(self, descent: Descent, visit: Indices) -> float:
+    def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
         if self._compressed is None:
             from scipy import sparse
 
@@ -144,24 +145,16 @@ class ClassColumns(Columns):
             )
             starts, rows, values = as_matrix(pattern)
             self._compressed = starts, rows, values if self._is_sparse else self._matrix.ravel()
-        weight = self._source.rows.weight
-        return _sweep(
-            self._compressed,
-            self._class,
-            self._column,
-            self._pivots,
-            self._terms[2],
-            weight,
-            descent,
-            visit,
-        )
+        by_row = self._terms[2], self._source.rows.weight
+        design = self._compressed, self._class, self._column, self._pivots, *by_row
+        return _sweep(design, descent, tol, share)
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 3 * self.entries / max(len(self.features), 1))
 
-    def start_descent(self) -> tuple[Floats, Floats]:
+    def start_descent(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         change = np.zeros((len(self._offset) + 1) * self.padded_rows)  # each δh_k, then Σ μ_k δh_k
-        return change, change
+        return change, change, np.zeros(point.shape[1])
 
     def quadratic(self, change: Floats) -> float:
         lines = change.reshape(-1, self.padded_rows)
@@ -226,28 +219,25 @@ def _softmax(h: Floats, y: Floats, a: Floats, terms: Floats, scratch: Floats) ->
 
 
 @scalar_kernel
-def _sweep(
-    matrix: Matrix,
-    classes: Indices,
-    columns: Indices,
-    pivots: Floats,
-    means: Floats,
-    a: Floats,
-    descent: Descent,
-    visit: Indices,
-) -> float:
-    starts, rows, values = matrix
+def _sweep(design: Any, descent: Descent, tol: float, share: float) -> Swept:
+    return sweep_and_revisit(_visit, design, descent, tol, share)
+
+
+@ordered_helper
+def _visit(design: Any, descent: Descent, visit: Indices) -> float:
+    (starts, rows, values), classes, columns, pivots, means, a = design
     n, entries = len(a), 0.0
     average = descent.pairs[len(means) * n :]
     for k in visit:
-        own, j = classes[descent.members[k] - 1], columns[descent.members[k] - 1]
+        member = descent.members[k]
+        own, j = classes[np.int64(member.position) - 1], columns[np.int64(member.position) - 1]
         change, mean, product = descent.pairs[own * n :], means[own], 0.0
-        pivot = pivots[descent.members[k]]
+        pivot = pivots[member.position]
         entries += starts[j + 1] - starts[j]
         for e in range(starts[j], starts[j + 1]):
             i = rows[e]
             product += (values[e] - pivot) * a[i] * mean[i] * (change[i] - average[i])
-        step = update_coordinate(descent, k, product, 0.0, 1.0, 0.0)
+        step = update_coordinate(member, descent.totals, product, 1.0, 0.0)
         if step != 0:
             for e in range(starts[j], starts[j + 1]):
                 change[rows[e]] += step * (values[e] - pivot)

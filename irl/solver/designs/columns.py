@@ -1,6 +1,5 @@
 """What the solver asks of a set of standardised columns, dense or sparse."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -8,10 +7,10 @@ import numpy as np
 
 from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import helper
-from irl.solver.compiled.point import clip
-from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family
+from irl.solver.compiled.point import CENTRE
+from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family, family_for_kernels, row_table
 from irl.solver.compiled.threads import Team
+from irl.solver.designs.coordinates import Descent, Swept
 
 
 class Source(NamedTuple):
@@ -24,48 +23,15 @@ class Source(NamedTuple):
     deviation: Floats  # 0 for a constant column
     has_intercept: bool
     team: Team
+    latest: dict[int, tuple[Floats, Family]]  # by its length, the row table that was made last
 
-
-class Descent(NamedTuple):
-    """The state of coordinate descent on a quadratic model, one entry a member unless noted."""
-
-    members: Indices  # positions in the model
-    coefs: Floats
-    gradient: Floats  # at the model's own coefficients
-    centre: Floats
-    diagonal: Floats
-    threshold: Floats
-    ridge: Floats
-    unit: Floats  # λ η
-    following: Floats  # 1 / (2 η²) if sweeps may follow this η, else 0
-    growth: Floats  # η over the model's η
-    moved: Floats  # the violation that the latest update removed, over λ η
-    lower: Floats
-    upper: Floats
-    pairs: Floats  # for each row, side by side in the cache: a v X (b − b_model), and a v
-    total: Floats  # the sum of the first of those
-    tilt: Floats  # for each row, v′/v; empty while η is held
-
-
-@helper
-def update_coordinate(
-    descent: Descent, k: int, product: float, weighted_sum: float, growth: float, stiffness: float
-) -> float:
-    """Minimise over member k, given its column's products with `pairs`, and return its step.
-
-    Its η is `growth` times the model's, and `stiffness` is how fast its own step moves its penalty.
-    """
-    coef, diagonal = descent.coefs[k], descent.diagonal[k] + stiffness
-    gradient = descent.gradient[k] + product - descent.centre[k] * descent.total[0]
-    free = diagonal * coef - gradient
-    excess = abs(free) - descent.threshold[k] * growth
-    curvature = diagonal + descent.ridge[k] * growth * growth
-    best = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
-    descent.coefs[k] = clip(best, descent.lower[k], descent.upper[k])
-    step: float = descent.coefs[k] - coef
-    descent.total[0] += step * weighted_sum
-    descent.moved[k] = abs(step) * curvature / descent.unit[k]
-    return step
+    def row_table(self, length: int) -> tuple[Floats, Family]:
+        """Working sets follow one another, so each can take over the table of the last."""
+        if length not in self.latest:
+            self.latest.clear()
+            family = family_for_kernels(self.rows, self.has_intercept)
+            self.latest[length] = row_table(self.rows, length), family
+        return self.latest[length]
 
 
 class Columns(ABC):
@@ -100,8 +66,8 @@ class Columns(ABC):
     def gram_cost(self, size: int) -> float: ...
 
     @abstractmethod
-    def sweep(self, descent: Descent, visit: Indices) -> float:
-        """Update each member in `visit` once, and return the number of entries read."""
+    def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
+        """`sweep_and_revisit` on these columns."""
 
     @abstractmethod
     def sweep_cost(self, size: int) -> float: ...
@@ -117,11 +83,11 @@ class Columns(ABC):
     def finish(self, point: Floats, coefs: Floats) -> None:  # noqa: B027
         """Take a minimum of `model_at(point)` back to the point's coordinates."""
 
-    def start_descent(self) -> tuple[Floats, Floats]:
-        """`Descent.pairs`, and the part of it that sweeps change."""
+    def start_descent(self, point: Floats) -> tuple[Floats, Floats, Floats]:
+        """`Descent.pairs`, the part of it that sweeps change, and the centres that go with it."""
         pairs = np.zeros(2 * self.padded_rows)
         pairs[1::2] = self.table[CURVATURE]
-        return pairs, pairs[::2]
+        return pairs, pairs[::2], point[CENTRE]
 
     def quadratic(self, change: Floats) -> float:
         """δᵀ H δ for the step that made this change."""

@@ -36,7 +36,7 @@ def densify(matrix: Matrix, j: int, x: Floats) -> None:
 
 
 @helper
-def prefetch_column(matrix: Matrix, j: int) -> None:
+def prefetch_column(matrix: Matrix, j: Any) -> None:
     """Visits skip columns, so the processor cannot foresee which come next."""
     starts, rows, values = matrix
     start = np.int64(starts[j - 1])

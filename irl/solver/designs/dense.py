@@ -19,16 +19,15 @@ from irl.solver.compiled.rows import (
     RESIDUAL,
     Family,
     evaluate_rows,
-    family_for_kernels,
-    row_table,
 )
 from irl.solver.compiled.threads import Team
 from irl.solver.compiled.vectormath import add_multiple
-from irl.solver.designs.columns import Columns, Descent, Source, update_coordinate
+from irl.solver.designs.columns import Columns, Source
+from irl.solver.designs.coordinates import Descent, Swept, sweep_and_revisit, update_coordinate
 
 _VECTOR = 32  # tiles are padded to this many rows, so that no loop has a scalar tail
 _TILE_ROWS = 512
-_TILE_ENTRIES = 110_000  # fewer columns get taller tiles, up to about a level-2 cache
+_TILE_ENTRIES = 50_000  # fewer columns get taller tiles, up to about a level-2 cache
 _GRAM_BLOCK_ENTRIES = 200_000
 _ROUGH_FROM = 100_000  # the cost of a Gram matrix from which float32 is worth its rounding
 _LARGEST_WIDENED = 1_000_000  # entries; larger tiles keep X's own type and values
@@ -45,19 +44,18 @@ class DenseColumns(Columns):
         count = math.ceil(n / height)
         self.features, self.entries, self.padded_rows = features, n * width, count * height
         self.evaluation_cost = self.padded_rows * (0.3 * width + 3)
-        self.family = family_for_kernels(source.rows, source.has_intercept)
-        self.table, self._n, self._team = row_table(source.rows, self.padded_rows), n, source.team
+        self.table, self.family = source.row_table(self.padded_rows)
+        self._n, self._team, self._pivots = n, source.team, np.zeros(width + 1)
 
-        # A tile holds (x − shift) × inverse. That, less origin, times unit is standardised.
-        shift, inverse = source.shift[features], 1 / source.deviation[features]
-        self._origin, self._unit, self._pivots = np.zeros((3, width + 1))
-        self._unit += 1
+        # A tile holds standardised columns. If raw it holds x, and (x − origin) × unit is that.
         self._is_raw = X.itemsize < 8 and self.entries > _LARGEST_WIDENED
+        shift, deviation = source.shift, source.deviation
+        self._origin, self._unit = np.zeros(width + 1), self._pivots + 1
         if self._is_raw:
-            self._origin[1:], self._unit[1:] = shift, inverse
-            shift, inverse = np.zeros(width), np.ones(width)
+            self._origin[1:], self._unit[1:] = shift[features], 1 / deviation[features]
+            shift, deviation = np.zeros(len(shift)), np.ones(len(shift))
         self.tiles = _allocate((count, width, height), X.dtype if self._is_raw else np.float64, X)
-        fill = partial(_fill_tiles, X, source.kept, shift, inverse, features, self.tiles)
+        fill = partial(_fill_tiles, X, source.kept, shift, deviation, features, self.tiles)
         # A scattered read costs a cache line.
         self._team.split(fill, self.padded_rows // _VECTOR, 16 * self.entries)
         self._is_shared = self._team.size > 1 and count > 1
@@ -117,9 +115,8 @@ class DenseColumns(Columns):
     def gram_cost(self, size: int) -> float:
         return self.padded_rows * size * (0.016 * size + 0.8)
 
-    def sweep(self, descent: Descent, visit: Indices) -> float:
-        _sweep(self.tiles, self._origin, self._unit, descent, visit)
-        return len(visit) * self._n
+    def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
+        return _sweep((self.tiles, self._origin, self._unit, self._n), descent, tol, share)
 
     def sweep_cost(self, size: int) -> float:
         return 0.5 * self.padded_rows * size
@@ -184,7 +181,7 @@ def _fill_tiles(
     X: Any,
     kept: Indices,
     shift: Floats,
-    inverse: Floats,
+    deviation: Floats,
     features: Indices,
     tiles: Any,
     start: int,
@@ -196,7 +193,7 @@ def _fill_tiles(
         source = kept[row : row + _VECTOR]
         for j in range(len(features)):
             feature, target = np.uint64(features[j]), tile[j][top : top + _VECTOR]
-            mean, factor = shift[j], inverse[j]
+            mean, factor = shift[feature], 1 / deviation[feature]
             for i in range(len(source)):
                 target[i] = (X[np.uint64(source[i]), feature] - mean) * factor
             for i in range(len(source), _VECTOR):
@@ -284,17 +281,24 @@ def weighted_block(
 
 
 @kernel
-def _sweep(tiles: Any, origins: Floats, units: Floats, descent: Descent, visit: Indices) -> None:
+def _sweep(design: Any, descent: Descent, tol: float, share: float) -> Swept:
+    return sweep_and_revisit(_visit, design, descent, tol, share)
+
+
+@helper
+def _visit(design: Any, descent: Descent, visit: Indices) -> float:
+    tiles, origins, units, n = design
     count, height = len(tiles), tiles.shape[2]
     for k in visit:
-        column, product, total = descent.members[k] - 1, 0.0, 0.0
+        column, product = np.int64(descent.members[k].position) - 1, 0.0
         origin, unit = origins[column + 1], units[column + 1]
         for t in range(count):
             x, pair = tiles[t, column], descent.pairs[2 * height * t :]
             for i in range(height):
                 product += (x[i] - origin) * pair[2 * i]
-                total += (x[i] - origin) * pair[2 * i + 1]
-        step = update_coordinate(descent, k, product * unit, total * unit, 1.0, 0.0) * unit
+        step = (
+            update_coordinate(descent.members[k], descent.totals, product * unit, 1.0, 0.0) * unit
+        )
         if step != 0:
             for t in range(count):
                 x, pair = tiles[t, column], descent.pairs[2 * height * t :]
@@ -304,3 +308,4 @@ def _sweep(tiles: Any, origins: Floats, units: Floats, descent: Descent, visit: 
                         change + step * curvature * (x[i] - origin),
                         curvature,
                     )
+    return float(len(visit) * n)

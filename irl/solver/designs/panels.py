@@ -43,26 +43,29 @@ def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any)
 
 
 def _product(squared: bool) -> Any:
-    """Make add(run, vectors, line, top, sums, target, left), for contiguous arrays, which sums
+    """Make add(panel, rows, vectors, line, top, sums, target, left), for contiguous arrays. It sums
 
-    vectors[line + k, top + i] run[i]     in float32 over i, for each k < LINES,
+    vectors[line + k, top + i] panel[rows[i]]     in float32 over i, for each k < LINES,
 
-    into sums[target + k, left : left + 16], or with run[i]². At top = 0 the old sums are dropped.
+    into sums[target + k, left : left + 16], or with squares of the panel. At top = 0 the old sums
+    are dropped.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        run, vectors, sums = (
-            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 4)
+        panel, rows, vectors, sums = (
+            context.make_array(signature.args[k])(context, builder, arguments[k])
+            for k in (0, 1, 2, 5)
         )
-        line, top, target, left = (arguments[k] for k in (2, 3, 5, 6))
+        line, top, target, left = (arguments[k] for k in (3, 4, 6, 7))
         number, zero = top.type, ir.Constant(_SINGLES, None)
         totals = [cgutils.alloca_once_value(builder, zero) for _ in range(LINES)]
         starts = [
             builder.gep(_row(builder, vectors, builder.add(line, number(k))), [top])
             for k in range(LINES)
         ]
-        with cgutils.for_range(builder, builder.extract_value(run.shape, 0)) as loop:
-            row = builder.gep(run.data, [builder.mul(loop.index, number(PANEL_WIDTH))])
+        with cgutils.for_range(builder, builder.extract_value(rows.shape, 0)) as loop:
+            index = builder.load(builder.gep(rows.data, [loop.index]))
+            row = builder.gep(panel.data, [builder.mul(index, number(PANEL_WIDTH))])
             x = _load(builder, row, _SINGLES)
             x = builder.fmul(x, x) if squared else x
             for start, total in zip(starts, totals, strict=True):
@@ -81,10 +84,11 @@ def _product(squared: bool) -> Any:
         return context.get_dummy_value()
 
     def add(
-        context: Any, run: Any, vectors: Any, line: Any, top: Any, sums: Any, target: Any, left: Any
-    ) -> Any:
+        context: Any, panel: Any, rows: Any, vectors: Any, line: Any, top: Any, sums: Any,
+        target: Any, left: Any,
+    ) -> Any:  # fmt: skip
         number = types.int64
-        return types.void(run, vectors, number, number, sums, number, number), generate
+        return types.void(panel, rows, vectors, number, number, sums, number, number), generate
 
     return intrinsic(add)
 

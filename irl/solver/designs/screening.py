@@ -29,10 +29,9 @@ _NEGLIGIBLE = 1e-20  # flushed to zero, as subnormal products are slow
 _BLOCK = 4  # panels whose sums are turned into bounds together
 _LARGEST_COPY = 2**25  # bytes of panels that are kept whatever X's type; more are made as needed
 _STREAMED = 2**22  # bytes of panels that are made at a time
-_TREND_SPAN, _LOOK_AHEAD = (
-    4,
-    8,
-)  # points of the path from which, and over which, a rise is projected
+_LEAST_SPREAD = 0.02  # of a column on some rows, against all; less is blurred by float32
+# Points of the path from which, and over which, a rise is projected.
+_TREND_SPAN, _LOOK_AHEAD = 4, 8
 
 # A recording's lines: residuals, then for IRL each row's share of the curvature, and its least
 # share in each group.
@@ -44,7 +43,7 @@ _FIRST, _SECOND, _OVER, _WORST = BATCH, 2 * BATCH, 3 * BATCH, 3 * BATCH + 1
 class Recording(NamedTuple):
     """A batch's residuals. Its lines and sizes have an entry for each linear predictor."""
 
-    weight: Floats  # a; empty if nothing is screened
+    weight: Floats  # the a that standardised the panels; empty if nothing is screened
     lines: Singles  # the residuals are centred, and of length 1 in the norm √Σ r² / a
     sizes: Floats  # their true lengths over λ, and for IRL over √Σ a v too; the other lines' sums
     is_irl: bool
@@ -59,27 +58,48 @@ def _new_recording(weight: Floats, predictors: int, is_irl: bool, has_intercept:
 NO_RECORDING = _new_recording(np.empty(0), 1, False, False)
 
 
-class Screen:
-    def __init__(self, source: Source, reach: Floats, is_irl: bool) -> None:
-        """`reach` is 1 / (f α η) but for IRL's η, with a line for each linear predictor."""
-        X, n = source.X, len(source.kept)
-        self._team, self._reach, self._count = (
-            source.team,
-            reach,
-            math.ceil(X.shape[1] / PANEL_WIDTH),
-        )
-        self.recording = _new_recording(
-            source.rows.weight, len(reach), is_irl, source.has_intercept
-        )
+class Panels:
+    """X, standardised. A fit on some of its rows may read these too: they only yield bounds."""
+
+    def __init__(self, source: Source) -> None:
+        X, self.source, self.count = source.X, source, math.ceil(source.X.shape[1] / PANEL_WIDTH)
         inverse = 1 / np.where(source.deviation > 0, source.deviation, np.inf)
         self._fill = partial(_fill_panels, X, source.kept, source.shift, inverse)
-        self._shape, self._panels = (n, PANEL_WIDTH), None
+        self._shape, self._kept = (len(source.kept), PANEL_WIDTH), None
         # A float32 copy is kept if it is small, or smaller than an X that is in memory anyway.
         if 4 * X.size <= _LARGEST_COPY or (X.itemsize > 4 and not is_mapped(X)):
-            self._panels = panels = aligned(self._count, *self._shape, dtype=np.float32)
-            self._team.split(
-                lambda start, stop: self._fill(panels[start:stop], start), self._count, X.size
+            self._kept = panels = aligned(self.count, *self._shape, dtype=np.float32)
+            source.team.split(
+                lambda start, stop: self._fill(panels[start:stop], start), self.count, X.size
             )
+
+    def serve(self, part: Source) -> bool:
+        """Whether they spare a fit on some of the rows any work, and keep the digits it needs."""
+        own, theirs = self.source.deviation, part.deviation
+        is_lost = (theirs > 0) & ((theirs < _LEAST_SPREAD * own) | (own == 0))
+        return self._kept is not None and not is_lost.any()
+
+    def pieces(self, start: int, stop: int) -> Iterator[tuple[int, Singles]]:
+        if self._kept is not None:
+            yield start, self._kept[start:stop]
+            return
+        step = max(_STREAMED // (4 * math.prod(self._shape)), 1)
+        scratch = aligned(step, *self._shape, dtype=np.float32)
+        for first in range(start, stop, step):
+            self._fill(scratch[: stop - first], first)
+            yield first, scratch[: stop - first]
+
+
+class Screen:
+    def __init__(self, source: Source, reach: Floats, is_irl: bool, shared: Panels | None) -> None:
+        """`reach` is 1 / (f α η) but for IRL's η, with a line for each linear predictor."""
+        self.panels = shared if shared and shared.serve(source) else Panels(source)
+        owner, self._team, self._reach = self.panels.source, source.team, reach
+        if owner is not source and not is_irl:
+            self._reach = reach * owner.deviation / np.where(reach > 0, source.deviation, 1)
+        self._rows = owner.kept.searchsorted(source.kept)
+        weight = owner.rows.weight[self._rows]
+        self.recording = _new_recording(weight, len(reach), is_irl, source.has_intercept)
 
     def check(self, count: int, priority: Floats) -> int:
         """Return how many of the first `count` points recorded hold for all the features outside.
@@ -91,23 +111,12 @@ class Screen:
 
         def share(start: int, stop: int) -> int:
             sums, holding = np.empty((_WORST + 1, _BLOCK * PANEL_WIDTH)), count
-            for first, panels in self._pieces(start, stop):
-                holding = min(
-                    holding, _bound(panels, first, self.recording, count, self._reach, lines, sums)
-                )
+            for first, panels in self.panels.pieces(start, stop):
+                judged = self.recording, count, self._reach, lines, sums
+                holding = min(holding, _bound(panels, self._rows, first, *judged))
             return holding
 
-        return min(self._team.split(share, self._count, self._shape[0] * self._reach.size))
-
-    def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, Singles]]:
-        if self._panels is not None:
-            yield start, self._panels[start:stop]
-            return
-        step = max(_STREAMED // (4 * math.prod(self._shape)), 1)
-        scratch = aligned(step, *self._shape, dtype=np.float32)
-        for first in range(start, stop, step):
-            self._fill(scratch[: stop - first], first)
-            yield first, scratch[: stop - first]
+        return min(self._team.split(share, self.panels.count, len(self._rows) * self._reach.size))
 
 
 @kernel
@@ -163,6 +172,7 @@ def _fill_panels(
 @kernel
 def _bound(
     panels: Singles,
+    rows: Indices,
     start: int,
     recording: Recording,
     count: int,
@@ -183,12 +193,16 @@ def _bound(
                 weights, moments = (_SHARES, count) if span == 1 else (_FLOORS, span)
                 for k in range((right - left) // PANEL_WIDTH):
                     for top in range(0, lines.shape[1], _RUN):
-                        run, at = panels[first + k][top : top + _RUN], k * PANEL_WIDTH
+                        x, run, at = panels[first + k], rows[top : top + _RUN], k * PANEL_WIDTH
                         for line in range(0, count, LINES):
-                            add_products(run, lines, line, top, sums, line, at)
+                            add_products(x, run, lines, line, top, sums, line, at)
                         for line in range(0, moments, LINES):
-                            add_products(run, lines, weights + line, top, sums, _FIRST + line, at)
-                            add_squares(run, lines, weights + line, top, sums, _SECOND + line, at)
+                            add_products(
+                                x, run, lines, weights + line, top, sums, _FIRST + line, at
+                            )
+                            add_squares(
+                                x, run, lines, weights + line, top, sums, _SECOND + line, at
+                            )
                 clear = _judge(sums, sizes, weights, span, count, own[0], own[1])
                 if clear == count:
                     break

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices, aligned
-from irl.solver.compiled.jit import kernel, scalar_kernel
+from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
 from irl.solver.compiled.point import (
     CENTRE,
     COEF,
@@ -21,15 +21,15 @@ from irl.solver.compiled.rows import (
     RESIDUAL,
     Family,
     evaluate_rows,
-    family_for_kernels,
-    row_table,
     write_tilts,
 )
 from irl.solver.designs import sparse_sweeps
-from irl.solver.designs.columns import Columns, Descent, Source
+from irl.solver.designs.columns import Columns, Source
 from irl.solver.designs.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
+from irl.solver.designs.coordinates import Descent, Swept
 
 _FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
+_Sums = tuple[float, float, float]
 
 
 class SparseColumns(Columns):
@@ -43,8 +43,7 @@ class SparseColumns(Columns):
         self._by_row: Matrix | None = None
         self.entries, self.padded_rows = self._columns.nnz, self._columns.shape[0]
         self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
-        self.family = family_for_kernels(source.rows, source.has_intercept)
-        self.table, self._team = row_table(source.rows, self.padded_rows), source.team
+        (self.table, self.family), self._team = source.row_table(self.padded_rows), source.team
         self._pairs = aligned(2 * self.padded_rows)  # residual and curvature, in one cache line
         self._active = np.empty(len(features) + 1, dtype=np.int64)
         self._sums = np.zeros((3, len(features) + 1))
@@ -91,11 +90,11 @@ class SparseColumns(Columns):
     def gram_cost(self, size: int) -> float:
         # The members tend to be the longer columns, so their share is not squared.
         share = size / max(len(self.features), 1)
-        return 1.5 * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
+        per_entry = 1.5 if self._by_row else 12.0  # the first one sorts the entries by row
+        return per_entry * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
 
-    def sweep(self, descent: Descent, visit: Indices) -> float:
-        sweep = sparse_sweeps.following_sweep if descent.tilt.size else sparse_sweeps.sweep
-        return sweep(self._matrix, descent, visit)
+    def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
+        return sparse_sweeps.sweep(self._matrix, descent, tol, share)
 
     def tilt(self) -> Floats:
         write_tilts(self.family, self.table, tilts := np.empty(self.padded_rows))
@@ -193,12 +192,22 @@ def _column_sums(matrix: Matrix, pairs: Floats, sums: Floats, start: int, stop: 
     starts, rows, values = matrix
     one, two = np.uint64(1), np.uint64(2)
     for j in range(start, stop):
-        slope = first = second = 0.0
-        for e in range(starts[j], starts[j + 1]):
-            i, x = two * rows[e], values[e]
-            weighted = pairs[i + one] * x
-            slope, first, second = slope + pairs[i] * x, first + weighted, second + weighted * x
-        sums[0, j + 1], sums[1, j + 1], sums[2, j + 1] = slope, first, second
+        even = odd = 0.0, 0.0, 0.0  # apart, so that no addition waits for the one before
+        e, end = starts[j], starts[j + 1]
+        while e + one < end:
+            even = _add_entry(even, pairs, two * rows[e], values[e])
+            odd = _add_entry(odd, pairs, two * rows[e + one], values[e + one])
+            e += two
+        if e < end:
+            even = _add_entry(even, pairs, two * rows[e], values[e])
+        sums[0, j + 1], sums[1, j + 1] = even[0] + odd[0], even[1] + odd[1]
+        sums[2, j + 1] = even[2] + odd[2]
+
+
+@ordered_helper
+def _add_entry(sums: _Sums, pairs: Floats, at: int, x: float) -> _Sums:
+    weighted = pairs[at + np.uint64(1)] * x
+    return sums[0] + pairs[at] * x, sums[1] + weighted, sums[2] + weighted * x
 
 
 @scalar_kernel
@@ -216,7 +225,7 @@ def _third_moments(
 
 
 @kernel
-def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> tuple[float, float, float]:
+def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> _Sums:
     x = table[PREDICTOR]  # no longer needed
     densify(matrix, j - 1, x)
     return column_moments(x, pivot, table[RESIDUAL], table[CURVATURE])

@@ -1,12 +1,13 @@
 """The inner solver for sparse or very many features: coordinate descent, with no Gram matrix."""
 
+from typing import Any
+
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import kernel
 from irl.solver.compiled.mixing import shortest_mix
 from irl.solver.compiled.point import (
-    CENTRE,
     COEF,
     GRADIENT,
     LASSO,
@@ -16,10 +17,10 @@ from irl.solver.compiled.point import (
     UPPER,
     finish_step,
 )
-from irl.solver.designs.columns import Columns, Descent
+from irl.solver.designs.columns import Columns
+from irl.solver.designs.coordinates import MEMBER, Descent
 
 _MOST_SWEEPS = 200
-_MOST_REVISITS = 30
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
@@ -29,6 +30,7 @@ _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 def descend(
     columns: Columns,
+    current: Floats,
     model: Floats,
     scale: Floats,
     penalty: Floats,
@@ -43,52 +45,29 @@ def descend(
     It stops at `tol`, or at `share` of the violation that the first sweep found. With `follow`,
     η may move with the coefficients, and `scale` is left at the η that they solve for.
     """
-    members, table = np.empty(len(scale), dtype=np.int64), np.empty((12, len(scale)))
-    size = _choose_members(model, scale, penalty, lam, members, table)
-    members, (pairs, change) = members[:size], columns.start_descent()
-    is_followed = follow and 2 * np.count_nonzero(table[7, :size]) > size
-    tilt = columns.tilt() if is_followed else np.empty(0)
-    descent = Descent._make([members, *table[:, :size], pairs, np.zeros(1), tilt])
-    everyone = np.arange(len(members))
+    positions = np.empty(len(scale), dtype=np.int64)
+    size = _list_members(model, scale, penalty, lam, positions)
+    members, (pairs, change, centres) = np.empty(size, MEMBER), columns.start_descent(current)
+    short = _describe_members(model, centres, scale, penalty, lam, positions, members)
+    tilt = columns.tilt() if follow and 2 * short > size else np.empty(0)
+    totals = np.array([0.0, current[SPREAD, 0] ** 2])
+    descent = Descent(members, positions[:size], pairs, totals, tilt)
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
     for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if tilt.size else _MOST_SWEEPS):
-        entries += columns.sweep(descent, everyone)
-        visits += len(everyone)
-        largest = descent.moved.max(initial=0)
-        if sweeps == 0:
-            tol = max(tol, share * largest)
-        if not largest > tol:
+        largest, restless, visited, read = columns.sweep(descent, tol, share)
+        visits, entries = visits + visited, entries + read
+        tol, share = max(tol, share * largest), 0.0
+        # After small moves, revisits that settled are unlikely to have disturbed the rest.
+        if not largest > (tol if restless else 4 * tol):
             break
-        # Most features settle at once. Revisit the few that have not, for about a sweep's cost.
-        restless, budget = everyone.copy(), len(everyone)
-        for _ in range(_MOST_REVISITS):
-            restless = restless[: _keep_restless(restless, descent.moved, tol / 2)]
-            budget -= len(restless)
-            if budget < 0 or not len(restless):
-                break
-            entries += columns.sweep(descent, restless)
-            visits += len(restless)
-        if not len(restless) and largest <= 4 * tol:
-            break  # the revisits are unlikely to have disturbed the rest
         if sweeps >= _PLAIN_SWEEPS:
-            trail.append((descent.coefs.copy(), change.copy()))
+            trail.append((members["coef"].copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
             _accelerate(columns, descent, change, trail, model)
             trail.clear()
-    if tilt.size:
-        scale[members] *= descent.growth
-    _finish(descent, model, coefs)
-    return visits / max(len(members), 1), entries
-
-
-@kernel
-def _keep_restless(visit: Indices, moved: Floats, least: float) -> int:
-    size = 0
-    for k in visit:
-        visit[size] = k
-        size += moved[k] > least
-    return size
+    _finish(members, model, scale, coefs)
+    return visits / max(size, 1), entries
 
 
 def _accelerate(
@@ -99,53 +78,66 @@ def _accelerate(
     model: Floats,
 ) -> None:
     """Jump to the Anderson extrapolation of the latest sweeps, if that lowers the model."""
+    members = descent.members
 
     def objective(coefs: Floats, change: Floats) -> float:
-        linear = descent.gradient @ (coefs - model[COEF, descent.members])
-        penalty = descent.threshold @ np.abs(coefs) + descent.ridge @ coefs**2 / 2
+        linear = members["gradient"] @ (coefs - model[COEF, members["position"]])
+        penalty = members["threshold"] @ np.abs(coefs) + members["ridge"] @ coefs**2 / 2
         return float(linear + columns.quadratic(change) / 2 + penalty)
 
     coefs, changes = (np.array(part) for part in zip(*trail, strict=True))
-    weights = np.empty(len(trail) ** 2)
-    shortest_mix(np.diff(coefs, axis=0) * np.sqrt(descent.diagonal), weights)
-    weights = weights[: len(trail) - 1]
+    moves, weights = np.diff(coefs, axis=0) * np.sqrt(members["diagonal"]), np.empty(len(trail) - 1)
+    shortest_mix((moves @ moves.T).ravel(), weights)
     mixed = weights @ coefs[1:], weights @ changes[1:]
-    is_allowed = ((descent.lower <= mixed[0]) & (mixed[0] <= descent.upper)).all()
+    is_allowed = ((members["lower"] <= mixed[0]) & (mixed[0] <= members["upper"])).all()
     if is_allowed and objective(*mixed) < objective(*trail[-1]):
-        descent.coefs[:], change[:] = mixed
-        descent.total[0] = mixed[1].sum()
+        members["coef"], change[:] = mixed
+        descent.totals[0] = mixed[1].sum()
 
 
 @kernel
-def _choose_members(
-    model: Floats, scale: Floats, penalty: Floats, lam: float, members: Indices, table: Floats
+def _list_members(
+    model: Floats, scale: Floats, penalty: Floats, lam: float, positions: Indices
 ) -> int:
     size = 0
     for j in range(1, len(scale)):
         near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
-        members[size] = j
+        positions[size] = j
         size += near | (model[COEF, j] != 0)
-    for k in range(size):
-        j = members[k]
-        unit = lam * scale[j]
-        table[0, k] = model[COEF, j]
-        table[1, k] = model[GRADIENT, j]
-        table[2, k] = model[CENTRE, j]
-        table[3, k] = model[SPREAD, j] * model[SPREAD, j]
-        table[4, k] = unit * penalty[LASSO, j]
-        table[5, k] = unit * penalty[RIDGE, j] * scale[j]
-        table[6, k] = unit
-        is_short = (model[CENTRE, j] * model[SPREAD, 0]) ** 2 < _LARGEST_CENTRE * table[3, k]
-        table[7, k] = 0.5 / table[3, k] if is_short else 0.0
-        table[8, k] = 1.0
-        table[10, k], table[11, k] = penalty[LOWER, j], penalty[UPPER, j]
     return size
 
 
 @kernel
-def _finish(descent: Descent, model: Floats, coefs: Floats) -> None:
+def _describe_members(
+    model: Floats,
+    centres: Floats,
+    scale: Floats,
+    penalty: Floats,
+    lam: float,
+    positions: Indices,
+    members: Any,
+) -> int:
+    """Fill in `members`, and count the short columns."""
+    short = 0
+    for k in range(len(members)):
+        member, j = members[k], np.uint64(positions[k])
+        unit, diagonal = lam * scale[j], model[SPREAD, j] * model[SPREAD, j]
+        is_short = (centres[j] * model[SPREAD, 0]) ** 2 < _LARGEST_CENTRE * diagonal
+        member.position, member.coef, member.gradient = j, model[COEF, j], model[GRADIENT, j]
+        member.centre, member.diagonal, member.per_unit = centres[j], diagonal, 1 / unit
+        member.threshold = unit * penalty[LASSO, j]
+        member.ridge = unit * penalty[RIDGE, j] * scale[j]
+        member.following, member.growth = 0.5 * is_short / diagonal, 1.0
+        member.lower, member.upper = penalty[LOWER, j], penalty[UPPER, j]
+        short += is_short
+    return short
+
+
+@kernel
+def _finish(members: Any, model: Floats, scale: Floats, coefs: Floats) -> None:
     for j in range(len(coefs)):
         coefs[j] = 0.0
-    for k in range(len(descent.members)):
-        coefs[descent.members[k]] = descent.coefs[k]
+    for member in members:
+        coefs[member.position] = member.coef
+        scale[member.position] *= member.growth
     finish_step(model, coefs)

@@ -32,7 +32,7 @@ _Problem = tuple[Floats, Floats, Floats, float, float, Floats]
 
 class Subproblem:
     def __init__(self, columns: Columns, is_irl: bool) -> None:
-        self._columns = columns
+        self.columns = columns
         self._rent = _IRL_RENT if is_irl else _RENT
         self._active_set: ActiveSet | None = None
         self._sweeps = columns.expected_sweeps
@@ -44,7 +44,7 @@ class Subproblem:
         self.entries_read = 0.0
 
     def evaluate(self, point: Floats) -> float:
-        return self._columns.evaluate(point)
+        return self.columns.evaluate(point)
 
     def minimise(
         self,
@@ -62,12 +62,12 @@ class Subproblem:
 
         `follow` lets the solver move η with the coefficients, and write it to `scale`.
         """
-        if self._columns.longest_step is not None:
-            limits = coefs + np.outer([-1, 1], self._columns.longest_step)
+        if self.columns.longest_step is not None:
+            limits = coefs + np.outer([-1, 1], self.columns.longest_step)
             penalty = np.vstack([penalty[:LOWER], np.clip(limits, *penalty[LOWER:])])
-        problem = self._columns.model_at(model), scale, penalty, lam, tol, coefs
+        problem = self.columns.model_at(model), scale, penalty, lam, tol, coefs
         self._solve(current, problem, hint, follow)
-        self._columns.finish(model, coefs)
+        self.columns.finish(model, coefs)
 
     def _solve(self, current: Floats, problem: _Problem, hint: int, follow: bool) -> None:
         model, scale, penalty, lam, _, coefs = problem
@@ -77,7 +77,7 @@ class Subproblem:
             # Renew it once the steps that it may have caused outweigh a new one.
             size = len(self._active_set.members)
             self._credit -= (hint == EXTRA) * (
-                self._columns.evaluation_cost + size**2 + _STEP_OVERHEAD
+                self.columns.evaluation_cost + size**2 + _STEP_OVERHEAD
             )
             if self._credit >= 0 and self._use_gram(self._active_set, problem, follow):
                 self._served += 1
@@ -86,21 +86,21 @@ class Subproblem:
         if self._served:
             self._steps_per_gram += (self._served - self._steps_per_gram) / 4
             self._served = 0
-        size = min(int(_GROWTH * np.count_nonzero(coefs != 0)) + _SPARE, len(coefs) - 1)
+        size = min(int(_GROWTH * _count_nonzero(coefs)) + _SPARE, len(coefs) - 1)
         if self._gram_pays(size):
             nearness, members = np.empty(len(coefs)), np.empty(len(coefs), dtype=np.int64)
             size = choose_members(model, scale, penalty, lam, coefs, _SPARE, nearness, members)
         if self._gram_pays(size):
             self._active_set = self._build(members[:size], current)
             if self._share:
-                self._slopes = self._columns.scale_slopes(members[:size], current)
+                self._slopes = self.columns.scale_slopes(members[:size], current)
             self._use_gram(self._active_set, problem, follow)
             self._served = 1
             # One slow descent must not rule descent out for good.
-            self._sweeps += (self._columns.expected_sweeps - self._sweeps) / 16
+            self._sweeps += (self.columns.expected_sweeps - self._sweeps) / 16
             return
         self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
-        sweeps, entries = descend(self._columns, *problem, self._share, follow)
+        sweeps, entries = descend(self.columns, current, *problem, self._share, follow)
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
 
@@ -115,20 +115,28 @@ class Subproblem:
         return is_solved
 
     def _gram_cost(self, size: int) -> float:
-        return self._columns.gram_cost(size) + 0.02 * size**3 + 3 * size**2
+        return self.columns.gram_cost(size) + 0.02 * size**3 + 3 * size**2
 
     def _gram_pays(self, size: int) -> bool:
-        if size > _LARGEST_GRAM and size * size > self._columns.entries:
+        if size > _LARGEST_GRAM and size * size > self.columns.entries:
             return False
         per_step = self._gram_cost(size) / self._steps_per_gram + size * size
-        return per_step < self._sweeps * (self._columns.sweep_cost(size) + _STEP_OVERHEAD / 2)
+        return per_step < self._sweeps * (self.columns.sweep_cost(size) + _STEP_OVERHEAD / 2)
 
     def _build(self, members: Indices, current: Floats) -> ActiveSet:
-        size, columns = len(members), self._columns
+        size, columns = len(members), self.columns
         self._credit = self._rent * (self._gram_cost(size) + _GRAM_OVERHEAD)
         self.entries_read += columns.entries * size / max(len(columns.features), 1)
         gram = columns.gram(members, current, self._is_rough) if size else np.empty((0, 0))
         return ActiveSet(gram, members)
+
+
+@kernel
+def _count_nonzero(coefs: Floats) -> int:
+    count = 0
+    for j in range(len(coefs)):
+        count += coefs[j] != 0
+    return count
 
 
 @kernel
