@@ -16,7 +16,8 @@ from irl.solver.designs.screening import Recording, record
 from irl.solver.inner import active_set
 from irl.solver.inner.subproblem import EXTRA, FIRST, choose_members
 
-LARGEST = 110_000, 400  # entries and columns; beyond them BLAS makes a Gram matrix sooner
+# Entries, columns, and entries × columns; beyond them BLAS makes a Gram matrix sooner.
+LARGEST = 600_000, 400, 30_000_000
 _SPARE = 8
 _EXTRA_STEPS = 3  # that a Gram matrix may cause before it is renewed
 
@@ -30,7 +31,7 @@ class Compact(NamedTuple):
     table: Floats
     family: Family
     sums: Floats  # and a last line of pivots
-    block: Floats  # the members' weighted columns, and a last line of scratch
+    block: Floats  # the members' weighted columns in one tile, and a last line of scratch
     gram: Floats
     factor: Floats
     work: Floats
@@ -38,12 +39,18 @@ class Compact(NamedTuple):
     order: Indices
 
 
+def suits(columns: DenseColumns) -> bool:
+    width = len(columns.features)
+    entries = columns.padded_rows * max(width, 25)
+    return entries <= LARGEST[0] and width <= LARGEST[1] and entries * width <= LARGEST[2]
+
+
 def compact(columns: DenseColumns) -> Compact:
     width = len(columns.features)
-    square, block = (width + 1, (width + 4) // 4 * 4), aligned(width + 1, columns.padded_rows)
+    square, block = (width + 1, (width + 4) // 4 * 4), aligned(width + 1, columns.tiles.shape[2])
     return Compact(
         columns.tiles, columns.table, columns.family, np.zeros((4, width + 1)), block,
-        np.empty(square), np.empty(square), np.empty((active_set.WORK_LINES, width + 1)),
+        np.zeros(square), np.empty(square), np.empty((active_set.WORK_LINES, width + 1)),
         np.zeros(width + 2, np.int64), np.zeros(width + 2, np.int64),
     )  # fmt: skip
 
@@ -136,8 +143,23 @@ def minimise(
 def _make_gram(
     tiles: Floats, table: Floats, members: Indices, point: Floats, block: Floats, gram: Floats
 ) -> None:
-    weighted_block(tiles, table, members, point[CENTRE], point[SPREAD, 0], 0, block, block[-1])
-    last, total = len(members) - 1, point[SPREAD, 0] * point[SPREAD, 0]
+    size, total = len(members), point[SPREAD, 0] * point[SPREAD, 0]
+    for k in range(size):
+        for other in range(k + 1):
+            gram[k, other] = 0.0
+    for top in range(0, table.shape[1], block.shape[1]):
+        weighted_block(
+            tiles, table, members, point[CENTRE], point[SPREAD, 0], top, block, block[-1]
+        )
+        _add_products(block, size - 1, gram)
+    for k in range(size):
+        for other in range(k + 1):
+            gram[k, other] = gram[other, k] = gram[k, other] * total
+
+
+@helper
+def _add_products(block: Floats, last: int, gram: Floats) -> None:
+    """Add to the lower triangle, and spoil the entries just above it."""
     # Two rows by four columns at a time, which share their loads.
     for top in range(0, last + 1, 2):
         below = min(top + 1, last)
@@ -151,8 +173,12 @@ def _make_gram(
                 xa, xb, xc, xd = xa + u * p, xb + u * q, xc + u * r, xd + u * s
                 ya, yb, yc, yd = ya + v * p, yb + v * q, yc + v * r, yd + v * s
             upper, lower = gram[top][left:], gram[below][left:]
-            upper[0], upper[1], upper[2], upper[3] = xa, xb, xc, xd
-            lower[0], lower[1], lower[2], lower[3] = ya, yb, yc, yd
-    for k in range(last + 1):
-        for other in range(k + 1):
-            gram[k, other] = gram[other, k] = gram[k, other] * total
+            old = lower[0], lower[1], lower[2], lower[3]  # which may be the upper line
+            upper[0], upper[1] = upper[0] + xa, upper[1] + xb
+            upper[2], upper[3] = upper[2] + xc, upper[3] + xd
+            lower[0], lower[1], lower[2], lower[3] = (
+                old[0] + ya,
+                old[1] + yb,
+                old[2] + yc,
+                old[3] + yd,
+            )

@@ -39,11 +39,9 @@ class Stepper:
     def __init__(self, columns: Columns, penalty: Floats, fixed_scale: Floats | None) -> None:
         """`fixed_scale` is None for IRL."""
         self.columns, self.state = columns, new_state(penalty, fixed_scale)
-        self.status, width = self.state.status, len(columns.features)
-        most_entries, widest = compact.LARGEST
-        is_small = columns.padded_rows * max(width, 25) <= most_entries and width <= widest
+        self.status = self.state.status
         self._engine: Any
-        if is_small and isinstance(columns, DenseColumns):
+        if isinstance(columns, DenseColumns) and compact.suits(columns):
             self._engine, way = compact.compact(columns), _COMPILED
         else:
             self._engine, way = Subproblem(columns, self.state.is_irl), _INTERPRETED

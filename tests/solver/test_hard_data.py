@@ -148,7 +148,7 @@ def test_following_the_scale_saves_steps_and_moves_nothing(family, l1_ratio, mon
 @BOTH
 @pytest.mark.parametrize("family", [*FAMILIES[:4], "multinomial"])
 def test_both_inner_solvers_give_one_answer(family, scaling, layout, monkeypatch):
-    monkeypatch.setattr(compact, "LARGEST", (0, 0))
+    monkeypatch.setattr(compact, "LARGEST", (0, 0, 0))
     X, y = example(family, n=1500, p=20, density=0.7)
     X[:, 5] = X[:, 0] + 0.2 * X[:, 5]
     options = {"family": family, "scaling": scaling, "tol": 1e-7, "n_lambdas": 10, "l1_ratio": 0.9}
