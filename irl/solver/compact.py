@@ -21,7 +21,8 @@ LARGEST = 600_000, 400, 30_000_000
 _SPARE = 8
 _EXTRA_STEPS = 3  # that a Gram matrix may cause before it is renewed
 
-_solve_batch, _retrace = inlined(newton.solve_batch), inlined(newton.retrace)
+_solve, _solve_batch = inlined(newton.solve), inlined(newton.solve_batch)
+_retrace = inlined(newton.retrace)
 
 
 class Compact(NamedTuple):
@@ -47,7 +48,8 @@ def suits(columns: DenseColumns) -> bool:
 
 def compact(columns: DenseColumns) -> Compact:
     width = len(columns.features)
-    square, block = (width + 1, (width + 4) // 4 * 4), aligned(width + 1, columns.tiles.shape[2])
+    square = width + 1, (width + 4) // 4 * 4
+    block = aligned(width + 1, columns.tiles.shape[2])
     return Compact(
         columns.tiles, columns.table, columns.family, np.zeros((4, width + 1)), block,
         np.zeros(square), np.empty(square), np.empty((active_set.WORK_LINES, width + 1)),
@@ -68,7 +70,7 @@ def solve_batch(
     round_: int,
 ) -> tuple[int, bool]:
     return _solve_batch(
-        evaluate, minimise, _record, engine, state,
+        _solve, evaluate, minimise, _record, engine, state,
         recording, plan, found, start, max_steps, enough, round_,
     )  # fmt: skip
 
@@ -173,12 +175,7 @@ def _add_products(block: Floats, last: int, gram: Floats) -> None:
                 xa, xb, xc, xd = xa + u * p, xb + u * q, xc + u * r, xd + u * s
                 ya, yb, yc, yd = ya + v * p, yb + v * q, yc + v * r, yd + v * s
             upper, lower = gram[top][left:], gram[below][left:]
-            old = lower[0], lower[1], lower[2], lower[3]  # which may be the upper line
+            a0, b0, c0, d0 = lower[0], lower[1], lower[2], lower[3]  # it may be the upper line too
             upper[0], upper[1] = upper[0] + xa, upper[1] + xb
             upper[2], upper[3] = upper[2] + xc, upper[3] + xd
-            lower[0], lower[1], lower[2], lower[3] = (
-                old[0] + ya,
-                old[1] + yb,
-                old[2] + yc,
-                old[3] + yd,
-            )
+            lower[0], lower[1], lower[2], lower[3] = a0 + ya, b0 + yb, c0 + yc, d0 + yd

@@ -13,7 +13,6 @@ from collections.abc import Callable
 from typing import Any
 
 from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.jit import either_way
 from irl.solver.compiled.mixing import mix, predict, relax
 from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, certify, penalty_change
 from irl.solver.compiled.state import (
@@ -65,6 +64,7 @@ def retrace(
 
 
 def solve_batch(
+    solve: Callable[..., None],
     evaluate: Callable[..., float],
     minimise: Callable[..., None],
     record: Callable[..., None],
@@ -102,7 +102,6 @@ def solve_batch(
     return len(plan), False
 
 
-@either_way
 def solve(
     evaluate: Callable[..., float],
     minimise: Callable[..., None],

@@ -85,6 +85,8 @@ class PathSolver:
             found = found[is_wanted]
             found[:, FOUND_STEPS] = np.diff(total[np.append(True, is_wanted)])
             self._owed_steps -= found[:, FOUND_STEPS].sum()
+        if self.is_finished:
+            working_set.close()
         models = self._problem.in_own_units(stepper.columns.features, found)
         return Batch(models, found[:, :FOUND_COEFS].copy())
 

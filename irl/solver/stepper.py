@@ -28,7 +28,7 @@ _COMPILED: _Way = compact.evaluate, compact.retrace, compact.solve_batch
 _INTERPRETED: _Way = (
     Subproblem.evaluate,
     partial(newton.retrace, Subproblem.evaluate),
-    partial(newton.solve_batch, Subproblem.evaluate, Subproblem.minimise, _record),
+    partial(newton.solve_batch, newton.solve, Subproblem.evaluate, Subproblem.minimise, _record),
 )
 
 

@@ -96,6 +96,10 @@ class WorkingSet:
             features = chosen[: select_largest(self._priority[1:], size, chosen)]
         self._restart(features)
 
+    def close(self) -> None:
+        """Let go of the copy of X, before the path's coefficients need the room."""
+        self._screen = None
+
     def _restart(self, features: Indices) -> None:
         """Move to a new working set, and retrace the latest solutions on it."""
         self._entries_read += self.stepper.entries_read

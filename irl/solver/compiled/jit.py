@@ -10,7 +10,6 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba import extending
 from numba.core import codegen, compiler, event, registry
 
 from irl.solver.compiled.cache import keep_on_disk
@@ -51,11 +50,6 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def either_way(function: Function) -> Function:
-    """A plain function, which is `inlined` when a kernel calls it."""
-    return cast(Function, extending.register_jitable(inline="always")(function))
-
-
 class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Code that stays as LLVM's text until a caller is assembled."""
 
@@ -91,6 +85,13 @@ class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
     @property
     def _numba_type_(self) -> Any:
         return self.body._numba_type_
+
+    def compile(self, signature: Any) -> Any:
+        return super().compile(signature)
+
+    # CPython maps and unmaps a block of its stack whenever calls cross the block's end, which
+    # numba's recursion does 100,000 times. A frame this large opens a block with room for it all.
+    compile.__code__ = compile.__code__.replace(co_stacksize=70_000)
 
 
 def _linked(function: Any, fastmath: set[str], **options: Any) -> Any:

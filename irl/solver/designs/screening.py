@@ -98,7 +98,7 @@ class Screen:
         if owner is not source and not is_irl:
             self._reach = reach * owner.deviation / np.where(reach > 0, source.deviation, 1)
         self._rows = owner.kept.searchsorted(source.kept)
-        weight = owner.rows.weight[self._rows]
+        weight = source.rows.weight if owner is source else owner.rows.weight[self._rows]
         self.recording = _new_recording(weight, len(reach), is_irl, source.has_intercept)
 
     def check(self, count: int, priority: Floats) -> int:
