@@ -9,7 +9,7 @@ from scipy import sparse
 
 import irl
 from irl.problem.inputs import check_inputs
-from irl.solver.compiled.point import COEF, GRADIENT, SPREAD
+from irl.solver.compiled.point import COEF, GRADIENT, SPREAD, Step
 from irl.solver.compiled.threads import Team
 from irl.solver.designs.screening import BATCH, record
 from irl.solver.inner.active_set import ActiveSet
@@ -41,8 +41,9 @@ class Midway:
         self.columns, self.point = self.stepper.columns, self.stepper.point
         self.everyone = np.arange(1, self.point.shape[1])
 
-    def next_model(self):
-        return self.point, self.point[SPREAD], self.stepper.state.penalty, 0.93 * self.lam, 5e-4
+    def next_step(self, coefs):
+        penalty = self.stepper.state.penalty
+        return Step(self.point, self.point[SPREAD], penalty, 0.93 * self.lam, 5e-4, coefs)
 
 
 @pytest.fixture
@@ -70,7 +71,7 @@ def test_active_set(benchmark, midway):
 
     def factor_and_solve():
         coefs = midway.point[COEF].copy()
-        ActiveSet(gram, midway.everyone).solve(*midway.next_model(), coefs)
+        ActiveSet(gram, midway.everyone).solve(midway.next_step(coefs))
         return coefs
 
     assert np.abs(benchmark(factor_and_solve)[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
@@ -79,7 +80,7 @@ def test_active_set(benchmark, midway):
 @pytest.mark.parametrize("shape", ["sparse"])
 def test_descent(benchmark, midway):
     coefs = midway.point[COEF].copy()
-    benchmark(descend, midway.columns, midway.point, *midway.next_model(), coefs, 0.0, False)
+    benchmark(descend, midway.columns, midway.point, midway.next_step(coefs), 0.0, False)
     assert np.abs(coefs[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
 
 

@@ -35,10 +35,8 @@ def static_lambda_max(X: Any, rows: Rows) -> float:
         )
     X, residuals = check_matrix(X), _null_residuals(*rows)
     weights = np.broadcast_to(rows.weight, residuals.shape)
-    gradient, scales = (
-        column_moments(X, residuals, weights, True)[0],
-        column_scales(X, rows.weight)[1],
-    )
+    gradient = column_moments(X, residuals, weights, True)[0]
+    scales = column_scales(X, rows.weight)[1]
     if not (np.isfinite(gradient).all() and np.isfinite(scales).all()):
         raise ValueError("the training rows hold NaN or infinite values")
     lambda_max = np.max(np.abs(gradient[:, scales > 0]) / scales[scales > 0], initial=0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from irl.solver import newton
 from irl.solver.compiled.arrays import Floats, Indices, aligned
 from irl.solver.compiled.jit import helper, inlined, kernel
-from irl.solver.compiled.point import CENTRE, COEF, SPREAD, store_moments
+from irl.solver.compiled.point import CENTRE, COEF, SPREAD, Step, store_moments
 from irl.solver.compiled.rows import CURVATURE, RESIDUAL, Family
 from irl.solver.compiled.state import State
 from irl.solver.compiled.vectormath import copy
@@ -109,33 +109,20 @@ def evaluate(engine: Compact, point: Floats) -> float:
 
 
 @inlined
-def minimise(
-    engine: Compact,
-    current: Floats,
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    tol: float,
-    coefs: Floats,
-    hint: int,
-    follow: bool,
-) -> None:
+def minimise(engine: Compact, current: Floats, step: Step, hint: int, follow: bool) -> None:
     """As `Subproblem.minimise`, where a Gram matrix always pays."""
     gram, members = engine.gram, engine.members
     members[-1] -= hint == EXTRA
     is_fresh = members[-2] == 0 or members[-1] < 0 or (hint != FIRST and hint != EXTRA)
     for _ in range(2):
         if is_fresh:
-            size = choose_members(
-                model, scale, penalty, lam, coefs, _SPARE, engine.work[0], members
-            )
+            size = choose_members(step, _SPARE, engine.work[0], members)
             _make_gram(engine.tiles, engine.table, members[:size], current, engine.block, gram)
             members[-2], members[-1], engine.order[-1] = size, _EXTRA_STEPS, 0
+        chosen = members[: members[-2]]
         outcome = active_set.solve(
-            gram, engine.factor, engine.order, members[: members[-2]], engine.work, is_fresh,
-            model, scale, penalty, lam, tol, coefs,
-        )  # fmt: skip
+            gram, engine.factor, engine.order, chosen, engine.work, is_fresh, step
+        )
         if outcome != active_set.OUTDATED:
             break
         is_fresh = True

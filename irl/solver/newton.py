@@ -14,7 +14,7 @@ from typing import Any
 
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.mixing import mix, predict, relax
-from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, certify, penalty_change
+from irl.solver.compiled.point import COEF, FIXED_SCALE, SPREAD, Step, certify, penalty_change
 from irl.solver.compiled.state import (
     EVALUATIONS,
     FOUND_COEFS,
@@ -148,10 +148,8 @@ def solve(
             copy(start, points[slot, COEF])
             copy(trial, start)
             # The inner loop. In a quick step it may let IRL's η follow the coefficients.
-            minimise(
-                engine, points[slot], points[model], scale, penalty,
-                lam, _INNER_TOL * tol, trial, hint, is_irl and is_quick,
-            )  # fmt: skip
+            step = Step(points[model], scale, penalty, lam, _INNER_TOL * tol, trial)
+            minimise(engine, points[slot], step, hint, is_irl and is_quick)
 
             # Backtrack until the objective falls. A quick step that lowers the certificate stands.
             start_loss, trusted, hint, share = loss, kkt if is_quick else 0.0, EXTRA, 1.0

@@ -95,10 +95,8 @@ class Walk:
         """The fitted points before index `stop`."""
         problem, (loss, kkt, steps) = self.problem, self._figures(stop)
         count, shape = len(loss), self.inputs.rows.offset.shape[1:]
-        coefs, intercepts = (
-            np.zeros((count, problem.predictors * problem.p)),
-            np.empty((count, problem.predictors)),
-        )
+        coefs = np.zeros((count, problem.predictors * problem.p))
+        intercepts = np.empty((count, problem.predictors))
         extent, terms, top = np.abs(problem.mean) + problem.deviation, np.empty(count), 0
         for models in self._models(0, count):
             lines = slice(top, top := top + len(models.coefs))

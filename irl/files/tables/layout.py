@@ -7,15 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from irl.files.options import InputError, counted, listed, quoted
-from irl.files.tables.cells import (
-    GAP_WORDS,
-    MISSING_WORDS,
-    amount,
-    clean,
-    is_date,
-    is_number,
-    key,
-)
+from irl.files.tables.cells import GAP_WORDS, MISSING_WORDS, amount, clean, is_date, is_number, key
 from irl.files.tables.rows import BETWEEN, Row, columns_of
 from irl.files.tables.source import Source
 from irl.files.tables.table import Table, build_table

@@ -5,14 +5,7 @@ import pandas as pd
 from irl.harness.results.tables import Results
 from irl.report.analysis import duels
 from irl.report.analysis.duels import JUDGED
-from irl.report.analysis.selection import (
-    at_defaults,
-    difference,
-    having,
-    mean,
-    names,
-    split,
-)
+from irl.report.analysis.selection import at_defaults, difference, having, mean, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Document, Figure, Heading, Paragraph
 from irl.report.sections import charts, contest

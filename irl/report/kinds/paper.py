@@ -12,15 +12,7 @@ from irl.report.analysis.duels import JUDGED
 from irl.report.analysis.published import FIGURES, NEEDED_WITHIN_3, Check
 from irl.report.analysis.selection import at_defaults, having, names, scored, split
 from irl.report.page import words
-from irl.report.page.document import (
-    Block,
-    Cell,
-    Document,
-    Figure,
-    Heading,
-    Paragraph,
-    Table,
-)
+from irl.report.page.document import Block, Cell, Document, Figure, Heading, Paragraph, Table
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.page.words import METRICS
 from irl.report.sections import contest, paper_figures

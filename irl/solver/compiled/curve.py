@@ -43,12 +43,8 @@ def write_terms(point: Floats, penalty: Floats, lam: float, terms: Floats) -> No
 def move(curve: Curve, known: Indices, slopes: Floats, radius: float, system: Floats) -> int:
     """Return to the curve, and go along it until an event or the radius. `slopes` has the terms'
     derivatives in each coefficient of `known`. Return the feature that was freed, or a code."""
-    table, place, back, onward = (
-        curve.table,
-        curve.ways[PLACE],
-        curve.ways[_BACK],
-        curve.ways[_ONWARD],
-    )
+    table, ways = curve.table, curve.ways
+    place, back, onward = ways[PLACE], ways[_BACK], ways[_ONWARD]
     orientation = _find_ways(curve, known, slopes, system)
     if orientation == 0:
         return SINGULAR

@@ -6,6 +6,7 @@ weighted sum of nearby points predicts another point without reading X.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,17 @@ LASSO, RIDGE, LOWER, UPPER = range(4)
 LEAST_VARIANCE = 1e-290
 # Σ w d² − (Σ w d)² / Σ w is trusted while it keeps this share of Σ w d².
 LEAST_SHARE = 1e-5
+
+
+class Step(NamedTuple):
+    """What the inner loop is asked: to move `coefs` to the minimum of `model` plus the penalty."""
+
+    model: Floats  # a point
+    scale: Floats  # η
+    penalty: Floats
+    lam: float
+    tol: float
+    coefs: Floats
 
 
 @helper

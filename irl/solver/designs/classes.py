@@ -35,11 +35,8 @@ class ClassColumns(Columns):
         is_intercept = features >= count * p
         classes = np.where(is_intercept, features - count * p, features // p)
         order = np.argsort(classes, kind="stable")
-        self.features, self._class, self._is_intercept = (
-            features[order],
-            classes[order],
-            is_intercept[order],
-        )
+        self.features, self._class = features[order], classes[order]
+        self._is_intercept = is_intercept[order]
         used, self._column = np.unique(
             np.where(is_intercept, p, features % p)[order], return_inverse=True
         )
@@ -63,10 +60,8 @@ class ClassColumns(Columns):
         place, rows = (self._class, self._column), self._source.rows
         coefs = np.zeros((len(self._offset), self._matrix.shape[0]))
         coefs[place] = point[COEF, 1:]
-        h, scratch = (
-            np.add(coefs @ self._matrix, self._offset, order="C"),
-            np.empty((3, self.padded_rows)),
-        )
+        h = np.add(coefs @ self._matrix, self._offset, order="C")
+        scratch = np.empty((3, self.padded_rows))
         _softmax(h, rows.response, rows.weight, self._terms, scratch)
         residual, curvature, _ = self._terms
         sums = self._terms[:2].reshape(-1, self.padded_rows) @ self._matrix.T
@@ -116,13 +111,9 @@ class ClassColumns(Columns):
         edges = classes.searchsorted(np.arange(len(within) + 1))
         gram = np.zeros((size, size))
         for rows in [slice(None)] if self._is_sparse else blocks(self.padded_rows, 8 * size):
-            x = (
-                self._matrix[columns]
-                if self._is_sparse
-                else np.subtract(self._matrix[columns, rows], point[CENTRE, members, None]).astype(
-                    dtype, copy=False
-                )
-            )
+            x = self._matrix[columns] if self._is_sparse else self._matrix[columns, rows]
+            if not self._is_sparse:
+                x = (x - point[CENTRE, members, None]).astype(dtype, copy=False)
             part = -_outer_sum(x, between[:, rows], classes)
             for k in np.flatnonzero(np.diff(edges)).tolist():
                 own = slice(edges[k], edges[k + 1])

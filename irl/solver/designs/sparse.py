@@ -76,10 +76,8 @@ class SparseColumns(Columns):
         size, centre, spread = len(members), point[CENTRE], point[SPREAD]
         places = np.full(len(self.features), -1)
         places[members - 1] = np.arange(size)
-        gram, scratch = (
-            np.zeros((size, size)),
-            (np.empty(size + 1, dtype=np.uint32), np.empty(size + 1)),
-        )
+        gram = np.zeros((size, size))
+        scratch = np.empty(size + 1, dtype=np.uint32), np.empty(size + 1)
         _gram_by_rows(self._by_row, self.table[CURVATURE], places, gram, *scratch)
         _centre_gram(gram, centre[members] * spread[0])
         is_far = np.abs(centre[members]) * spread[0] > _FARTHEST_CENTRE * spread[members]

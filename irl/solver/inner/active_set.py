@@ -18,6 +18,7 @@ from irl.solver.compiled.point import (
     RIDGE,
     SPREAD,
     UPPER,
+    Step,
     clip,
     finish_step,
     violation,
@@ -44,23 +45,20 @@ class ActiveSet:
         self._work = np.empty((WORK_LINES, size))
         self._is_fresh = True
 
-    def solve(
-        self, model: Floats, scale: Floats, penalty: Floats, lam: float, tol: float, coefs: Floats
-    ) -> bool:
-        """Move `coefs` to the minimum. False, with nothing done, if the Gram matrix is outdated."""
+    def solve(self, step: Step) -> bool:
+        """Take the step. False, with nothing done, if the Gram matrix is outdated."""
         if self._is_fresh and len(self.members) > _LAPACK_FROM:
-            self._factor_at_once(scale, penalty, lam, coefs)
+            self._factor_at_once(step)
         for _ in range(20):
-            status = solve(
-                *(self._gram, self._factor, self._order, self.members, self._work, self._is_fresh),
-                *(model, scale, penalty, lam, tol, coefs),
-            )
+            arrays = self._gram, self._factor, self._order, self.members, self._work
+            status = solve(*arrays, self._is_fresh, step)
             self._is_fresh = False
             if status != UNFINISHED:
                 break
         return status != OUTDATED
 
-    def _factor_at_once(self, scale: Floats, penalty: Floats, lam: float, coefs: Floats) -> None:
+    def _factor_at_once(self, step: Step) -> None:
+        _, scale, penalty, lam, _, coefs = step
         active = np.flatnonzero(coefs[self.members])
         block, chosen = self._gram.take(active, axis=0).take(active, axis=1), self.members[active]
         diagonal = (
@@ -82,24 +80,18 @@ def solve(
     members: Indices,
     work: Floats,
     is_fresh: bool,
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    tol: float,
-    coefs: Floats,
+    step: Step,
 ) -> int:
     """A fresh `gram` gets the ridge on its diagonal. The arrays may have room to spare."""
+    model, scale, penalty, lam, _, coefs = step
     count = len(members)
     for k in range(count if is_fresh else 0):
         ridge = lam * penalty[RIDGE, members[k]] * scale[members[k]] * scale[members[k]]
         gram[k, k] = (gram[k, k] if gram[k, k] > 1e-290 else 1e-290) + ridge
-    growth = _curvature_growth(gram, members, model, scale, penalty, lam, tol, coefs)
+    growth = _curvature_growth(gram, members, step)
     if growth <= 0 and not is_fresh:
         return OUTDATED
-    _load(
-        gram, members, work, model, scale, penalty, lam, tol, coefs, abs(growth) if growth else 1.0
-    )
+    _load(gram, members, work, step, abs(growth) if growth else 1.0)
     size = _match_support(gram, factor, order, work, count)
     status, cost = UNFINISHED, count * (size + 1.0)
     at_minimum = False
@@ -122,20 +114,12 @@ def solve(
 
 
 @helper
-def _curvature_growth(
-    gram: Floats,
-    members: Indices,
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    tol: float,
-    coefs: Floats,
-) -> float:
+def _curvature_growth(gram: Floats, members: Indices, step: Step) -> float:
     """How much the Hessian's diagonal has grown since `gram`, over the features in play.
 
     Negative if they have grown too unevenly for one factor, and 0 if one is not a member.
     """
+    model, scale, penalty, lam, tol, coefs = step
     now = then = 1e-300
     least, most, k = np.inf, 0.0, 0
     for j in range(1, len(coefs)):
@@ -155,19 +139,9 @@ def _curvature_growth(
 
 
 @helper
-def _load(
-    gram: Floats,
-    members: Indices,
-    work: Floats,
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    tol: float,
-    coefs: Floats,
-    growth: float,
-) -> None:
+def _load(gram: Floats, members: Indices, work: Floats, step: Step, growth: float) -> None:
     """State the problem at `coefs`, divided by `growth` so that `gram` is its Hessian."""
+    model, scale, penalty, lam, tol, coefs = step
     for k in range(len(members)):
         j = members[k]
         unit = lam * scale[j]

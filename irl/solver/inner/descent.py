@@ -15,6 +15,7 @@ from irl.solver.compiled.point import (
     RIDGE,
     SPREAD,
     UPPER,
+    Step,
     finish_step,
 )
 from irl.solver.designs.columns import Columns
@@ -29,26 +30,17 @@ _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
 def descend(
-    columns: Columns,
-    current: Floats,
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    tol: float,
-    coefs: Floats,
-    share: float,
-    follow: bool,
+    columns: Columns, current: Floats, step: Step, share: float, follow: bool
 ) -> tuple[float, float]:
-    """Put the quadratic model's minimum in `coefs`. Return the sweeps made and the entries read.
+    """Take the step. Return the sweeps made and the entries read.
 
     It stops at `tol`, or at `share` of the violation that the first sweep found. With `follow`,
     η may move with the coefficients, and `scale` is left at the η that they solve for.
     """
-    positions = np.empty(len(scale), dtype=np.int64)
-    size = _list_members(model, scale, penalty, lam, positions)
+    positions, tol = np.empty(len(step.scale), dtype=np.int64), step.tol
+    size = _list_members(step, positions)
     members, (pairs, change, centres) = np.empty(size, MEMBER), columns.start_descent(current)
-    short = _describe_members(model, centres, scale, penalty, lam, positions, members)
+    short = _describe_members(step, centres, positions, members)
     tilt = columns.tilt() if follow and 2 * short > size else np.empty(0)
     totals = np.array([0.0, current[SPREAD, 0] ** 2])
     descent = Descent(members, positions[:size], pairs, totals, tilt)
@@ -64,9 +56,9 @@ def descend(
         if sweeps >= _PLAIN_SWEEPS:
             trail.append((members["coef"].copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
-            _accelerate(columns, descent, change, trail, model)
+            _accelerate(columns, descent, change, trail, step.model)
             trail.clear()
-    _finish(members, model, scale, coefs)
+    _finish(members, step)
     return visits / max(size, 1), entries
 
 
@@ -96,9 +88,8 @@ def _accelerate(
 
 
 @kernel
-def _list_members(
-    model: Floats, scale: Floats, penalty: Floats, lam: float, positions: Indices
-) -> int:
+def _list_members(step: Step, positions: Indices) -> int:
+    model, scale, penalty, lam, _, _ = step
     size = 0
     for j in range(1, len(scale)):
         near = abs(model[GRADIENT, j]) > 0.98 * lam * scale[j] * penalty[LASSO, j]
@@ -108,16 +99,9 @@ def _list_members(
 
 
 @kernel
-def _describe_members(
-    model: Floats,
-    centres: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    positions: Indices,
-    members: Any,
-) -> int:
+def _describe_members(step: Step, centres: Floats, positions: Indices, members: Any) -> int:
     """Fill in `members`, and count the short columns."""
+    model, scale, penalty, lam, _, _ = step
     short = 0
     for k in range(len(members)):
         member, j = members[k], np.uint64(positions[k])
@@ -134,7 +118,8 @@ def _describe_members(
 
 
 @kernel
-def _finish(members: Any, model: Floats, scale: Floats, coefs: Floats) -> None:
+def _finish(members: Any, step: Step) -> None:
+    model, scale, _, _, _, coefs = step
     for j in range(len(coefs)):
         coefs[j] = 0.0
     for member in members:

@@ -6,7 +6,7 @@ import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import kernel
-from irl.solver.compiled.point import GRADIENT, LASSO, LOWER, UPPER, clip, violation
+from irl.solver.compiled.point import GRADIENT, LASSO, LOWER, UPPER, Step, clip, violation
 from irl.solver.compiled.vectormath import select_largest
 from irl.solver.designs.columns import Columns
 from irl.solver.inner.active_set import ActiveSet
@@ -26,9 +26,6 @@ _GROWTH, _SPARE = 1.4, 24  # members for each feature in play, and more, to allo
 _RENT, _IRL_RENT = 1.5, 3.0
 _IRL_SHARE = 0.05  # IRL's model is itself off by about this share of a step
 
-# The arguments of `minimise`, from `model` to `coefs`.
-_Problem = tuple[Floats, Floats, Floats, float, float, Floats]
-
 
 class Subproblem:
     def __init__(self, columns: Columns, is_irl: bool) -> None:
@@ -46,31 +43,21 @@ class Subproblem:
     def evaluate(self, point: Floats) -> float:
         return self.columns.evaluate(point)
 
-    def minimise(
-        self,
-        current: Floats,
-        model: Floats,
-        scale: Floats,
-        penalty: Floats,
-        lam: float,
-        tol: float,
-        coefs: Floats,
-        hint: int,
-        follow: bool,
-    ) -> None:
-        """Move `coefs` to the minimum of `model`. `current` is the latest point evaluated.
+    def minimise(self, current: Floats, step: Step, hint: int, follow: bool) -> None:
+        """Take the step. `current` is the latest point evaluated.
 
-        `follow` lets the solver move η with the coefficients, and write it to `scale`.
+        `follow` lets the solver move η with the coefficients, and write it to the step's `scale`.
         """
+        model, scale, penalty, lam, tol, coefs = step
         if self.columns.longest_step is not None:
             limits = coefs + np.outer([-1, 1], self.columns.longest_step)
             penalty = np.vstack([penalty[:LOWER], np.clip(limits, *penalty[LOWER:])])
-        problem = self.columns.model_at(model), scale, penalty, lam, tol, coefs
-        self._solve(current, problem, hint, follow)
+        step = Step(self.columns.model_at(model), scale, penalty, lam, tol, coefs)
+        self._solve(current, step, hint, follow)
         self.columns.finish(model, coefs)
 
-    def _solve(self, current: Floats, problem: _Problem, hint: int, follow: bool) -> None:
-        model, scale, penalty, lam, _, coefs = problem
+    def _solve(self, current: Floats, step: Step, hint: int, follow: bool) -> None:
+        coefs = step.coefs
         # A Gram matrix only steers, so float32 will do until it is seen to steer badly.
         self._is_rough &= hint != PRECISE
         if self._active_set is not None and hint in (FIRST, EXTRA):
@@ -79,7 +66,7 @@ class Subproblem:
             self._credit -= (hint == EXTRA) * (
                 self.columns.evaluation_cost + size**2 + _STEP_OVERHEAD
             )
-            if self._credit >= 0 and self._use_gram(self._active_set, problem, follow):
+            if self._credit >= 0 and self._use_gram(self._active_set, step, follow):
                 self._served += 1
                 return
         self._active_set = None
@@ -89,29 +76,28 @@ class Subproblem:
         size = min(int(_GROWTH * _count_nonzero(coefs)) + _SPARE, len(coefs) - 1)
         if self._gram_pays(size):
             nearness, members = np.empty(len(coefs)), np.empty(len(coefs), dtype=np.int64)
-            size = choose_members(model, scale, penalty, lam, coefs, _SPARE, nearness, members)
+            size = choose_members(step, _SPARE, nearness, members)
         if self._gram_pays(size):
             self._active_set = self._build(members[:size], current)
             if self._share:
                 self._slopes = self.columns.scale_slopes(members[:size], current)
-            self._use_gram(self._active_set, problem, follow)
+            self._use_gram(self._active_set, step, follow)
             self._served = 1
             # One slow descent must not rule descent out for good.
             self._sweeps += (self.columns.expected_sweeps - self._sweeps) / 16
             return
         self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
-        sweeps, entries = descend(self.columns, current, *problem, self._share, follow)
+        sweeps, entries = descend(self.columns, current, step, self._share, follow)
         self._sweeps += (sweeps - self._sweeps) / 2
         self.entries_read += entries
 
-    def _use_gram(self, active_set: ActiveSet, problem: _Problem, follow: bool) -> bool:
-        model, scale, penalty, lam, tol, coefs = problem
-        ahead = scale
-        if follow and self._slopes is not None:
-            ahead = scale.copy()
-            _anticipate(active_set.members, self._slopes, model, penalty, lam, coefs, ahead)
-        if is_solved := active_set.solve(model, ahead, penalty, lam, tol, coefs):
-            scale[:] = ahead
+    def _use_gram(self, active_set: ActiveSet, step: Step, follow: bool) -> bool:
+        if not follow or self._slopes is None:
+            return active_set.solve(step)
+        ahead = step._replace(scale=step.scale.copy())
+        _anticipate(active_set.members, self._slopes, ahead)
+        if is_solved := active_set.solve(ahead):
+            step.scale[:] = ahead.scale
         return is_solved
 
     def _gram_cost(self, size: int) -> float:
@@ -140,19 +126,12 @@ def _count_nonzero(coefs: Floats) -> int:
 
 
 @kernel
-def _anticipate(
-    members: Indices,
-    slopes: Floats,
-    model: Floats,
-    penalty: Floats,
-    lam: float,
-    coefs: Floats,
-    scale: Floats,
-) -> None:
+def _anticipate(members: Indices, slopes: Floats, step: Step) -> None:
     """Move each η to where the step will take it, as if it moved with its own gradient alone.
 
     So it does for a one-hot column: δη = slope δg / η, and the step ends at g = ∓λ f α η.
     """
+    model, scale, penalty, lam, _, coefs = step
     for k, j in enumerate(members):
         eta, gradient = scale[j], model[GRADIENT, j]
         pull = math.copysign(lam * penalty[LASSO, j], coefs[j] if coefs[j] != 0 else -gradient)
@@ -163,17 +142,9 @@ def _anticipate(
 
 
 @kernel
-def choose_members(
-    model: Floats,
-    scale: Floats,
-    penalty: Floats,
-    lam: float,
-    coefs: Floats,
-    spare: int,
-    nearness: Floats,
-    members: Indices,
-) -> int:
+def choose_members(step: Step, spare: int, nearness: Floats, members: Indices) -> int:
     """List the features in play and those nearest to entering, and return how many."""
+    model, scale, penalty, lam, _, coefs = step
     in_play, nearness[0] = 0, 0.0
     for j in range(1, len(coefs)):
         threshold = lam * scale[j] * penalty[LASSO, j]
