@@ -38,7 +38,7 @@ class Stage(NamedTuple):
 
 
 class Fold:
-    """A fit that has seen nothing of its held-out rows, and their linear predictor."""
+    """A fit on the training rows alone, and the held-out rows' linear predictor."""
 
     def __init__(
         self, whole: Walk, rows: Rows, split: Split, scorer: Scorer, is_kept: bool

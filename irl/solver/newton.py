@@ -6,7 +6,8 @@ three steps usually do. Replacing η outright can cycle, though, and a fixed poi
 falls. So when the steps stall, another round begins, whose first steps only relax η.
 
 This one text runs in two ways: as Python, over kernels, threads and BLAS, and compiled into
-`compact.solve_batch`, where a step takes microseconds and Python would be most of them.
+`compact.solve_batch`, where a step takes microseconds and Python would be most of them. So each
+function is handed the ones that it calls.
 """
 
 from collections.abc import Callable
