@@ -41,6 +41,7 @@ class SparseColumns(Columns):
         self._columns = standardised_columns(source, self.features)
         self._matrix = as_matrix(self._columns)
         self._by_row: Matrix | None = None
+        self._swept = 0.0  # entries
         self.entries, self.padded_rows = self._columns.nnz, self._columns.shape[0]
         self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
         (self.table, self.family), self._team = source.row_table(self.padded_rows), source.team
@@ -88,11 +89,14 @@ class SparseColumns(Columns):
     def gram_cost(self, size: int) -> float:
         # The members tend to be the longer columns, so their share is not squared.
         share = size / max(len(self.features), 1)
-        per_entry = 1.5 if self._by_row else 12.0  # the first one sorts the entries by row
+        # The first one copies X by rows. That is charged until sweeps have cost about as much.
+        per_entry = 1.5 if self._by_row or self._swept > 5 * self.entries else 12.0
         return per_entry * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
 
     def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
-        return sparse_sweeps.sweep(self._matrix, descent, tol, share)
+        swept = sparse_sweeps.sweep(self._matrix, descent, tol, share)
+        self._swept += swept[-1]
+        return swept
 
     def tilt(self) -> Floats:
         write_tilts(self.family, self.table, tilts := np.empty(self.padded_rows))
