@@ -10,7 +10,7 @@ from irl.solver.compiled.jit import kernel
 from irl.solver.compiled.point import FIXED_SCALE, POINT_LINES
 from irl.solver.compiled.vectormath import copy
 
-STEP_MEMORY = 4  # latest points, in a ring, that Anderson mixing combines
+STEP_MEMORY = 4  # latest points, in a ring, that Anderson mixing combines; `mix` is unrolled for 4
 PATH_MEMORY = 3  # latest solutions, in a ring, that the next one is extrapolated from
 SOLVED, GUESS = STEP_MEMORY, STEP_MEMORY + PATH_MEMORY  # where those start, and one more point
 
