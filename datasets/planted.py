@@ -22,20 +22,26 @@ def draw(
     classes: int = 3,
     n_true: int = 5,
     strength: float = 2.0,
+    intercept: float = 0.0,
     most_rows: int = 1000,
+    all_train: bool = False,
+    fitted_as: str | None = None,
     holdout: bool = True,
 ) -> Draw:
     """Each replication draws its own rows, split, true features, signs and outcome.
 
     The true features have equal effects for a standard deviation. Over the training rows the
-    linear predictor has the mean 0 and the standard deviation `strength`.
+    linear predictor has the mean `intercept` and the standard deviation `strength`; with
+    `n_true=0` there is no signal. `all_train` holds no rows out, for methods that tune themselves.
+    `fitted_as` is the family that methods are told, if not the one that drew the outcome.
     """
-    require_count("n_true", n_true, 1)
+    require_count("n_true", n_true, 0)
     require_count("most_rows", most_rows, 20)
     require(0 < strength < np.inf, "strength", strength, "positive and finite")
     data = load(name)
     rows = np.sort(rng.permutation(data.subject.size)[:most_rows])
-    parts = split(rng, np.unique(data.subject[rows], return_inverse=True)[1])
+    subject = np.unique(data.subject[rows], return_inverse=True)[1]
+    parts = [np.arange(rows.size)] if all_train else split(rng, subject)
     X = filled(data.X[rows].toarray() if issparse(data.X) else data.X[rows], parts[0])
     kept = _distinct_columns(X[parts[0]])
     if kept.size < n_true:
@@ -47,7 +53,7 @@ def draw(
         coefs = np.zeros(kept.size)
         true = rng.choice(kept.size, n_true, replace=False)
         coefs[true] = rng.choice([-1, 1], n_true) / train[:, true].std(axis=0)
-        return np.asarray(coefs * strength / np.std(train @ coefs))
+        return np.asarray(coefs * strength / np.std(train @ coefs)) if n_true else coefs
 
     designs = (np.ascontiguousarray(X[part]) for part in parts)
     drawn = simulate(
@@ -55,13 +61,13 @@ def draw(
         designs.__next__,
         for_each_class(family, classes, draw_coefs),
         family=family,
-        holdout=holdout,
+        holdout=holdout and not all_train,
+        intercept=intercept,
         tuning="observed",
         overflow_advice="Lower strength.",
     )
-    return replace(
-        drawn, feature_names=data.feature_names and [data.feature_names[j] for j in kept]
-    )
+    names = data.feature_names and [data.feature_names[j] for j in kept]
+    return replace(drawn, family=fitted_as or drawn.family, feature_names=names)
 
 
 def _distinct_columns(X: Floats) -> Rows:
