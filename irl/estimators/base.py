@@ -1,6 +1,7 @@
 """What the four estimators share: their parameters, their outcome, and predicting."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
@@ -10,8 +11,8 @@ from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from irl.estimators.rows import Rows, checked_features, checked_outcome
-from irl.problem.families import Family, Floats, NegativeBinomial, family_of
+from irl.estimators.rows import Observations, checked_features, checked_outcome
+from irl.problem.families import Family, Floats, NegativeBinomial, family_of, starting_family
 from irl.problem.inputs import check_offset, check_weights
 from irl.problem.matrix import Signature, as_floats, check_finite_matrix, times_columns
 from irl.solver.result import LassoPath
@@ -70,7 +71,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
     def _start_fit(
         self, X: Any, y: Any, sample_weight: Any, offset: Any
-    ) -> tuple[Rows, dict[str, Any]]:
+    ) -> tuple[Observations, dict[str, Any]]:
         """Return the rows, and the other arguments of `fit_path` apart from its grid."""
         # If this fit fails, nothing of the last one may pass for its result.
         for name in [name for name in vars(self) if name.endswith("_")]:
@@ -84,17 +85,12 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         weights = check_weights(sample_weight, n)
         response, family = self._encode(checked_outcome(y, n), weights)
         if offset is not None:
-            offset = check_offset(
-                offset, n, len(self.classes_) if family.name == "multinomial" else None
-            )
+            offset = check_offset(offset, n, len(self.classes_) if family.is_multiclass else None)
         names = ("scaling", "l1_ratio", "penalty_factor", "lower_bounds", "upper_bounds")
         options = {name: getattr(self, name) for name in (*names, "fit_intercept", "tol")}
         options |= {"family": family, "n_threads": self.n_threads}
         options |= {} if self.max_iter is None else {"max_iter": self.max_iter}
-        return Rows(matrix, response, weights, offset), options
-
-    def _estimates_theta(self) -> bool:
-        return isinstance(self.family, str) and self.family == NegativeBinomial.name
+        return Observations(matrix, response, weights, offset), options
 
     def _keep(self, path: LassoPath, point: int, source: Any = None) -> Self:
         """Keep this point of the path; or of `source`, a blend of it."""
@@ -188,7 +184,8 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = str(self.family) != "gaussian"
+        with suppress(ValueError):  # fit says what is wrong with it
+            tags.target_tags.positive_only = starting_family(self.family).is_nonnegative
         return tags
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
@@ -206,8 +203,8 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
         return float(1 - left / total) if np.ptp(y[weights > 0]) else np.nan
 
     def _encode(self, y: NDArray[Any], weights: Floats) -> tuple[Floats, Family]:
-        family = NegativeBinomial(1.0) if self._estimates_theta() else family_of(self.family)
-        if family.name == "multinomial":
+        family = starting_family(self.family)
+        if family.is_multiclass:
             raise ValueError("for classes use IRLClassifier or IRLClassifierCV")
         return _in_range(y, family), family
 
@@ -223,7 +220,7 @@ def _in_range(y: NDArray[Any], family: Family) -> Floats:
     numbers = as_floats("y", y)
     outside = np.flatnonzero(family.outside(numbers))
     if outside.size:
-        advice = ". For class labels use IRLClassifier" * (family.name == "logistic")
+        advice = ". For class labels use IRLClassifier" * family.is_binary
         raise ValueError(
             f"y must {family.allowed} for the {family.name} family; "
             f"y[{outside[0]}] is {numbers[outside[0]]:g}{advice}"

@@ -67,8 +67,8 @@ def _entry_thresholds(inputs: Inputs, curvatures: Floats) -> tuple[Floats, Float
     weights = np.zeros(inputs.X.shape[0])
     weights[inputs.kept] = inputs.rows.weight
     centres, deviations = column_scales(inputs.X, weights)
-    scales = deviations if isinstance(inputs.scaling, str) else inputs.scaling
-    if isinstance(inputs.scaling, str) and inputs.scaling == "irl":
+    scales = inputs.fixed_scale(deviations)
+    if inputs.is_irl:
         scales = column_moments(inputs.X, curvatures, curvatures, inputs.fit_intercept)[1]
     can_enter = (deviations > 0) & (inputs.penalty_factor > 0)
     with np.errstate(invalid="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from irl.estimators.rows import Rows
+from irl.estimators.rows import Observations
 from irl.problem.families import Floats, NegativeBinomial
 
 Result = TypeVar("Result")
@@ -15,7 +15,9 @@ _RANGE = 1e-4, 1e6  # at the top, the counts are as good as Poisson
 
 
 def with_estimated_theta(
-    fit: Callable[[NegativeBinomial], tuple[Result, Rows, Floats]], tolerance: float, rounds: int
+    fit: Callable[[NegativeBinomial], tuple[Result, Observations, Floats]],
+    tolerance: float,
+    rounds: int,
 ) -> tuple[Result, bool]:
     """`fit` returns its result, and rows with their linear predictor. Also say if θ settled."""
     theta = 1.0
@@ -27,7 +29,7 @@ def with_estimated_theta(
     return result, False
 
 
-def _likeliest(rows: Rows, link: Floats) -> float:
+def _likeliest(rows: Observations, link: Floats) -> float:
     y, weights = rows.y, rows.sample_weight / rows.sample_weight.sum()
 
     def loss(log_theta: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
-from irl.estimators.rows import Rows
+from irl.estimators.rows import Observations
 from irl.problem.families import Family
 
 Indices = NDArray[np.intp]
@@ -25,7 +25,7 @@ _SPLITTING = threading.RLock()
 _USERS_LINE = 4  # the stack level of the call to `fit`
 
 
-def make_splits(model: Any, rows: Rows, family: Family, groups: Any) -> list[Split]:
+def make_splits(model: Any, rows: Observations, family: Family, groups: Any) -> list[Split]:
     """Split by `model.cv`. Rows of weight 0 are in no fold."""
     cv, used = 5 if model.cv is None else model.cv, rows.sample_weight > 0
     strata = _Strata(model, rows, family)
@@ -50,9 +50,9 @@ def make_splits(model: Any, rows: Rows, family: Family, groups: Any) -> list[Spl
 class _Strata:
     """The kinds of row that folds should share out: the classes, or zero and non-zero outcomes."""
 
-    def __init__(self, model: Any, rows: Rows, family: Family) -> None:
+    def __init__(self, model: Any, rows: Observations, family: Family) -> None:
         self.classes, self.rows, self.family = getattr(model, "classes_", None), rows, family
-        codes = (rows.y > 0) & (family.name != "gaussian") if self.classes is None else rows.y
+        codes = (rows.y > 0) & family.is_nonnegative if self.classes is None else rows.y
         self.codes = codes.astype(np.intp)
         self.sizes = np.bincount(self.codes[rows.sample_weight > 0], minlength=2)
 
@@ -105,11 +105,7 @@ class _Strata:
                     "zeros only"
                 )
             return "would train on zeros only"
-        if (
-            self.family.name == "logistic"
-            and self.classes is None
-            and self.rows.y[train].min() == 1
-        ):
+        if self.family.is_binary and self.classes is None and self.rows.y[train].min() == 1:
             return "would train on ones only"
         return None
 
@@ -122,7 +118,7 @@ def _shuffled(
     if groups is None:
         _check_count(n_folds, len(rows), "rows")
         strata.check_enough_for(n_folds)
-        is_stratified = strata.family.name != "gaussian" and strata.sizes.max() >= n_folds
+        is_stratified = strata.family.is_nonnegative and strata.sizes.max() >= n_folds
         numbers = (
             _dealt(codes, n_folds, random) if is_stratified else _cut(len(rows), n_folds, random)
         )

@@ -15,8 +15,8 @@ from irl.estimators.cross_validation import TURNED, CrossValidation, Stage
 from irl.estimators.dispersion import with_estimated_theta
 from irl.estimators.doubts import doubts, refuse_infinite
 from irl.estimators.folds import make_splits
-from irl.estimators.rows import Rows
-from irl.problem.families import Family, Floats
+from irl.estimators.rows import Observations
+from irl.problem.families import Family, Floats, estimates_theta
 from irl.problem.inputs import check_threads
 from irl.solver.api import start_path, warn_of_misses
 from irl.solver.result import ConvergenceWarning
@@ -48,11 +48,11 @@ class _AtOneLambda(LinearModel):
         warn_of_misses(path, walk)
         return self._keep(path, -1)
 
-    def _fit_at(self, alpha: float | None, rows: Rows, options: dict[str, Any]) -> Walk:
-        if not self._estimates_theta():
+    def _fit_at(self, alpha: float | None, rows: Observations, options: dict[str, Any]) -> Walk:
+        if not estimates_theta(self.family):
             return _walk_to(alpha, rows, options)
 
-        def fit(family: Family) -> tuple[Walk, Rows, Floats]:
+        def fit(family: Family) -> tuple[Walk, Observations, Floats]:
             walk = _walk_to(alpha, rows, options | {"family": family})
             return walk, rows, walk.link(rows.X, rows.offset, walk.done - 1)[:, 0]
 
@@ -62,7 +62,7 @@ class _AtOneLambda(LinearModel):
         return walk
 
 
-def _walk_to(alpha: float | None, rows: Rows, options: dict[str, Any]) -> Walk:
+def _walk_to(alpha: float | None, rows: Observations, options: dict[str, Any]) -> Walk:
     """IRL is a fixed point: coming down from λ_max (None) finds the one that a whole path would."""
     walk = start_path(**rows._asdict(), **options, n_lambdas=25, lambda_min_ratio=1e-4)
     grid = walk.lambdas
@@ -105,12 +105,12 @@ class _CrossValidated(LinearModel):
             refuse_infinite(validation, stage)
             return validation, stage
 
-        def predicted(family: Family) -> tuple[tuple[CrossValidation, Stage], Rows, Floats]:
+        def predicted(family: Family) -> tuple[tuple[CrossValidation, Stage], Observations, Floats]:
             # Held-out means: those of the fitted rows would hide the spread that was overfitted.
             validation, stage = first_stage(family)
             return (validation, stage), *validation.held_out_links(stage.curve.best)
 
-        if self._estimates_theta():
+        if estimates_theta(self.family):
             (validation, first), has_settled = with_estimated_theta(predicted, 0.02, rounds=8)
             if not has_settled:
                 warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)

@@ -11,13 +11,16 @@ from irl.problem.families import Floats
 from irl.problem.matrix import check_matrix
 
 
-class Rows(NamedTuple):
+class Observations(NamedTuple):
     """Checked data, under `fit_path`'s names."""
 
     X: Any
     y: Floats
     sample_weight: Floats
     offset: Floats | None
+
+
+Rows = Observations
 
 
 def checked_features(X: Any, least_rows: int) -> Any:

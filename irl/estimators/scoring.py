@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.estimators.rows import Rows
+from irl.estimators.rows import Observations
 from irl.problem.families import Family, Floats
+from irl.problem.ranking import auc
 
 # Held-out probabilities stay this far from 0 and 1, as glmnet's do, so that no one row decides.
 _LEAST_PROBABILITY = 1e-5
@@ -55,22 +56,21 @@ def scoring_named(scoring: Any) -> str:
 class Scorer:
     """Its methods take h as `LassoPath.predict` gives it, and return a value for each λ."""
 
-    def __init__(self, scoring: Any, family: Family, rows: Rows) -> None:
+    def __init__(self, scoring: Any, family: Family, rows: Observations) -> None:
         self.name, self.family = scoring_named(scoring), family
         self.sign = SCORINGS[self.name].sign
-        self.has_classes = family.name in ("logistic", "multinomial")
-        if self.name == "roc_auc" and family.name != "logistic":
+        if self.name == "roc_auc" and not family.is_binary:
             raise ValueError(f"scoring='roc_auc' needs two classes, not the {family.name} family")
-        if self.name == "accuracy" and not self.has_classes:
+        if self.name == "accuracy" and not family.has_classes:
             raise ValueError(f"scoring='accuracy' needs classes, not the {family.name} family")
         weights, rate = rows.sample_weight, 1.0
-        if family.name == "logistic":
+        if family.is_binary:
             rate = min(weights @ rows.y, weights @ (1 - rows.y)) / weights.sum()
-        elif family.name == "multinomial":
+        elif family.is_multiclass:
             rate = np.bincount(rows.y.astype(int), weights).min() / weights.sum()
         self._least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_RATE * rate)
 
-    def held_out(self, rows: Rows, test: Any) -> HeldOut:
+    def held_out(self, rows: Observations, test: Any) -> HeldOut:
         y, weights = rows.y[test], rows.sample_weight[test]
         if self.name == "roc_auc" and (not y.any() or y.min() == 1):
             raise ValueError(
@@ -80,10 +80,10 @@ class Scorer:
         return HeldOut(y[:, None], weights / weights.sum(), self.family.saturated_loss(y)[:, None])
 
     def row_deviances(self, rows: HeldOut, link: Floats) -> Floats:
-        if self.family.name == "logistic":
+        if self.family.is_binary:
             limit = math.log(1 / self._least - 1)
             losses = self.family.loss(rows.y, np.minimum(np.maximum(link, -limit), limit))
-        elif self.family.name == "multinomial":
+        elif self.family.is_multiclass:
             limits = -math.log1p(-self._least), -math.log(self._least)
             losses = np.clip(self.family.loss(rows.y, link), *limits)
         else:
@@ -99,7 +99,7 @@ class Scorer:
         if self.name == "deviance":
             return self.deviance(rows, link)
         if self.name == "roc_auc":
-            return np.array([_area_under_curve(y[:, 0], shares, column) for column in link.T])
+            return np.array([auc(h, shares * y[:, 0], shares * (1 - y[:, 0])) for h in link.T])
         if self.name == "accuracy":
             is_right = link.argmax(axis=1) == y if link.ndim == 3 else np.where(link > 0, y, 1 - y)
             return np.asarray(shares @ is_right)
@@ -111,11 +111,4 @@ class Scorer:
                     shares @ (np.abs(is_class[..., None] - mean) ** power).sum(axis=1)
                 )
             # Errors are summed over the classes, so with two each counts twice.
-            return np.asarray((1 + self.has_classes) * shares @ np.abs(y - mean) ** power)
-
-
-def _area_under_curve(y: Floats, shares: Floats, link: Floats) -> float:
-    """The weighted share of (1, 0) pairs in which the 1 ranks higher; a tie counts half."""
-    ranks = np.unique(link, return_inverse=True)[1]
-    ones, zeros = np.bincount(ranks, shares * y), np.bincount(ranks, shares * (1 - y))
-    return float(ones @ (np.cumsum(zeros) - zeros / 2) / (ones.sum() * zeros.sum()))
+            return np.asarray((1 + self.family.has_classes) * shares @ np.abs(y - mean) ** power)

@@ -60,8 +60,7 @@ def certify_points(inputs: Inputs, lambdas: Floats, intercepts: Floats, coefs: F
     """`certificate`, for inputs that have been checked."""
     X, p, factor = inputs.X, coefs.shape[-1], inputs.penalty_factor
     mean, deviation = column_scales(X, _on_all_rows(inputs, inputs.rows.weight[None])[0])
-    fixed = deviation if isinstance(inputs.scaling, str) else inputs.scaling
-    is_irl = isinstance(inputs.scaling, str) and inputs.scaling == "irl"
+    fixed, is_irl = inputs.fixed_scale(deviation), inputs.is_irl
     left_out = np.isinf(factor) | np.isinf(fixed)
     judged = (deviation > 0) & ~left_out
     lower, upper = (-np.inf, np.inf) if inputs.bounds is None else inputs.bounds
@@ -101,7 +100,7 @@ def row_terms(
     lines = coefs.reshape(-1, coefs.shape[-1])
     h = _predictor(inputs.X, intercepts.ravel(), lines, origins)[inputs.kept]
     h = np.moveaxis(h.reshape(len(y), *intercepts.shape), 1, -1) + offset[..., None]
-    if family.name not in ("gaussian", "multinomial"):
+    if family.has_log_link or family.is_binary:
         h = np.clip(h, -_FARTHEST, _FARTHEST)
     terms = family.residual(y[:, None], h), family.curvature(h)
     residual, curvature = (_on_all_rows(inputs, t.T.reshape(-1, len(y)) * weight) for t in terms)

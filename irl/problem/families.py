@@ -4,8 +4,10 @@ Every method works entry by entry, with NumPy's broadcasting; the multinomial fa
 classes on axis 1. A row's loss is half its deviance, up to a term in y alone.
 """
 
+import inspect
 import re
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,13 +17,58 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+FREE_THETA = "negative_binomial"  # spelled with no θ, which an estimator then estimates
+
 _TINY = np.finfo(float).tiny
+_KINDS: dict[str, type["Family"]] = {}
+_MET: dict[str, "Family"] = {}  # by their spelling, which may not be enough to build them again
 
 
 class Family(ABC):
-    name: str
+    """A model of the outcome: its mean, loss and curvature, and the traits that other code asks.
+
+    A subclass needs `mean`, `link`, `curvature` and `loss`; `residual` too unless its link is
+    canonical, and `outside` if some outcomes are impossible. Defining it is enough for `family_of`
+    to know its `name`. Its attributes are its parameters, in the constructor's order.
+    """
+
+    name: str  # by default the class's, in lower case
     allowed = "be finite"  # completes "y must ..."
+
+    is_binary = False  # y is one of two classes, or the share of the second
+    is_multiclass = False  # y is a class number, and each class has a linear predictor
+    is_survival = False  # y is a time and an event, and a row's loss depends on the other rows
+    is_least_squares = False  # one Newton step is exact, and h is in y's own units
+    has_intercept = True
+    has_log_link = False  # then the offset may be the logarithm of an exposure
+    has_canonical_link = False  # the residual is μ − y
     has_constant_curvature = False  # then IRL is the plain lasso
+    has_free_dispersion = True  # the variance of y is `variance` times an unknown factor
+
+    # In words, for reports.
+    loss_in_words = "half the mean deviance, up to a constant"
+    link_in_words = "the linear predictor of {}"  # {} is the outcome
+    ratio_in_words: str | None = None  # what exp(coefficient) is, if it means anything
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__.lower())
+        taken = _KINDS.get(cls.name, cls).__module__
+        if taken != cls.__module__ and taken.startswith(f"{__package__}."):
+            raise TypeError(f"the name {cls.name!r} is that of a built-in family: choose another")
+        _KINDS[cls.name] = cls
+
+    @property
+    def has_classes(self) -> bool:
+        return self.is_binary or self.is_multiclass
+
+    @property
+    def is_nonnegative(self) -> bool:
+        """Then an outcome of zero is at the edge, and folds share such rows out."""
+        return bool(self.outside(np.array([-_TINY]))[0])
+
+    @property
+    def is_positive(self) -> bool:
+        return self.is_nonnegative and bool(self.outside(np.zeros(1))[0])
 
     @abstractmethod
     def mean(self, h: Floats) -> Floats:
@@ -41,6 +88,11 @@ class Family(ABC):
     def residual(self, y: Floats, h: Floats) -> Floats:
         """The derivative of the loss."""
         return self.mean(h) - y
+
+    def variance(self, mean: Floats) -> Floats:
+        """V(μ), for a link that is canonical or the logarithm."""
+        curvature = self.curvature(self.link(mean))
+        return mean**2 / curvature if self.has_log_link else curvature
 
     def saturated_loss(self, y: Floats) -> Floats:
         """The loss where μ = y."""
@@ -64,11 +116,13 @@ class Family(ABC):
         return float(self.link(weight @ y) - weight @ offset)
 
     def __str__(self) -> str:
-        return self.name
+        values = ", ".join(map(_shortest, vars(self).values()))
+        return f"{self.name}({values})" if values else self.name
 
 
 class Gaussian(Family):
-    name, has_constant_curvature = "gaussian", True
+    is_least_squares = has_canonical_link = has_constant_curvature = True
+    loss_in_words, link_in_words = "half the mean squared error", "the expected {}"
 
     def mean(self, h: Floats) -> Floats:
         return h
@@ -84,7 +138,10 @@ class Gaussian(Family):
 
 
 class Logistic(Family):
-    name, allowed = "logistic", "be from 0 to 1"
+    allowed = "be from 0 to 1"
+    is_binary, has_canonical_link, has_free_dispersion = True, True, False
+    loss_in_words, link_in_words = "the mean cross-entropy", "the log odds of {}"
+    ratio_in_words = "odds ratio"
 
     def mean(self, h: Floats) -> Floats:
         tail = np.exp(-np.abs(h))
@@ -108,7 +165,8 @@ class Logistic(Family):
 
 
 class _LogLink(Family):
-    allowed = "not be negative"
+    allowed, has_log_link = "not be negative", True
+    link_in_words, ratio_in_words = "the logarithm of the expected {}", "ratio"
 
     def mean(self, h: Floats) -> Floats:
         return np.exp(h)
@@ -127,7 +185,8 @@ class _LogLink(Family):
 
 
 class Poisson(_LogLink):
-    name = "poisson"
+    has_canonical_link, has_free_dispersion = True, False
+    loss_in_words = "the mean of μ − y log μ, which can be negative"
 
     def curvature(self, h: Floats) -> Floats:
         return np.exp(h)
@@ -137,7 +196,7 @@ class Poisson(_LogLink):
 
 
 class Gamma(_LogLink):
-    name, allowed, power, has_constant_curvature = "gamma", "be positive", 2.0, True
+    allowed, power, has_constant_curvature = "be positive", 2.0, True
 
     def curvature(self, h: Floats) -> Floats:
         return np.ones_like(h)
@@ -157,7 +216,7 @@ class NegativeBinomial(_LogLink):
     """Counts with a log link and the variance μ + μ²/θ."""
 
     theta: float
-    name = "negative_binomial"
+    name, has_free_dispersion = FREE_THETA, False
 
     def __post_init__(self) -> None:
         _check_parameter("the negative binomial's theta", self.theta, 0, np.inf)
@@ -171,16 +230,12 @@ class NegativeBinomial(_LogLink):
     def residual(self, y: Floats, h: Floats) -> Floats:
         return self.curvature(h) - y * _LOGISTIC.mean(np.log(self.theta) - h)
 
-    def __str__(self) -> str:
-        return f"{self.name}({_shortest(self.theta)})"
-
 
 @dataclass(frozen=True)
 class Tweedie(_LogLink):
     """Amounts that may be 0, with a log link and a variance in proportion to μ^power."""
 
     power: float
-    name = "tweedie"
 
     def __post_init__(self) -> None:
         _check_parameter("the Tweedie power ('poisson' is 1, 'gamma' 2)", self.power, 1, 2)
@@ -198,14 +253,13 @@ class Tweedie(_LogLink):
     def saturated_loss(self, y: Floats) -> Floats:
         return np.asarray(y ** (2 - self.power) / ((2 - self.power) * (self.power - 1)))
 
-    def __str__(self) -> str:
-        return f"{self.name}({_shortest(self.power)})"
-
 
 class Multinomial(Family):
     """y holds class numbers, or on axis 1 the share of each class."""
 
-    name, allowed = "multinomial", "hold whole numbers from 0 up, or text,"
+    allowed = "hold whole numbers from 0 up, or text,"
+    is_multiclass, has_canonical_link, has_free_dispersion = True, True, False
+    loss_in_words, link_in_words = "the mean cross-entropy", "a class's score"
 
     def mean(self, h: Floats) -> Floats:
         odds = np.exp(h - h.max(axis=1, keepdims=True))
@@ -248,25 +302,45 @@ class Multinomial(Family):
 
 
 _LOGISTIC = Logistic()
-_PLAIN = {f.name: f for f in (_LOGISTIC, Poisson(), Gaussian(), Gamma(), Multinomial())}
-_WITH_PARAMETER = {"negative_binomial": NegativeBinomial, "tweedie": Tweedie}
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
 def family_of(family: Any) -> Family:
     """The family with this spelling, such as "poisson", "tweedie(1.5)" or `str` of a family."""
     if isinstance(family, Family):
+        if not type(family).__module__.startswith(f"{__package__}."):
+            _MET[str(family)] = family
         return family
     if isinstance(family, str):
-        if family in _PLAIN:
-            return _PLAIN[family]
-        found = re.fullmatch(r"(\w+)\( *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *\)", family)
-        if found and found[1] in _WITH_PARAMETER:
-            made: Family = _WITH_PARAMETER[found[1]](float(found[2]))
-            return made
+        if family in _MET:
+            return _MET[family]
+        found = re.fullmatch(r"(\w+)(?:\((.+)\))?", family)
+        if found and found[1] in _KINDS:
+            words = [word.strip() for word in found[2].split(",")] if found[2] else []
+            with suppress(TypeError):  # too few parameters, or too many
+                return _KINDS[found[1]](
+                    *(float(w) if re.fullmatch(_NUMBER, w) else w for w in words)
+                )
+    plain = [name for name, kind in _KINDS.items() if _needs_no_parameter(kind)]
     raise ValueError(
-        f"family must be {', '.join(map(repr, _PLAIN))}, or one with its parameter, such as "
+        f"family must be {', '.join(map(repr, plain))}, or one with its parameter, such as "
         f"'negative_binomial(2)' or 'tweedie(1.5)'; got {family!r}"
     )
+
+
+def estimates_theta(family: Any) -> bool:
+    """Whether this spelling leaves the negative binomial's θ to be estimated."""
+    return isinstance(family, str) and family == FREE_THETA
+
+
+def starting_family(family: Any) -> Family:
+    """`family_of`, with θ = 1 where it is still to be estimated."""
+    return NegativeBinomial(1.0) if estimates_theta(family) else family_of(family)
+
+
+def _needs_no_parameter(kind: type[Family]) -> bool:
+    parameters = inspect.signature(kind).parameters.values()
+    return not inspect.isabstract(kind) and all(p.default is not p.empty for p in parameters)
 
 
 def _check_parameter(name: str, value: Any, low: float, high: float) -> None:
@@ -274,8 +348,8 @@ def _check_parameter(name: str, value: Any, low: float, high: float) -> None:
         raise ValueError(f"{name} must lie strictly between {low:g} and {high:g}; got {value!r}")
 
 
-def _shortest(value: float) -> str:
-    return repr(float(value)).removesuffix(".0")
+def _shortest(value: Any) -> str:
+    return repr(float(value)).removesuffix(".0") if isinstance(value, Real) else str(value)
 
 
 def _log(x: Floats) -> Floats:

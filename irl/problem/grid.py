@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from irl.problem.certificate import column_moments, column_scales
-from irl.problem.families import Family, Floats
+from irl.problem.families import Floats
 from irl.problem.inputs import Rows, check_count, check_fraction
 from irl.problem.matrix import check_matrix
+from irl.problem.null import null_intercepts
 
 
 def grid_fractions(shape: tuple[int, int], n_lambdas: int, ratio: float | None) -> Floats:
@@ -29,11 +30,17 @@ def spaced_over(tops: Floats, fractions: Floats) -> Floats:
 
 def static_lambda_max(X: Any, rows: Rows) -> float:
     """max_j |Σ r_i (x_ij − x̄_j)| / η_j at the null model, with no solver having a say in it."""
-    if rows.family.name != "gaussian" and np.ptp(rows.response) == 0:
+    if not rows.family.is_least_squares and np.ptp(rows.response) == 0:
         raise ValueError(
             f"every training response is {rows.response[0]:g}: there is nothing to fit"
         )
-    X, residuals = check_matrix(X), _null_residuals(*rows)
+    family, y, weight, offset = rows
+    if family.is_multiclass:
+        if not (shares := np.bincount(y.astype(int), weight)).all():
+            raise ValueError(f"no training row is of class {shares.argmin()}")
+        offset = offset.reshape(len(y), -1)
+    h = null_intercepts(family, y, weight, offset) + offset
+    X, residuals = check_matrix(X), np.atleast_2d(weight * family.residual(y, h).T)
     weights = np.broadcast_to(rows.weight, residuals.shape)
     gradient = column_moments(X, residuals, weights, True)[0]
     scales = column_scales(X, rows.weight)[1]
@@ -43,26 +50,3 @@ def static_lambda_max(X: Any, rows: Rows) -> float:
     if lambda_max == 0:
         raise ValueError("no feature varies with the training response: there is nothing to fit")
     return float(lambda_max)
-
-
-def _null_residuals(family: Family, y: Floats, weight: Floats, offset: Floats) -> Floats:
-    """Those of the model with intercepts and the offset alone, one line for each class."""
-    if family.name == "multinomial":
-        shares = np.bincount(y.astype(int), weight)
-        if not shares.all():
-            raise ValueError(f"no training row is of class {shares.argmin()}")
-        h = np.log(shares) + offset.reshape(len(y), -1)
-        for _ in range(1000 if np.ptp(offset) else 0):  # iterative scaling
-            h += np.log(shares / (weight @ family.mean(h)))
-        return np.asarray(weight * family.residual(y, h).T)
-
-    def residuals(intercept: float) -> Floats:
-        return (weight * family.residual(y, intercept + offset))[None]
-
-    start = family.null_intercept(y, weight, offset)
-    if not np.ptp(offset) or family.name not in ("logistic", "negative_binomial"):
-        return residuals(start)
-    from scipy.optimize import brentq  # slow to import, and seldom needed
-
-    reach = np.ptp(offset) + 1
-    return residuals(brentq(lambda b: residuals(b).sum(), start - reach, start + reach, xtol=1e-14))

@@ -41,6 +41,15 @@ class Inputs(NamedTuple):
     bounds: Floats | None  # the lower and the upper bound of each feature
     fit_intercept: bool
 
+    @property
+    def is_irl(self) -> bool:
+        """Whether the scale η follows the curvature at the solution."""
+        return isinstance(self.scaling, str) and self.scaling == "irl"
+
+    def fixed_scale(self, deviation: Floats) -> Floats:
+        """η unless `is_irl`: the scale that was given, or the columns' standard deviations."""
+        return deviation if isinstance(self.scaling, str) else self.scaling
+
     def on_rows(self, chosen: Any) -> "Inputs":
         """The same problem on these rows of X alone. A row that is listed twice counts twice."""
         counts = np.bincount(np.arange(self.X.shape[0])[chosen], minlength=self.X.shape[0])
@@ -69,7 +78,7 @@ def check_inputs(
         raise ValueError(f"X needs at least one row and one column; it has shape {X.shape}")
     y, classes = _check_response(y, family, n)
     offset = check_offset(offset, n, None if classes is None else len(classes))
-    if family.name != "gaussian":
+    if family.has_log_link or family.has_classes or family.is_survival:
         rule = f"is on the log scale and must be within ±{_LARGEST_OFFSET:g} (pass log(exposure))"
         _refuse("offset", offset, np.abs(offset) > _LARGEST_OFFSET, rule)
     rows = Rows(family, y, check_weights(sample_weight, n), offset)
@@ -199,7 +208,7 @@ def _one_dimensional(name: str, vector: NDArray[Any], length: int, of: str) -> N
 
 
 def _check_response(y: Any, family: Family, n: int) -> tuple[Floats, NDArray[Any] | None]:
-    labels = np.asarray(y) if family.name == "multinomial" else None
+    labels = np.asarray(y) if family.is_multiclass else None
     if labels is not None and any(isinstance(label, str) for label in labels.flat):
         labels = _one_dimensional("y", labels, n, "rows")
         for row, label in enumerate(labels):
@@ -229,9 +238,9 @@ def _without_idle_rows(inputs: Inputs) -> Inputs:
             raise ValueError(f"y has only one class ({inputs.classes[0]}); it needs two or more")
         if not sizes.all():
             raise ValueError(f"y has no row of class {inputs.classes[sizes.argmin()]}{among}")
-    elif family.name == "logistic" and (not y.any() or y.min() == 1):
+    elif family.is_binary and (not y.any() or y.min() == 1):
         raise ValueError(f"y has only one class ({y[0]:g}){among}; it needs both 0 and 1")
-    elif family.name != "gaussian" and not y.any():
+    elif family.is_nonnegative and not y.any():
         raise ValueError(f"y is all zero{among}; the {family.name} family needs a positive value")
     return inputs._replace(kept=inputs.kept[kept], rows=rows)
 

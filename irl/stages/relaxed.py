@@ -68,11 +68,11 @@ class _Refitter:
 
     def _row_information(self) -> float:
         """v at the mean outcome. Least squares is finite, and needs no ridge."""
-        if self.family.name == "multinomial":
+        if self.family.is_multiclass:
             shares = np.bincount(self.y[:, 0].astype(int), self.weights)
             return float(np.mean(shares * (1 - shares)))
         curvature = self.family.curvature(self.family.link(self.weights @ self.y))
-        return 0.0 if self.family.name == "gaussian" else float(curvature[0])
+        return 0.0 if self.family.is_least_squares else float(curvature[0])
 
     def along(self, path: Floats) -> Floats:
         models = path.reshape(len(path), -1, path.shape[-1]).copy()
@@ -115,7 +115,7 @@ class _Refitter:
             else:
                 break
             objective, coefs, link = trial
-            if -gradient @ step <= enough or self.family.name == "gaussian":
+            if -gradient @ step <= enough or self.family.is_least_squares:
                 break
         refit = np.zeros_like(lasso)
         refit[free] = coefs
