@@ -25,6 +25,7 @@ variant has its own search for a tolerance, and the fastest counts. With
 """
 
 # Nothing is defined here: a result's fingerprint follows each name to the module that has it.
+from irl.contract.decoys import add_decoys
 from irl.contract.grids import scaled_grid
 from irl.contract.loading import load_dataset, load_method
 from irl.contract.posing import make_problem
@@ -39,6 +40,7 @@ from irl.contract.types import (
     Plugin,
     Problem,
     Sample,
+    Traits,
     Unavailable,
     row_weights,
 )
@@ -56,7 +58,9 @@ __all__ = [
     "Plugin",
     "Problem",
     "Sample",
+    "Traits",
     "Unavailable",
+    "add_decoys",
     "column_scales",
     "family_of",
     "load_dataset",

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
-from irl.contract.errors import StudyError, describe
+from irl.contract.errors import StudyError, describe, unknown
 from irl.contract.source import Source, built_in, locate
 from irl.contract.staging import COPY_PREFIX, import_users
-from irl.contract.types import Dataset, Method
+from irl.contract.types import Dataset, Method, Traits
 
 
 def load_method(name_or_path: str | os.PathLike[str]) -> Method:
@@ -86,7 +86,25 @@ def method_from(source: Source) -> Method:
         tolerances=tuple(map(float, tolerances or ())),
         defaults_only=tolerances is None,
         variants=tuple(map(str, getattr(module, "VARIANTS", ()))),
+        traits=_traits(getattr(module, "TRAITS", {}), source),
     )
+
+
+def _traits(declared: Any, source: Source) -> Traits:
+    where = f"TRAITS in {source.file_name}"
+    if isinstance(declared, Traits):
+        declared = declared._asdict()
+    if not isinstance(declared, dict):  # the name was free before there were traits
+        return Traits()
+    hints = get_type_hints(Traits)
+    for name, value in declared.items():
+        if name not in hints:
+            raise StudyError(f"{where}: {unknown('trait', str(name), hints)}")
+        choices = get_args(hints[name])
+        if not (value in choices if choices else isinstance(value, hints[name])):
+            wanted = " or ".join(map(repr, choices)) or hints[name].__name__
+            raise StudyError(f"{where}: {name} must be {wanted}, not {value!r}.")
+    return Traits(**declared)
 
 
 def dataset_from(source: Source) -> Dataset:

@@ -16,6 +16,8 @@ def make_problem(
     lambda_min_ratio: float | None = None,
     tol: float | None = None,
     n_threads: int = 1,
+    fdr: float = 0.1,
+    seed: int = 0,
 ) -> Problem:
     """Pose the problem that every method gets. The ratio defaults to 1e-4, or 1e-2 if n < p."""
     draw = checked_draw(draw)
@@ -25,4 +27,9 @@ def make_problem(
     # A hair above λ_max, so that rounding cannot bring a feature into the first model.
     largest = static_lambda_max(train.X, rows) * (1 + 1e-10)
     lambdas = largest * grid_fractions(train.X.shape, n_lambdas, lambda_min_ratio)
-    return Problem(draw.family, train, lambdas, draw.validation, tol, n_threads)
+    return Problem(
+        *(draw.family, train, lambdas, draw.validation, tol, n_threads),
+        feature_groups=draw.feature_groups,
+        fdr=fdr,
+        seed=seed,
+    )

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from irl.contract.support import discovery_counts, feature_counts, feature_lists, used
 from irl.contract.types import Draw, Fit, Floats, Sample, class_axis, row_weights
-from irl.contract.validation import checked_draw
+from irl.contract.validation import checked_discoveries, checked_draw
 from irl.problem.certificate import certificate
 from irl.problem.families import family_of
 
@@ -14,6 +15,8 @@ _METRICS = (
     *("kkt", "bias", "tp", "fp", "fn", "fdr", "f1", "test_loss", "excess_loss"),
     *("deviance_explained", "auc", "lambda", "n_selected", "selected", "selected_names"),
     *("l1_norm", "average_variance", "steps", "passes"),
+    *("discoveries", "n_discoveries", "discovery_size", "true_discoveries", "false_discoveries"),
+    *("false_share", "true_found", "decoys_selected", "decoy_discoveries", "decoy_share"),
 )
 
 
@@ -24,19 +27,27 @@ def score(draw: Draw, fit: Fit) -> dict[str, Any]:
     """
     draw = checked_draw(draw)
     scores: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)
-    scores["kkt"] = float(np.max(_certificates(draw, fit)))
     scores["points"] = len(fit.lambdas)
     scores["average_variance"] = _average_variance(draw)
     scores |= {name: float(fit.work[name]) for name in ("steps", "passes") if name in fit.work}
-    if fit.chosen is not None:
-        scores |= _model(draw, fit, fit.chosen)
-    elif draw.validation is not None:
-        scores |= _model(draw, fit, int(np.argmin(_losses(draw, draw.validation, fit))))
+    if len(fit.lambdas):
+        scores["kkt"] = float(np.max(_certificates(draw, fit)))
+        if fit.chosen is not None:
+            scores |= _model(draw, fit, fit.chosen)
+        elif draw.validation is not None:
+            scores |= _model(draw, fit, int(np.argmin(_losses(draw, draw.validation, fit))))
+    p = draw.train.X.shape[1]
+    if (found := checked_discoveries(fit.discoveries, p)) is not None:
+        selected = np.isin(np.arange(p), [feature for features in found for feature in features])
+        scores |= feature_counts(draw, selected) | feature_lists(draw, selected)
+        scores |= discovery_counts(draw, found) | {"discoveries": json.dumps(found)}
     return scores
 
 
 def curve(draw: Draw, fit: Fit) -> dict[str, list[float]]:
     """The metrics at every point of the path."""
+    if not len(fit.lambdas):
+        return {"lambda": []}
     points = [_point(draw, coefs) for coefs in fit.coefs]
     columns = {
         "lambda": fit.lambdas,
@@ -44,7 +55,7 @@ def curve(draw: Draw, fit: Fit) -> dict[str, list[float]]:
         "validation_loss": _losses(draw, draw.validation, fit),
         "test_loss": _losses(draw, draw.test, fit),
     }
-    kept = [name for name in points[0] if name not in ("fn", "fdr", "f1")]
+    kept = [name for name in points[0] if name not in ("fn", "fdr", "f1", "decoys_selected")]
     return {name: values.tolist() for name, values in columns.items()} | {
         name: [point[name] for point in points] for name in kept
     }
@@ -96,37 +107,27 @@ def _certificates(draw: Draw, fit: Fit) -> Floats:
     )
 
 
-def _used(coefs: Floats) -> Any:
-    """A feature counts once, for however many classes it has a coefficient."""
-    return np.atleast_2d(coefs).any(axis=0)
-
-
 def _point(draw: Draw, coefs: Floats) -> dict[str, float]:
     """What one model's coefficients tell by themselves, and against the truth if it is known."""
-    selected = _used(coefs)
-    point = {"l1_norm": float(np.abs(coefs).sum()), "n_selected": int(selected.sum())}
+    point = {"l1_norm": float(np.abs(coefs).sum())} | feature_counts(draw, used(coefs))
     if draw.true_coefs is None:
         return point
-    true = _used(draw.true_coefs)
-    tp, fp, fn = (int(s.sum()) for s in (selected & true, selected & ~true, true & ~selected))
     error = draw.true_coefs - coefs / (draw.tau or np.nan)
     if error.ndim > 1:  # what all classes share changes no probability
         error -= error.mean(axis=0)
-    point |= {"bias": float(np.linalg.norm(error)), "tp": tp, "fp": fp, "fn": fn}
-    f1 = 2 * tp / (2 * tp + fp + fn) if tp + fp + fn else 1.0
-    return point | {"fdr": fp / max(1, tp + fp), "f1": f1}
+    return point | {"bias": float(np.linalg.norm(error))}
 
 
 def _model(draw: Draw, fit: Fit, position: int) -> dict[str, Any]:
-    selected = np.flatnonzero(_used(fit.coefs[position]))
+    selected = used(fit.coefs[position])
+    alone = np.flatnonzero(selected)[:, None].tolist()  # each feature counts as a discovery
     model: dict[str, Any] = {
         **_point(draw, fit.coefs[position]),
+        **feature_lists(draw, selected),
+        **discovery_counts(draw, alone),
+        "discoveries": json.dumps(alone),
         "lambda": float(fit.lambdas[position]),
-        "selected": " ".join(map(str, selected)),
     }
-    if draw.feature_names is not None:
-        names = [draw.feature_names[feature] for feature in selected]
-        model["selected_names"] = json.dumps(names, ensure_ascii=False)
     if draw.test is not None:
         links = _links(draw.test, fit.intercepts[[position]], fit.coefs[[position]])
         model |= _on_test_rows(draw, draw.test, links)

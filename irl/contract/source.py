@@ -30,6 +30,10 @@ class Source(NamedTuple):
     def folder(self) -> Path:
         return Path(self.path).parent
 
+    @property
+    def file_name(self) -> str:
+        return f"{self.name}.py"
+
 
 @cache
 def built_in(kind: Kind) -> dict[str, str]:

@@ -1,9 +1,9 @@
 """What passes between the harness and its plug-ins. `irl.plugins` is the public face."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,8 @@ class Sample:
     mean: Floats | None = None  # E[y | X], where the true model is known
     sample_weight: Floats | None = None
     offset: Floats | None = None
+    groups: Any = None  # a label for each row; rows that share one are repeated measurements
+    strata: Any = None  # a label for each row; in a Cox model each has its own baseline hazard
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Draw:
     true_coefs: Floats | None = None  # β; (classes, p) for the multinomial family
     tau: float = 1.0  # the fitted b estimates τβ, so bias is ‖β − b/τ‖₂
     feature_names: list[str] | None = None
+    feature_groups: Any = None  # a label for each column
+    n_decoys: int = 0  # the last columns, which are known to be false
 
 
 @dataclass(frozen=True)
@@ -69,15 +73,18 @@ class Problem:
     penalty_factor: Floats | None = None
     l1_ratio: float = 1.0
     variant: str | None = None  # one of the method's VARIANTS
+    feature_groups: Any = None
+    fdr: float = 0.1  # the false discovery rate that is asked of a method that selects
+    seed: int = 0  # for the method's own random numbers
 
 
 @dataclass(frozen=True)
 class Fit:
     """What a method returns: one candidate model a row, in X's own units."""
 
-    lambdas: Floats
-    intercepts: Floats
-    coefs: Floats  # (len(lambdas), p); for the multinomial family (len(lambdas), classes, p)
+    lambdas: Floats = field(default_factory=lambda: np.zeros(0))
+    intercepts: Floats = field(default_factory=lambda: np.zeros(0))
+    coefs: Floats = field(default_factory=lambda: np.zeros(0))
     # The problem that the harness certifies: "static", "irl" or fixed η (inf leaves a feature
     # out). None if the rows solve no lasso problem.
     scaling: str | Floats | None = "static"
@@ -85,6 +92,41 @@ class Fit:
     penalty_factor: Floats | None = None  # of the problem that is certified, as is l1_ratio
     l1_ratio: float = 1.0
     chosen: int | None = None  # the row to judge, if the method chose one, as by cross-validation
+    discoveries: Sequence[Any] | None = None
+    feature_groups: Any = None
+
+
+class Traits(NamedTuple):
+    """What a method tells the reports about itself, in `TRAITS`. Every key is optional.
+
+    Attributes
+    ----------
+    ours : bool
+        Whether it runs on this project's solver.
+    task : {"path", "cv", "selection"}
+        What one timed call does. Only the times of methods with the same task are compared.
+    model : str
+        What it fits, such as "lasso", "adaptive" or "knockoffs".
+    scaling : {"irl", "static"} or None
+        The scale of its (first) penalty, if it is one of these.
+    headline : bool
+        Whether a report's opening sentences are about it.
+    label : str
+        What sentences call it. If empty, its name.
+
+    Examples
+    --------
+    >>> from irl.plugins import load_method
+    >>> load_method("static").traits.task
+    'path'
+    """
+
+    ours: bool = False
+    task: Literal["path", "cv", "selection"] = "path"
+    model: str = "lasso"
+    scaling: Literal["irl", "static", None] = None
+    headline: bool = False
+    label: str = ""
 
 
 @dataclass(frozen=True)
@@ -120,6 +162,7 @@ class Method(Plugin):
     variants: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     defaults_only: bool = False  # TOLERANCES is None
+    traits: Traits = field(default_factory=Traits)
 
     def fit(self, problem: Problem) -> Fit:
         """Prepare, run and read."""

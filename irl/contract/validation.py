@@ -36,7 +36,15 @@ def checked_draw(draw: Any) -> Draw:
     truth = None if draw.true_coefs is None else _floats(_aligned(draw.true_coefs, draw.train.X))
     names = None if draw.feature_names is None else [str(name) for name in draw.feature_names]
     checked = Draw(
-        str(family), true_coefs=truth, tau=float(draw.tau), feature_names=names, **samples
+        str(family),
+        **samples,
+        true_coefs=truth,
+        tau=float(draw.tau),
+        feature_names=names,
+        feature_groups=_codes(
+            "feature_groups", _aligned(draw.feature_groups, draw.train.X, "feature_groups")
+        ),
+        n_decoys=int(draw.n_decoys),
     )
     if mistake := next(_disagreements(checked, samples), None):
         raise ValueError(mistake)
@@ -47,6 +55,19 @@ def _floats(values: Any) -> Floats:
     return np.asarray(values, dtype=float)
 
 
+def _codes(name: str, labels: Any) -> Any:
+    """Labels of any kind as whole numbers from 0, in the order in which they first appear."""
+    if labels is None:
+        return None
+    if np.ndim(labels) != 1:
+        raise ValueError(f"{name} must be a list of labels, not of the shape {np.shape(labels)}")
+    seen: dict[Any, int] = {}
+    codes = [seen.setdefault(label, len(seen)) for label in np.asarray(labels, object).tolist()]
+    if any(label is None or (label == label) is False or str(label) == "<NA>" for label in seen):
+        raise ValueError(f"{name} has missing labels")
+    return np.array(codes, dtype=np.int64)
+
+
 def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
     """A frame's columns, or a series, in the order of the training frame's columns."""
     ours = list(getattr(train, "columns", ()))
@@ -55,7 +76,7 @@ def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
         return labelled
     if set(ours) == set(theirs) and len(set(ours)) == len(ours) == len(theirs):
         return labelled[ours]
-    if name == "true_coefs" and theirs == list(range(len(theirs))):
+    if not name.endswith(".X") and theirs == list(range(len(theirs))):
         return labelled
     odd = sorted(map(str, set(ours) ^ set(theirs)))[:5]
     raise ValueError(f"{name} must have the columns of train.X, each once; they differ in {odd}")
@@ -79,7 +100,8 @@ def _as_arrays(name: str, sample: Sample, train: Any) -> Sample:
     weights = vectors.get("sample_weight", np.ones(1))
     if weights.min(initial=0) < 0 or not weights.any():
         raise ValueError(f"{name}.sample_weight must not be negative, nor all 0")
-    return Sample(X, **vectors)
+    labels = {key: _codes(f"{name}.{key}", getattr(sample, key)) for key in ("groups", "strata")}
+    return Sample(X, **vectors, **labels)
 
 
 def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
@@ -87,7 +109,7 @@ def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
     for name, sample in samples.items():
         n = sample.X.shape[0]
         shapes = {"y": (n,), "sample_weight": (n,), "mean": (n, *classes), "offset": (n, *classes)}
-        for field, shape in shapes.items():
+        for field, shape in (shapes | {"groups": (n,), "strata": (n,)}).items():
             if (values := getattr(sample, field)) is not None and values.shape != shape:
                 yield f"{name}.{field} has shape {values.shape}, for {n} rows: it must be {shape}"
         if classes and sample.y.max() >= classes[0]:
@@ -101,8 +123,11 @@ def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
         if draw.true_coefs.shape[:-1] != classes or not draw.true_coefs.ndim:
             yield f"true_coefs must have shape {(*classes, widths['train'])}"
         widths["true_coefs"] = draw.true_coefs.shape[-1]
-    if draw.feature_names is not None:
-        widths["feature_names"] = len(draw.feature_names)
+    for name in ("feature_names", "feature_groups"):
+        if getattr(draw, name) is not None:
+            widths[name] = len(getattr(draw, name))
+    if not 0 <= draw.n_decoys <= widths["train"]:
+        yield f"n_decoys must be from 0 to the {widths['train']} columns, not {draw.n_decoys}"
     if len(set(widths.values())) > 1:
         yield f"the numbers of features differ: {widths}"
 
@@ -130,14 +155,34 @@ def checked_fit(fit: Any, problem: Problem) -> Fit:
         penalty_factor=None if fit.penalty_factor is None else _floats(fit.penalty_factor),
         l1_ratio=float(fit.l1_ratio),
         chosen=None if fit.chosen is None else int(fit.chosen),
+        discoveries=checked_discoveries(fit.discoveries, shape[-1]),
+        feature_groups=_codes("feature_groups", fit.feature_groups),
     )
+
+
+def checked_discoveries(discoveries: Any, p: int) -> list[list[int]] | None:
+    """A lone column number is a discovery of one feature. What is said twice counts once."""
+    if discoveries is None:
+        return None
+    found = []
+    for features in map(np.atleast_1d, discoveries):
+        is_numbers = features.ndim == 1 and features.size and features.dtype.kind in "iuf"
+        if not is_numbers or np.any((features < 0) | (features >= p) | (features % 1 != 0)):
+            raise ValueError(
+                f"a discovery must be one or more column numbers from 0 to {p - 1} (not names, "
+                f"and not a mask), and {features.tolist()!r:.60} is not"
+            )
+        found.append(tuple(np.unique(features).astype(int).tolist()))
+    return [list(features) for features in dict.fromkeys(found)]
 
 
 def shortfall(fit: Fit, problem: Problem) -> str | None:
     """Say how the path falls short of the grid, if it does.
 
-    A method with a penalty of its own, or that chooses its own λ, may stop where it likes.
+    A method with a penalty of its own, or that chooses for itself, may stop where it likes.
     """
+    if fit.discoveries is not None:
+        return None
     count, wanted = len(fit.lambdas), len(problem.lambdas)
     is_plain = isinstance(fit.scaling, str) and fit.penalty_factor is None and fit.l1_ratio == 1
     owes_all = is_plain and fit.chosen is None

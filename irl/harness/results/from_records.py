@@ -7,22 +7,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from irl.contract.loading import load_method
+from irl.contract.source import built_in
+from irl.contract.types import Traits
 from irl.harness.results.store import Record, Row, Store
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Output, Results
 from irl.harness.study.fingerprint import digest
 from irl.harness.study.plan import Plan, Setting
 
 _NOT_RUN = {"mode": "default", "status": "not_run", "detail": "the run was interrupted"}
-_TEXT_COLUMNS = ("family", "detail", "selected", "selected_names", "variant")
-_DRAWN = ("family", "n", "p")
-_NEW_IN_VERSION_2 = (
-    "n_validation",
-    "n_test",
+_TEXT_COLUMNS = (
+    "family",
+    "detail",
+    "selected",
+    "selected_names",
     "variant",
-    "f1",
-    "deviance_explained",
-    "auc",
-    "points",
+    "discoveries",
+    "machine",
+)
+_DRAWN = ("family", "n", "p")
+_NEW_COLUMNS = {  # by the version that brought them
+    2: ("n_validation", "n_test", "variant", "f1", "deviance_explained", "auc", "points"),
+    3: (
+        *("decoys", "target_fdr", "method_seed", "machine", "concordance", "discoveries"),
+        *("n_discoveries", "discovery_size", "true_discoveries", "false_discoveries"),
+        *("false_share", "true_found", "decoys_selected", "decoy_discoveries", "decoy_share"),
+    ),
+}
+# Results before version 3 hold no traits. In them these names can only be the built-in methods.
+_BUILT_IN_AT_VERSION_2 = (
+    *("irl", "static", "glmnet", "adelie", "glum", "skglm", "liblinear", "saga", "mcp", "pilot"),
+    *("irl_cv", "irl_cv_whole", "static_cv", "glmnet_cv", "elastic_net"),
+    *("adaptive", "adaptive_irl", "relaxed", "relaxed_irl"),
 )
 
 
@@ -34,7 +50,8 @@ def cells_of(setting: Setting) -> Row:
         for name, value in setting.shown.items()
     }
     named = {"setting": setting.label, "group": setting.group, "dataset": setting.dataset.name}
-    return shown | named | {"n_threads": setting.options.n_threads}
+    options = setting.options.model_dump(include={"n_threads", "decoys", "method_seed"})
+    return shown | named | options | {"target_fdr": setting.options.fdr}
 
 
 def describe_run(plan: Plan, command: str) -> dict[str, Any]:
@@ -48,7 +65,28 @@ def describe_run(plan: Plan, command: str) -> dict[str, Any]:
         }
         for setting in plan.settings
     ]
-    return {"command": command, "study": plan.study.model_dump(), "settings": settings}
+    methods = {
+        part.name: {
+            "description": part.description.summary,
+            "traits": part.description.traits._asdict(),
+        }
+        for setting in plan.settings
+        for part in setting.methods
+    }
+    study = plan.study.model_dump()
+    return {"command": command, "study": study, "methods": methods, "settings": settings}
+
+
+def _methods_of(run: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    if "methods" in run:
+        return dict(run["methods"])
+    methods: dict[str, dict[str, Any]] = {}
+    for name in (name for setting in run["settings"] for name in setting["fingerprints"]):
+        methods[name] = {"description": "", "traits": {}}
+        if name in _BUILT_IN_AT_VERSION_2 and name in built_in("method"):
+            method = load_method(name)
+            methods[name] = {"description": method.description, "traits": method.traits._asdict()}
+    return methods
 
 
 def read_results(store: Store) -> Results:
@@ -64,18 +102,21 @@ def read_results(store: Store) -> Results:
         if record is None:
             rows.append(setting["cells"] | names | _NOT_RUN)
             continue
-        limit = {"time_limit": record["time_limit"]}
-        rows += [setting["cells"] | names | limit | row for row in record["rows"]]
+        given: Row = {"time_limit": record["time_limit"]}
+        if environment := store.environments.get(record["environment"]):
+            given["machine"] = machine_of(environment)
+            known = {"seed": str(study["seed"]), "machine": given["machine"]}
+            environments[record["environment"]] = known | environment
+        rows += [setting["cells"] | names | given | row for row in record["rows"]]
         for kind, text in record.get("output", {}).items():
             plugin = names["method"] if kind == "method" else setting["cells"]["dataset"]
             place = f"{names['setting']}, replication {names['replication']}"
             written.setdefault((plugin, text), []).append(place)
-        if setting["needs"]["curves"] and "curve" in record:
+        if setting["needs"]["curves"] and record.get("curve", {}).get("lambda"):
             points = {"point": range(len(record["curve"]["lambda"]))}
             curves.append(pd.DataFrame(names | points | record["curve"]))
-        if environment := store.environments.get(record["environment"]):
-            environments[record["environment"]] = {"seed": str(study["seed"])} | environment
     curve_table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
+    methods = _methods_of(run)
     return Results(
         name=study["name"],
         description=study["description"],
@@ -88,7 +129,14 @@ def read_results(store: Store) -> Results:
         output=tuple(
             Output(who, [*dict.fromkeys(at)], text) for (who, text), at in written.items()
         ),
+        traits={name: Traits(**method["traits"]) for name, method in methods.items()},
+        descriptions={name: method["description"] for name, method in methods.items()},
     )
+
+
+def machine_of(environment: dict[str, str]) -> str:
+    """Before version 3 a machine was known by its processor alone."""
+    return environment.get("machine") or f"{environment['CPU']}, {environment['cores']} cores"
 
 
 def output_text(results: Results) -> str:
@@ -109,7 +157,7 @@ def _keep_parameters_apart(run: dict[str, Any], store: Store) -> None:
         if record and name in setting["cells"] and name in record["rows"][0]
         if record["rows"][0][name] != setting["cells"][name]
     }
-    newer = _NEW_IN_VERSION_2 if run["version"] == 1 else ()
+    newer = [n for version, new in _NEW_COLUMNS.items() if run["version"] < version for n in new]
     for setting in run["settings"]:
         cells = setting["cells"]
         apart = {name for name in cells if name in newer or (cells["dataset"], name) in clashes}

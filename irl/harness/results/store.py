@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 from irl.contract.errors import StudyError
 from irl.harness.study.fingerprint import digest
 
-STORE_VERSION = 2
+STORE_VERSION = 3
 Row = dict[str, Any]
 # Another attempt may end otherwise: a package is installed, a file appears, memory is free.
 _WORTH_RETRYING = ("crashed", "not_installed", "no_data")
@@ -39,6 +39,7 @@ class Record(TypedDict):
     # These two are by "method" and "data set", and came with version 2.
     output: NotRequired[dict[str, str]]  # prints, warnings and tracebacks
     imported: NotRequired[dict[str, dict[str, str]]]  # hashes of modules that no import names
+    checksum: NotRequired[float]  # of the draw; came with version 3
 
 
 def ran_out_of_time(record: Record) -> bool:

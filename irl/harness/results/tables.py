@@ -1,9 +1,11 @@
 """A study's results as tables: what the harness hands to the report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+from irl.contract.types import Traits
 
 COLUMNS = {
     "setting": "the setting's label, unique in its study",
@@ -11,7 +13,7 @@ COLUMNS = {
     "dataset": "the data set's name",
     "family": "the family's spelling",
     "n": "training rows",
-    "p": "features",
+    "p": "features, not counting decoys",
     "n_validation": "validation rows",
     "n_test": "test rows",
     "density": "share of non-zero entries asked of the data set",
@@ -19,6 +21,9 @@ COLUMNS = {
     "xi": "sparsity threshold",
     "rho": "correlation",
     "gamma": "decay of the correlation",
+    "decoys": "copies of X with the rows shuffled that were added to it",
+    "target_fdr": "the false discovery rate that was asked for",
+    "method_seed": "the study's seed for the methods' own random numbers",
     "method": "the method's name",
     "replication": "counted from 0; under the speed protocol, repeated timings on one draw",
     "mode": "default (the library's own tolerance), ladder (a tolerance tried) or equal (timed at "
@@ -33,6 +38,7 @@ COLUMNS = {
     "fit_seconds": "time of the full path",
     "time_limit": "seconds that the fit was allowed",
     "contended": "whether other fits may have been running meanwhile",
+    "machine": "where the fit ran; times from different machines cannot be compared",
     "kkt": "the path's worst certificate, computed by the harness",
     "bias": "‖β − b/τ‖₂ at the chosen λ",
     "tp": "true features selected",
@@ -44,11 +50,22 @@ COLUMNS = {
     "excess_loss": "test_loss minus that of the true model",
     "deviance_explained": "1 − the test deviance over that of the training rows' null model",
     "auc": "on the test rows; with several classes, the mean of each against the rest",
+    "concordance": "Harrell's, on the test rows of survival data",
     "lambda": "the λ chosen on validation rows, or by the method",
     "points": "values of λ that the method returned",
     "n_selected": "non-zero coefficients at the chosen λ",
     "selected": "their positions, separated by spaces",
     "selected_names": "their names as a JSON list, where the data set names its features",
+    "discoveries": "a JSON list of lists of positions; of a path, each selected feature alone",
+    "n_discoveries": "their number",
+    "discovery_size": "their mean number of features",
+    "true_discoveries": "those that hold a true feature",
+    "false_discoveries": "those that hold none",
+    "false_share": "false_discoveries / max(1, n_discoveries)",
+    "true_found": "true features that some discovery holds",
+    "decoys_selected": "selected features that are decoys",
+    "decoy_discoveries": "discoveries that hold only decoys",
+    "decoy_share": "decoy_discoveries / max(1, n_discoveries)",
     "l1_norm": "‖b‖₁ at the chosen λ",
     "average_variance": "mean of Var[y | X] over the training rows",
     "steps": "Newton steps over the path, for methods that count them",
@@ -89,3 +106,5 @@ class Results:
     curves: pd.DataFrame  # CURVE_COLUMNS: one row a path point, where the study keeps them
     environments: list[dict[str, str]]  # seed, versions, CPU, BLAS, threads, commit
     output: tuple[Output, ...] = ()
+    traits: dict[str, Traits] = field(default_factory=dict)  # what each method declares in TRAITS
+    descriptions: dict[str, str] = field(default_factory=dict)  # each method's first line

@@ -13,7 +13,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that is to be described)
 from threadpoolctl import threadpool_info
 
 import irl
-from irl.harness.study.fingerprint import installed_version
+from irl.harness.study.fingerprint import digest, installed_version
 from irl.harness.study.plan import Plan
 
 _ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
@@ -29,6 +29,7 @@ def libraries_of(plan: Plan) -> tuple[str, ...]:
 def describe_environment(libraries: tuple[str, ...], n_threads: str) -> dict[str, str]:
     versions = {name: installed_version(name) for name in libraries}
     return {
+        "machine": f"{_processor()}, {os.cpu_count()} cores, id {_machine_id()}",
         "CPU": _processor(),
         "cores": str(os.cpu_count()),
         "system": f"{platform.system()} {platform.machine()}",
@@ -46,6 +47,14 @@ def _processor() -> str:
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
+
+
+def _machine_id() -> str:
+    """Tells two machines of one make apart. It is too short to give a host's name away."""
+    marks = [platform.node().partition(".")[0]]
+    with suppress(OSError):
+        marks.append(Path("/etc/machine-id").read_text())
+    return digest(marks)[:5]
 
 
 def _blas() -> str:

@@ -48,6 +48,7 @@ class Trial:
         self._seed = (task.setting.seed, task.replication)
         self._problem, self._fit = workers.folder / "problem", workers.folder / "fit"
         self._drawn: Row | None = None
+        self._checksum: float | None = None
         self._curves: dict[str, dict[str, list[float]] | None] = {}  # of each method's first fit
         self._output: dict[tuple[str, str], list[str]] = {}
 
@@ -59,8 +60,9 @@ class Trial:
             return drawn
         self._verify(method)
         self._fit.unlink(missing_ok=True)
+        seed = (*self._seed, self.options.method_seed) if self.options.method_seed else self._seed
         request = measure.FitRequest(
-            *(method.source, method.libraries, self._problem, self._fit, self._seed),
+            *(method.source, method.libraries, self._problem, self._fit, seed),
             *(tol, variant, self.options.time_limit, memory),
         )
         reply = self._workers.ask(
@@ -87,6 +89,8 @@ class Trial:
 
     def record(self, method: Part, rows: list[Row]) -> Record:
         record = self.task.record(method, rows)
+        if self._checksum is not None:
+            record["checksum"] = self._checksum
         if curve := self._curves.get(method.name):
             record["curve"] = curve
         for source in (self.task.setting.dataset.source, method.source):
@@ -108,9 +112,13 @@ class Trial:
         is_users = dataset.source.code is not None
         file = self._workers.folder / "draw" if is_users else None
         draw = partial(judge.draw, dataset.source, setting.arguments, self._seed, file)
-        grid = self.options.model_dump(include={"n_lambdas", "lambda_min_ratio", "n_threads"})
+        asked = self.options.model_dump(
+            include={"n_lambdas", "lambda_min_ratio", "n_threads", "fdr"}
+        )
         time_reading = self.options.memory or setting.protocol == "speed"
-        pose = partial(judge.pose, file, self._problem, grid, time_reading)
+        pose = partial(
+            judge.pose, file, self._problem, self.options.decoys, self._seed, asked, time_reading
+        )
         for source, call in ((dataset.source if is_users else None, draw), (None, pose)):
             reply = self._workers.ask(source, call)
             self._keep(dataset, reply.output)
@@ -122,6 +130,7 @@ class Trial:
                     f"{setting.shown[name]} is not as it was when the run began. Run the command "
                     "again; on a cluster, first put the same file on every machine."
                 )
+        self._checksum = reply.value.pop("checksum")
         return dict(reply.value)
 
     def _verify(self, part: Part) -> None:

@@ -13,7 +13,7 @@ import irl
 from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
-MEASUREMENT_VERSION = 2
+MEASUREMENT_VERSION = 3
 _PACKAGE = Path(irl.__file__).parent
 _SOLVER = irl._HOMES["fit_path"]
 _LIBRARIES = {"numba": "numba", "pandas": "pandas", "sklearn": "scikit-learn"}
@@ -112,7 +112,7 @@ def _file_of(module: str) -> Path | None:
 
 @cache
 def _essence(code: bytes) -> str:
-    """The code without comments, docstrings or layout, none of which changes a result."""
+    """The code without comments, docstrings, layout or TRAITS, none of which changes a result."""
     try:
         tree = ast.parse(code)
     except (SyntaxError, ValueError):
@@ -120,4 +120,6 @@ def _essence(code: bytes) -> str:
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef):
             node.body = node.body[1:] if ast.get_docstring(node) is not None else node.body
+    if sum(getattr(node, "id", "") == "TRAITS" for node in ast.walk(tree)) == 1:  # never read
+        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("TRAITS = ")]
     return ast.unparse(tree)

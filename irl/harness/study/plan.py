@@ -52,6 +52,9 @@ class Setting:
         measured = self.options.model_dump(include={"n_threads", "n_lambdas", "lambda_min_ratio"})
         extent = self.options.replications if self.protocol == "speed" else self.options.memory
         setting = [self.seed, self.contents, self.protocol, measured, extent]
+        newer = {"decoys", "fdr", "method_seed"}
+        if changed := self.options.model_dump(include=newer, exclude_defaults=True):
+            setting.append(changed)
         if method.name in self.options.tolerances:
             setting.append(self.options.tolerances[method.name])
         return {

@@ -32,6 +32,9 @@ class Options(BaseModel):
     tolerances: dict[str, Annotated[float, Field(gt=0, lt=1)]] = {}  # by method; else its default
     curves: bool = False  # keep the metrics at every λ
     memory: bool = False  # measure peak memory; the speed protocol always does
+    decoys: Annotated[int, Field(ge=0, le=1000)] = 0  # copies of X with the rows shuffled
+    fdr: Annotated[float, Field(gt=0, lt=1)] = 0.1  # asked of the methods that select
+    method_seed: Annotated[int, Field(ge=0)] = 0  # changes the methods' random numbers, and no draw
 
 
 class Block(Options):

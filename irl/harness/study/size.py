@@ -27,6 +27,7 @@ def check_size(setting: Setting, available: float) -> None:
         if isinstance(value := setting.shown.get(name), int | float)
     }
     n, p, n_lambdas = sizes.get("n", 1), max(sizes.get("p", 1), 1), setting.options.n_lambdas
+    p *= 1 + setting.options.decoys
     # X and y are held by the judge and twice by the method; the path by both.
     rows, path = 3 * 8 * n * (p * min(sizes.get("density", 1), 1) + 1), 2 * 8 * n_lambdas * p
     if rows + path > available:

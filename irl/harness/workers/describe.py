@@ -10,7 +10,7 @@ import numpy as np
 
 from irl.contract.loading import dataset_from, method_from
 from irl.contract.source import Source
-from irl.contract.types import Dataset, Family
+from irl.contract.types import Dataset, Family, Traits
 from irl.problem import families
 
 CHECKED_TYPES = (int, float, bool, str, int | None, float | None, str | None)
@@ -27,6 +27,8 @@ class Description(NamedTuple):
     tolerances: tuple[float, ...] = ()
     variants: tuple[str, ...] = ()
     defaults_only: bool = False
+    traits: Traits = Traits()
+    summary: str = ""
 
 
 class Parameter(NamedTuple):
@@ -41,7 +43,8 @@ def describe_plugin(source: Source) -> Description:
     common = plain(plugin.requires), plugin.missing(), plugin.files
     if isinstance(plugin, Dataset):
         return Description(*common, *_parameters(plugin))
-    return Description(*common, {}, False, plugin.tolerances, plugin.variants, plugin.defaults_only)
+    search = plugin.tolerances, plugin.variants, plugin.defaults_only
+    return Description(*common, {}, False, *search, plugin.traits, plugin.description)
 
 
 def plain(value: Any) -> Any:

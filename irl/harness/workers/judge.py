@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from irl.contract import scoring
+from irl.contract.checksum import checksum
+from irl.contract.decoys import add_decoys
 from irl.contract.loading import dataset_from
 from irl.contract.posing import make_problem
 from irl.contract.source import Source
@@ -17,7 +19,7 @@ from irl.contract.types import Draw
 from irl.contract.validation import checked_draw
 from irl.harness.workers.memory import megabytes
 
-Seed = tuple[int, int]  # the setting's, and the replication
+Seed = tuple[int, ...]  # the setting's, the replication, and the study's method_seed if it has one
 Scores = tuple[dict[str, Any], dict[str, list[float]] | None]
 _draws: list[Draw] = []  # the latest alone
 _scores: dict[bytes, Scores] = {}  # by path: a repeated timing need not be scored again
@@ -51,7 +53,12 @@ def draw(source: Source, arguments: dict[str, Any], seed: Seed, file: Path | Non
 
 
 def pose(
-    drawn: Path | None, file: Path, grid: dict[str, Any], time_reading: bool
+    drawn: Path | None,
+    file: Path,
+    decoys: int,
+    seed: Seed,
+    asked: dict[str, Any],
+    time_reading: bool,
 ) -> dict[str, Any]:
     """Write the problem for the methods, and return the cells that describe the draw."""
     _scores.clear()
@@ -59,10 +66,14 @@ def pose(
         _draws.clear()
         _draws.append(load(drawn))
         drawn.unlink()
+    n, p = _draws[0].train.X.shape
+    if decoys:  # from a stream of their own, so that the draw is the same with and without them
+        _draws[0] = add_decoys(_draws[0], decoys, np.random.default_rng(seed).spawn(1)[0])
     data = _draws[0]
-    save(make_problem(data, **grid), file)
+    save(make_problem(data, **asked), file)
     X = data.train.X
-    cells = {"family": data.family, "n": X.shape[0], "p": X.shape[1], "x_megabytes": megabytes(X)}
+    cells = {"family": data.family, "n": n, "p": p, "x_megabytes": megabytes(X)}
+    cells["checksum"] = checksum(data)
     for name, sample in (("n_validation", data.validation), ("n_test", data.test)):
         cells[name] = 0 if sample is None else len(sample.y)
     return cells | ({"read_seconds": _read_seconds(X)} if time_reading else {})

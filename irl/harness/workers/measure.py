@@ -45,14 +45,15 @@ def fit(request: FitRequest) -> dict[str, Any]:
     """Return the cells that the method's own process can tell."""
     method = method_from(request.method)
     _import_all(request.libraries)
-    problem = replace(load(request.problem), tol=request.tol, variant=request.variant)
+    seed = int(np.random.SeedSequence(request.seed).generate_state(3)[2] >> 1)  # R's are signed
+    problem = replace(load(request.problem), tol=request.tol, variant=request.variant, seed=seed)
     _warm_up(method, problem, request.time_limit)
     path, cells, was_warm = _timed(method, request, problem)
     if not was_warm:
         del path
         start_section("again, as that fit compiled or imported something")
         path, cells, _ = _timed(method, request, problem)
-    if len(path.lambdas):
+    if len(path.lambdas) or path.discoveries is not None:
         save(path, request.fit)
     if reason := shortfall(path, problem):
         del cells["fit_seconds"]  # part of a path is never counted as fast

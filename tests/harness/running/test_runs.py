@@ -9,6 +9,7 @@ import pytest
 from harness.conftest import exit_code
 
 import irl
+from irl.plugins import Traits
 
 ACCURACY = ["setting", "method", "replication", "status", "kkt", "bias", "tp", "fp", "test_loss"]
 # Holds the run at a fit, for as long as the file "hold" exists, once three fits are through.
@@ -145,3 +146,32 @@ def test_a_lost_scheduler_is_one_message(desk):
             desk.wait_for(lambda: cluster.scheduler.tasks)
         with pytest.raises(ValueError, match="scheduler was lost"):
             run.result()
+
+
+def test_a_selector_gets_the_rate_a_seed_and_decoys_and_declares_its_traits(desk, run):
+    code = """
+        "Picks two."
+        from irl.plugins import Fit
+        TRAITS = {"task": "selection", "label": "a pair"}
+        def run(problem):
+            last = problem.train.X.shape[1] - 1
+            print(problem.fdr, problem.seed)
+            return Fit(discoveries=[[0, 2], [last]])
+    """
+    blocks = [{"dataset": "toy.py", "group": f"seed {s}", "method_seed": s} for s in (0, 1)]
+    study = desk.study(desk.write("two.py", code), decoys=2, fdr=0.2, settings=blocks, curves=True)
+    results = run(study)[0]
+    cells = {"status": "ok", "p": 4, "decoys": 2, "target_fdr": 0.2, "false_share": 0.5}
+    cells |= {"discoveries": "[[0, 2], [11]]", "decoy_discoveries": 1}
+    assert results.rows[list(cells)].to_dict("records") == [cells] * 4
+    said = {entry.text.rpartition("\n")[2] for entry in results.output}
+    assert len(said) == 4 and all(line.startswith("0.2 ") for line in said)
+    assert len({record["checksum"] for record in desk.records()}) == 2
+
+    desk.write("two.py", code.replace("a pair", "two"))
+    results, said = run(study)
+    assert "Reusing 4 of 4" in said
+    assert results.traits == {"two": Traits(task="selection", label="two")}
+    desk.write("two.py", code.replace('"selection"', '"select"'))
+    with pytest.raises(ValueError, match=r"TRAITS in two\.py: task must be 'path' or 'cv'"):
+        run(study)

@@ -82,8 +82,8 @@ def test_mistakes_are_named(desk, text, message):
 def test_broken_and_clashing_plugins_are_named(desk):
     with pytest.raises(StudyError, match=r"bad\.py failed to load: SyntaxError"):
         make_plan(desk.study(desk.write("bad.py", "def run(:")))
-    with pytest.raises(StudyError, match="another method is named 'glmnet'"):
-        make_plan(desk.study(desk.method("glmnet", "pass")))
+    with pytest.raises(StudyError, match="another method is named 'static'"):
+        make_plan(desk.study(desk.method("static", "pass")))
 
 
 def test_choosing_methods_and_settings():
