@@ -52,18 +52,31 @@ def gate(
             metavar="DIR", help="Where gate.md and gate.json go.", show_default=".asv/gate"
         ),
     ] = None,
+    working_tree: Annotated[
+        bool,
+        typer.Option(
+            "--working-tree",
+            help="Measure the files as they are now, uncommitted and untracked ones too, in place "
+            "of HEAD. The base is then HEAD, unless --base names another.",
+        ),
+    ] = False,
 ) -> None:
-    """Check that a commit made the solver no slower, hungrier or less accurate.
+    """Check that a change made the solver no slower, hungrier or less accurate.
 
     Exits with 0 for no regression, 1 for a regression, and 2 when it could not judge.
     """
+    if working_tree and (reference or renew or drift):
+        raise typer.BadParameter("--working-tree goes alone, or with --base.")
+    if working_tree and base is None:
+        base = "HEAD"
     if (base is not None) + reference + renew + drift != 1:
         raise typer.BadParameter(
-            "give exactly one of --base REV, --reference, --renew and --drift."
+            "give exactly one of --base REV (or --working-tree), --reference, --renew and --drift."
         )
     if not drift and (since, history) != (None, None):
         raise typer.BadParameter("--since and --history go with --drift.")
-    verdict = Verdict("reference values", "working tree") if base is None else Verdict(base, "HEAD")
+    head = checkout.WORKING_TREE if working_tree or base is None else "HEAD"
+    verdict = Verdict("reference values" if base is None else base, head)
     if drift:
         verdict = Verdict(since or "the first stored commit", "HEAD", subject="drift")
     history = str(Path(history).resolve()) if history and Path(history).is_dir() else history

@@ -1,5 +1,6 @@
 """What the gate asks of git."""
 
+import hashlib
 import os
 import shutil
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 from irl.gate.findings import CannotJudge
 
 SHALLOW = "This clone is shallow: `git fetch origin BRANCH` or `git fetch --unshallow` gets more."
+WORKING_TREE = "working tree"  # in place of a revision: no name in git has a space
+_MOST_UNTRACKED_BYTES = 10_000_000  # a larger file is data, and would be copied on every run
 
 
 def find_root() -> Path:
@@ -53,14 +56,49 @@ def export(root: Path, tree: str, folder: Path) -> None:
                 raise CannotJudge(f"git could not check out {tree}.\n{said}")
 
 
+def snapshot(root: Path, folder: Path) -> str:
+    """Make `folder` hold the working tree's files, new ones too, and return a hash of them.
+
+    Nothing is written to the repository, not even an object.
+    """
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    digest = hashlib.sha256()
+    for name in sorted({*_listed(root, "--cached"), *_new_sources(root)}):
+        source, copy = root / name, folder / name
+        if not (source.is_file() or source.is_symlink()):  # deleted, or a repository of its own
+            continue
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(source, copy, follow_symlinks=False)
+        content = os.fsencode(copy.readlink()) if copy.is_symlink() else copy.read_bytes()
+        digest.update(b"%b\0%d\0%b" % (os.fsencode(name), len(content), content))
+    return digest.hexdigest()
+
+
 def count_uncommitted(root: Path) -> int:
     return len(_git(root, "status", "--porcelain", "--untracked-files=all").splitlines())
 
 
+def _new_sources(root: Path) -> list[str]:
+    """The untracked files that git does not ignore, less large ones and virtual environments."""
+    names = _listed(root, "--others", "--exclude-standard", "--exclude=/.asv/")
+    environments = tuple(n.removesuffix("pyvenv.cfg") for n in names if n.endswith("/pyvenv.cfg"))
+    names = [name for name in names if not name.startswith(environments)]
+    return [name for name in names if (root / name).lstat().st_size <= _MOST_UNTRACKED_BYTES]
+
+
+def _listed(root: Path, *options: str) -> list[str]:
+    done = subprocess.run(["git", "ls-files", "-z", *options], cwd=root, capture_output=True)
+    if done.returncode:
+        raise CannotJudge(f"git could not list the files.\n{done.stderr.decode(errors='replace')}")
+    return os.fsdecode(done.stdout).split("\0")[:-1]
+
+
 def _git(folder: Path, *arguments: str) -> str:
     """The command's output, or nothing if it failed."""
+    command = ["git", "--no-optional-locks", *arguments]  # or `status` rewrites the index
     try:
-        done = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     except FileNotFoundError:
         raise CannotJudge("the gate needs git, which is not on the PATH.") from None
     return done.stdout.strip() if done.returncode == 0 else ""

@@ -1,4 +1,4 @@
-"""The full gate: two commits, each in its own environment, measured in turn."""
+"""The full gate: two versions of the code, each in its own environment, measured in turn."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from irl.gate import cause, checkout, judge, timing
-from irl.gate.findings import COMPARED, CannotJudge, Finding, Pairs, Verdict
+from irl.gate.findings import COMPARED, CannotJudge, Finding, Pairs, Verdict, short
 from irl.gate.judge import Case
 from irl.gate.project import Project
 from irl.gate.session import Crash, Session
@@ -54,12 +54,13 @@ def comparing(root: Path, verdict: Verdict, progress: Progress) -> Iterator["Com
     """Build the verdict's base and head, and hold the checkout's environments meanwhile."""
     project = Project()
     verdict.base = checkout.resolve(root, verdict.base)
-    verdict.head = checkout.resolve(root, verdict.head)
-    if changed := checkout.count_uncommitted(root):
-        verdict.notes.append(
-            f"Uncommitted changes are not being measured (files changed: {changed}). "
-            "Commit them to include them."
-        )
+    if verdict.head != checkout.WORKING_TREE:
+        verdict.head = checkout.resolve(root, verdict.head)
+        if changed := checkout.count_uncommitted(root):
+            verdict.notes.append(
+                f"Uncommitted changes are not being measured (files changed: {changed}). "
+                "`irl gate --working-tree` measures them."
+            )
     if verdict.base == verdict.head:
         verdict.notes.append("Base and head are the same commit.")
     folder = root / ".asv" / "gate"
@@ -69,9 +70,9 @@ def comparing(root: Path, verdict: Verdict, progress: Progress) -> Iterator["Com
     except Timeout:
         raise CannotJudge("another gate is running in this checkout. Wait for it.") from None
     with lock:
-        progress(f"Building head, {verdict.head[:8]} (a minute the first time, then seconds)")
+        progress(f"Building head, {short(verdict.head)} (a minute the first time, then seconds)")
         head = project.build("head", verdict.head, folder / "head")
-        progress(f"Building base, {verdict.base[:8]}")
+        progress(f"Building base, {short(verdict.base)}")
         base = project.build("base", verdict.base, folder / "base")
         # The sessions end first, and with them whatever the threads are waiting for.
         with (

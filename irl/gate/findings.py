@@ -1,6 +1,7 @@
 """What the gate finds, and the exit code that follows."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -77,6 +78,11 @@ class Verdict:
     @property
     def exit_code(self) -> int:
         return 2 if self.obstacle else 1 if self.count("regressed") else 0
+
+
+def short(name: str) -> str:
+    """The start of a commit's hash, or any other name whole."""
+    return name[:8] if re.fullmatch("[0-9a-f]{40,}", name) else name
 
 
 def _badness(finding: Finding) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """Environments, through asv's internals, which is why its minor version is pinned."""
 
 import os
+import shutil
 import sys
 from copy import copy
 from dataclasses import dataclass
@@ -44,7 +45,12 @@ class Project:
         return self._side("head", sys.executable, {}, Path.cwd())
 
     def build(self, name: str, commit: str, folder: Path) -> Side:
-        """Install a commit in an environment under `folder`, which later runs use again."""
+        """Install a commit, or the working tree, in an environment that later runs use again."""
+        source = folder / "source"
+        if commit == checkout.WORKING_TREE:
+            commit = checkout.snapshot(Path.cwd(), source)  # asv files each build under this name
+        else:
+            checkout.export(Path.cwd(), commit, source)
         conf = copy(self.conf)
         conf.env_dir = str(folder)
         conf.matrix = {}  # it holds only peers, which the gate does not run
@@ -52,7 +58,7 @@ class Project:
             plugin_manager.import_plugin(plugin)
         try:
             repo = get_repo(conf)
-            repo.checkout = lambda path, commit: checkout.export(Path.cwd(), commit, Path(path))
+            repo.checkout = lambda path, commit: _copy_anew(source, path)
             built = next(environment.get_environments(conf, None), None)
             if built is None:
                 raise CannotJudge(f"asv cannot make a {conf.environment_type} environment here.")
@@ -63,17 +69,21 @@ class Project:
             raise CannotJudge(f"{name} could not be built.\n{output}") from None
         except util.UserError as error:
             raise CannotJudge(f"{name} could not be built.\n{error}") from None
-        repo.checkout(folder / "source", commit)
         if not built.can_install_project():
-            return self._side(name, built._executable, {}, folder / "source")
+            return self._side(name, built._executable, {}, source)
         variables = built._global_env_vars | {"PYTHONPATH": ""}
-        return self._side(name, built.find_executable("python"), variables, folder / "source")
+        return self._side(name, built.find_executable("python"), variables, source)
 
     def _side(self, name: str, python: str, variables: dict[str, str], source: Path) -> Side:
         if "ASV_PYTHONPATH" in os.environ:
             variables = variables | {"PYTHONPATH": os.environ["ASV_PYTHONPATH"]}
         timeout = self.conf.default_benchmark_timeout
         return Side(name, python, variables, source, source / self.suite, timeout)
+
+
+def _copy_anew(source: Path, target: str) -> None:
+    shutil.rmtree(target, ignore_errors=True)
+    shutil.copytree(source, target, symlinks=True)
 
 
 def relative_paths(output: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from irl.gate.findings import COMPARED, WORST_FIRST, Finding, Verdict
+from irl.gate.findings import COMPARED, WORST_FIRST, Finding, Verdict, short
 
 FORMAT_VERSION = 2
 HEADINGS = ("benchmark", "base", "head", "ratio", "finding")
@@ -102,9 +102,7 @@ def _short_list(verdict: Verdict) -> list[Finding]:
 
 
 def _tally(verdict: Verdict, n_shown: int) -> str:
-    base, head = (
-        re.sub(r"^([0-9a-f]{8})[0-9a-f]{32,}$", r"\1", s) for s in (verdict.base, verdict.head)
-    )
+    base, head = short(verdict.base), short(verdict.head)
     counts = ", ".join(f"{verdict.count(s)} {s}" for s in WORST_FIRST if verdict.count(s))
     cut = f" The table shows the worst {n_shown}." if 0 < n_shown < len(verdict.findings) else ""
     return f"Base: {base}. Head: {head}." + (f" {counts}.{cut}" if counts else "")

@@ -35,6 +35,50 @@ def test_slower_hungrier_and_busier_code_exits_1(toy, capsys):
     assert "Regression in 3 of 3 benchmarks" in capsys.readouterr().out
 
 
+def repository_files(toy):
+    """Every file of the tree and of .git, with its content and its date."""
+    files = [f for f in toy.root.rglob("*") if ".asv" not in f.parts and f.is_file()]
+    return {f: (f.read_bytes(), f.stat().st_mtime_ns) for f in files}
+
+
+def test_the_working_tree_is_judged_as_it_stands_and_left_untouched(toy, capsys):
+    toy.append("toy.py", "# a comment")
+    assert toy.gate("--working-tree") == (0, UNCHANGED)
+    assert (toy.report["base"], toy.report["head"]) == (toy.git("rev-parse", "@"), "working tree")
+    assert toy.report["notes"] == []
+
+    # The slowdown is in an untracked file. What is staged is not what is in the tree.
+    toy.append("toy.py", "STEPS = 1000")
+    toy.git("add", "toy.py")
+    toy.append("toy.py", "STEPS = 100\nfrom größe import SECONDS")
+    toy.append("größe.py", "SECONDS = 0.11")
+    toy.append("install.py", 'shutil.copy("größe.py", sysconfig.get_path("purelib"))')
+    before = repository_files(toy)
+    assert toy.gate("--base", "start", "--working-tree") == (
+        1,
+        UNCHANGED | {"fit.time_fit": "regressed"},
+    )
+    assert repository_files(toy) == before
+    assert "Head: working tree." in capsys.readouterr().out
+
+    toy.append("größe.py", "SECONDS = 0.1")  # the last build must not serve again
+    assert toy.gate("--working-tree") == (0, UNCHANGED)
+
+
+def test_a_snapshot_holds_the_sources_alone(toy, tmp_path):
+    from irl.gate.checkout import snapshot
+
+    (toy.root / "install.py").unlink()
+    for name in ("new/a b.py", "env/pyvenv.cfg", "env/library.py", "__pycache__/ignored.py"):
+        toy.append(name, "")
+    toy.append("data.csv", "0" * 10_000_001)
+    (toy.root / "link").symlink_to("nowhere")
+    snapshot(toy.root, tmp_path)
+
+    copied = {f.relative_to(tmp_path).as_posix() for f in tmp_path.rglob("*") if not f.is_dir()}
+    assert copied == {*toy.git("ls-files").split(), "new/a b.py", "link"} - {"install.py"}
+
+
 def test_memory_is_what_the_code_allocates_and_must_show_twice(toy, tmp_path):
     """Head maps 60 MB of a file, as of a library, and allocates 60 MB in its first process only."""
     (tmp_path / "library").write_bytes(b"x" * (60 << 20))
@@ -150,6 +194,11 @@ def test_a_second_gate_in_one_checkout_is_refused(toy):
 def test_exactly_one_job_must_be_asked_for(toy, capsys, arguments):
     assert toy.gate(*arguments) == (2, {})
     assert "exactly one of" in capsys.readouterr().err
+
+
+def test_the_working_tree_has_no_history(toy, capsys):
+    assert toy.gate("--drift", "--working-tree") == (2, {})
+    assert "goes alone" in capsys.readouterr().err
 
 
 def test_outside_a_checkout_exits_2(toy, tmp_path, monkeypatch, capsys):
