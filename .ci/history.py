@@ -25,7 +25,7 @@ from irl.gate.findings import CannotJudge, Verdict
 from irl.gate.project import Project
 
 ATTEMPTS = 10
-SITE = "docs"  # the one folder that GitHub Pages can serve from a branch
+SITE = "docs"  # of the branch; the workflow's job `pages` deploys it
 IDENTITY = ("-c", "user.name=Benchmarks", "-c", "user.email=benchmarks@example.invalid")
 
 
@@ -53,7 +53,6 @@ def build_site(folder: Path, main: str | None) -> None:
     conf.branches = [main if main and not git("rev-list", f"{main}..HEAD") else "HEAD"]
     Publish.run(conf, pull=False)
     offline_site.make_local(folder / SITE)
-    (folder / SITE / ".nojekyll").touch()
 
 
 def commit(folder: Path, parent: str | None, message: str) -> str:

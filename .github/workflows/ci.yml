@@ -87,3 +87,29 @@ jobs:
           cache: pip
       - run: pip install -e ".[bench]"
       - run: python .ci/history.py origin
+
+  # GitHub does not rebuild Pages after a push made with a workflow's token, so this job deploys it.
+  pages:
+    needs: history
+    # Also after `history` has failed for drift, which is when the graphs are wanted.
+    if: ${{ !cancelled() && github.event_name == 'push' && github.event.repository.has_pages }}
+    runs-on: ubuntu-latest
+    timeout-minutes: 10
+    concurrency: pages
+    permissions:
+      contents: read
+      pages: write
+      id-token: write
+    environment:
+      name: github-pages
+      url: ${{ steps.deployment.outputs.page_url }}
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          ref: benchmarks
+          persist-credentials: false
+      - uses: actions/upload-pages-artifact@v5
+        with:
+          path: docs
+      - uses: actions/deploy-pages@v5
+        id: deployment

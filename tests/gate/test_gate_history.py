@@ -85,7 +85,13 @@ def test_pushes_that_race_lose_nothing_and_machines_cancel(toy, tmp_path, monkey
         toy.git("--git-dir", remote, "ls-tree", "-r", "--name-only", "benchmarks"),
     )
     assert [time for _, time in json.loads(stored(graph))] == pytest.approx([0.1, 0.12, 0.144])
-    assert not re.search(r'<(script|link)[^>]*"https?:', stored("docs/index.html"))
+    # A workflow's own push starts no build of Pages, so a job must deploy what was pushed.
+    workflow = (CI.parent / ".github/workflows/ci.yml").read_text()
+    deployed = re.search(
+        r"ref: (\w+).*upload-pages-artifact.*?path: (\w+).*deploy-pages", workflow, re.S
+    )
+    page = toy.git("--git-dir", remote, "show", "{}:{}/index.html".format(*deployed.groups()))
+    assert "<script" in page and not re.search(r'<(script|link)[^>]*"https?:', page)
     assert toy.git("status", "--porcelain") == ""
 
     toy.git("fetch", "--quiet", remote, "benchmarks")
