@@ -23,7 +23,6 @@ from irl.stages.candidate import Candidate
 TURNED = "the cross-validation curve has turned"
 # In step, every fold holds its memory at once. More folds than this are fitted one at a time.
 MOST_FOLDS_IN_STEP = 25
-_STRIDE, _LEAST_STRIDE = 16, 4  # values of λ between two looks at the curve
 _LEAST_ENTRIES_FOR_THREADS = 50_000
 _MOST_ENTRIES_COPIED = 20_000_000
 
@@ -49,7 +48,7 @@ class Fold:
         self._walk: Walk | None = None
         self._given: tuple[Any, Floats | None, Any] | None = None
         self.held_out = scorer.held_out(rows, self.test)
-        self.scored = self.misses = 0
+        self.misses = 0
 
     def walk(self, stop: int) -> Walk:
         walk = self._walk or self._start()
@@ -84,62 +83,19 @@ class CrossValidation:
         self.shares = totals / totals.sum()
 
     def first_stage(self, may_stop: bool) -> Stage:
-        """Fit the grid, or with `may_stop` as much of it as shows where the curve turns."""
-        whole, scorer, end = self.whole, self.scorer, len(self.whole.lambdas)
-        may_stop = may_stop and self.in_step
-        # A score of ranks or counts moves in steps, so the deviance must turn too.
-        measures = [scorer] + [scorer.deviance] * (may_stop and scorer.name != "deviance")
-        scores = np.empty((len(measures), len(self.folds), end))
+        """Fit the whole grid on every fold."""
+        end = len(self.whole.lambdas)
 
-        def advance(number: int) -> None:
-            if number < 0:
-                whole.advance(stop)
-            elif (fold := self.folds[number]).scored < stop:
-                walk = fold.walk(stop)
-                link = fold.link(walk, fold.scored, walk.done)
-                for table, measure in zip(scores, measures, strict=True):
-                    table[number, fold.scored : walk.done] = measure(fold.held_out, link)
-                fold.scored = walk.done
-                if not self.in_step:
-                    fold.misses = walk.misses(stop)
+        def score(fold: Fold) -> Floats:
+            walk = fold.walk(end)
+            fold.misses = walk.misses()
+            return self.scorer(fold.held_out, fold.link(walk, 0, end))
 
-        done, first = 0, self._all_in_play()
-        wanted = _STRIDE
         with self._mapper() as run:
-            if not self.in_step:
-                whole.advance()
-                end = wanted = whole.done
-            while done < min(wanted, end):
-                stop = min(max(wanted, done + _LEAST_STRIDE), end)
-                list(run(advance, range(-1, len(self.folds))))
-                end = whole.done if whole.finished else end
-                done = min(whole.done, *(fold.scored for fold in self.folds))
-                wanted = done + _STRIDE
-                if may_stop:
-                    curves = map(Curve, scores[..., :done], [self.shares] * 2, (scorer.sign, 1))
-                    wanted = max(curve.length_to_turn(whole.lambdas, first) for curve in curves)
-        done = min(done, wanted)
-        misses = sum(f.walk(done).misses(done) if self.in_step else f.misses for f in self.folds)
-        curve = Curve(scores[0, :, :done], self.shares, scorer.sign)
-        return Stage(whole.path(done, TURNED if done < end else None), curve, misses)
-
-    def _all_in_play(self) -> int:
-        """The first point at which even the most penalised feature could enter as the first did.
-
-        Before it, a curve that has levelled off may only be waiting for that feature.
-        """
-        inputs, lambdas = self.whole.inputs, self.whole.lambdas
-        varying = self.whole.problem.deviation > 0
-        sizes = inputs.penalty_factor[varying]
-        if not isinstance(inputs.scaling, str):
-            with np.errstate(invalid="ignore"):
-                sizes = sizes * inputs.scaling[varying] / self.whole.problem.deviation[varying]
-        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-        return (
-            int((lambdas > lambdas[0] * sizes.min() / sizes.max() * 1.001).sum())
-            if sizes.size
-            else 0
-        )
+            scores = np.array(list(run(score, self.folds)))
+        self.whole.advance()
+        curve = Curve(scores, self.shares, self.scorer.sign)
+        return Stage(self.whole.path(), curve, sum(fold.misses for fold in self.folds))
 
     def second_stage(self, name: str, first: Stage) -> Stage:
         """Repeat the second stage on each fold's own first stage, and keep the best setting."""

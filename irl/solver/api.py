@@ -65,6 +65,8 @@ def fit_path(
     `ConvergenceWarning` for the path. Bad input raises a ValueError.
     """
     walk = start_path(**locals())
+    if lambdas is None:
+        walk.along(walk.lambdas, may_stop=True)
     walk.advance()
     path = walk.path()
     warn_of_misses(path, walk)
@@ -83,7 +85,7 @@ def start_path(
     n_threads: int = 1,
     **model: Any,
 ) -> Walk:
-    """`fit_path`, with nothing fitted yet but the null model."""
+    """`fit_path`, with nothing fitted yet but the null model, and no early end to its grid."""
     checked = sparse_if_mostly_zero(inputs.check_inputs(X, y, **model))
     given = None if lambdas is None else inputs.check_lambdas(lambdas)
     fractions = grid_fractions((len(checked.kept), checked.X.shape[1]), n_lambdas, lambda_min_ratio)
@@ -94,8 +96,8 @@ def start_path(
     if given is not None:
         return walk.along(given)
     if lambda_min_ratio is None:
-        return walk.along(default_grid(walk, fractions), may_stop=True)
-    return walk.along(walk.solver.lambda_max * fractions, may_stop=True)
+        return walk.along(default_grid(walk, fractions))
+    return walk.along(walk.solver.lambda_max * fractions)
 
 
 def lambda_grid(

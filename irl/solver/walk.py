@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from irl.solver.standardised import Models, Problem
 
 _ENOUGH_DEVIANCE = 0.999
 _ROUNDING = 4 * np.finfo(float).eps
+_MARGIN = 1 - 1e-6  # of tol, so that rounding cannot tip a point that just meets it
 _FAR_FROM_ZERO = 1e4  # deviations; then the intercept's rounding needs a share of tol
 
 
@@ -50,6 +50,7 @@ class Walk:
         is_far = np.abs(problem.source.shift) > _FAR_FROM_ZERO * problem.deviation
         if is_far.any() and problem.deviation[is_far].any():
             tol /= 2
+        tol *= _MARGIN
         self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
         return self
 
@@ -133,7 +134,7 @@ class Walk:
             _signature=self.settings.signature,
         )
 
-    @cached_property
+    @property
     def _explainable(self) -> float:
         (family, y, weight, _), null_loss = self.problem.rows, self.solver.null_loss
         explainable = null_loss - float(weight @ family.saturated_loss(y))

@@ -116,21 +116,6 @@ def test_each_score_matches_cv_glmnet(case):
     np.testing.assert_allclose([model.lambda_min_, model.lambda_1se_], R[case]["min and 1se"])
 
 
-@pytest.mark.parametrize("scoring", ["deviance", "roc_auc"])
-def test_stopping_early_cuts_the_curve_and_changes_nothing_else(scoring):
-    X, y, _, _ = example("logistic")
-    X = np.hstack([X, np.random.default_rng(0).normal(size=(N, 100))])
-    early = IRLClassifierCV(scoring=scoring, tol=1e-6).fit(X, y)
-    whole = clone(early).set_params(early_stopping=False).fit(X, y)
-    count = len(early.lambdas_)
-    assert early.stopped_early_ and "turned" in early.path_.stop_reason and not whole.stopped_early_
-    assert count == len(early.cv_se_) == len(early.path_.coefs) < 50 < len(whole.lambdas_)
-    np.testing.assert_allclose(early.cv_mean_, whole.cv_mean_[:count], rtol=1e-4)
-    assert (early.lambda_, early.lambda_1se_) == (whole.lambda_, whole.lambda_1se_)
-    given = clone(early).set_params(lambdas=whole.lambdas_[:50]).fit(X, y)
-    assert len(given.cv_mean_) == 50 and not given.stopped_early_
-
-
 @pytest.mark.parametrize("factor", [1e-2, 1e-9])
 def test_a_lightly_penalised_noise_feature_does_not_end_the_grid(factor):
     X, y, _, _ = example("logistic")
