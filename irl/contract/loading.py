@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any, get_args, get_type_hints
 
 from irl.contract.errors import StudyError, describe, unknown
-from irl.contract.source import Source, built_in, locate
+from irl.contract.source import Source, locate
 from irl.contract.staging import COPY_PREFIX, import_users
 from irl.contract.types import Dataset, Method, Traits
 
@@ -37,7 +37,7 @@ def describe_with_place(error: BaseException) -> str:
 @cache
 def _module(source: Source) -> ModuleType:
     if source.code is None:
-        return import_module(built_in(source.kind)[source.name])
+        return import_module(source.home)
     try:
         return import_users(source)
     except (Exception, SystemExit) as error:

@@ -31,6 +31,12 @@ class Source(NamedTuple):
         return Path(self.path).parent
 
     @property
+    def home(self) -> str:
+        """A built-in one's module. A hyphen in its name may stand for an underscore."""
+        homes = built_in(self.kind)
+        return homes.get(self.name) or homes.get(self.name.replace("-", "_"), "")
+
+    @property
     def file_name(self) -> str:
         return f"{self.name}.py"
 
@@ -48,7 +54,7 @@ def locate(kind: Kind, name_or_path: str | os.PathLike[str], folder: Path = Path
     """A relative path is taken from `folder`."""
     text = os.fspath(name_or_path)
     if not text.endswith(".py"):
-        if text not in built_in(kind):
+        if not Source(kind, text).home:
             hint = unknown(kind, text, built_in(kind))
             raise StudyError(f"{hint} (The name of your own file must end in .py.)")
         return Source(kind, text)

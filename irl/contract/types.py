@@ -1,7 +1,10 @@
 """What passes between the harness and its plug-ins. `irl.plugins` is the public face."""
 
+import re
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from importlib import metadata
 from importlib.util import find_spec
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -94,6 +97,7 @@ class Fit:
     chosen: int | None = None  # the row to judge, if the method chose one, as by cross-validation
     discoveries: Sequence[Any] | None = None
     feature_groups: Any = None
+    own_end: bool = False
 
 
 class Traits(NamedTuple):
@@ -141,13 +145,15 @@ class Plugin:
     def missing(self) -> str | None:
         """Say what must be installed first, and how; None if nothing."""
         absent = [
-            distribution
-            for name, distribution in self.requires.items()
-            if find_spec(name.partition(".")[0]) is None
+            wanted
+            for name, wanted in self.requires.items()
+            if find_spec(name.partition(".")[0]) is None or _is_too_old(wanted)
         ]
         if not absent:
             return None
-        target = f'"irl-lasso[{self.extra}]"' if self.extra else " ".join(absent)
+        target = (
+            f'"irl-lasso[{self.extra}]"' if self.extra else shlex.join(absent).replace("'", '"')
+        )
         return f"needs {', '.join(absent)}: pip install {target}"
 
 
@@ -176,6 +182,30 @@ class Dataset(Plugin):
 
     draw: Callable[..., Draw]
     files: tuple[str, ...]
+
+
+def distribution_of(requirement: str) -> str:
+    """The name in "scikit-learn>=1.10"."""
+    return requirement.partition(">=")[0].strip()
+
+
+def installed_version(requirement: str) -> str | None:
+    try:
+        return metadata.version(distribution_of(requirement))
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _is_too_old(requirement: str) -> bool:
+    """By release numbers alone: a release candidate counts as its release."""
+    least, present = requirement.partition(">=")[2], installed_version(requirement)
+    if not least or present is None:
+        return False
+    have, need = (
+        [*map(int, re.findall(r"\d+", re.split(r"[^\d. ]", text)[0])), 0, 0, 0][:4]
+        for text in (present, least)
+    )
+    return have < need
 
 
 def class_axis(family: Family, train: Sample) -> tuple[int, ...]:

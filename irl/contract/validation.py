@@ -157,6 +157,7 @@ def checked_fit(fit: Any, problem: Problem) -> Fit:
         chosen=None if fit.chosen is None else int(fit.chosen),
         discoveries=checked_discoveries(fit.discoveries, shape[-1]),
         feature_groups=_codes("feature_groups", fit.feature_groups),
+        own_end=bool(fit.own_end),
     )
 
 
@@ -184,8 +185,11 @@ def shortfall(fit: Fit, problem: Problem) -> str | None:
     if fit.discoveries is not None:
         return None
     count, wanted = len(fit.lambdas), len(problem.lambdas)
-    is_plain = isinstance(fit.scaling, str) and fit.penalty_factor is None and fit.l1_ratio == 1
-    owes_all = is_plain and fit.chosen is None
+    is_as_posed = isinstance(fit.scaling, str) and all(
+        np.array_equal(getattr(fit, name), getattr(problem, name))
+        for name in ("penalty_factor", "l1_ratio", "feature_groups")
+    )
+    owes_all = is_as_posed and fit.chosen is None and not fit.own_end
     if count == 0 or (owes_all and count < wanted):
         return f"returned {count} of {wanted} values of λ"
     if owes_all and fit.scaling == "static" and fit.lambdas.min() > 1.001 * problem.lambdas[-1]:

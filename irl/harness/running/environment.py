@@ -13,7 +13,8 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that is to be described)
 from threadpoolctl import threadpool_info
 
 import irl
-from irl.harness.study.fingerprint import digest, installed_version
+from irl.contract.types import distribution_of, installed_version
+from irl.harness.study.fingerprint import digest
 from irl.harness.study.plan import Plan
 
 _ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
@@ -22,7 +23,7 @@ _ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
 def libraries_of(plan: Plan) -> tuple[str, ...]:
     parts = [part for setting in plan.settings for part in (setting.dataset, *setting.methods)]
     required = sorted({name for part in parts for name in part.description.requires.values()})
-    return tuple(dict.fromkeys([*_ALWAYS, *required]))
+    return tuple(dict.fromkeys([*_ALWAYS, *map(distribution_of, required)]))
 
 
 @cache

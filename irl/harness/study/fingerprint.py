@@ -5,12 +5,13 @@ import hashlib
 import json
 from collections.abc import Iterable
 from functools import cache
-from importlib import import_module, metadata
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import irl
 from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
+from irl.contract.types import installed_version
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
 MEASUREMENT_VERSION = 3
@@ -21,13 +22,6 @@ _LIBRARIES = {"numba": "numba", "pandas": "pandas", "sklearn": "scikit-learn"}
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def installed_version(distribution: str) -> str | None:
-    try:
-        return metadata.version(distribution)
-    except metadata.PackageNotFoundError:
-        return None
 
 
 def plugin_digest(source: Source, requires: dict[str, str]) -> str:
@@ -57,7 +51,7 @@ def libraries_imported(source: Source) -> tuple[str, ...]:
 
 def _own_imports(source: Source) -> list[str]:
     if source.code is None:
-        return [built_in(source.kind)[source.name]]
+        return [source.home]
     codes = (source.code, *dict(source.helpers).values())
     return [name for code in codes for name in imported_names(code)]
 

@@ -17,6 +17,7 @@ from irl.harness.study.schema import (
     Block,
     Options,
     Study,
+    built_in_studies,
     find_study,
     read_study,
     validate_study,
@@ -90,6 +91,8 @@ def make_plan(
         path = find_study(os.fspath(study))
         model, folder = read_study(path), path.parent
         named = path.stem if folder == BUILT_IN_FOLDER else path.name
+    if model.report in built_in_studies():  # a study's name stands for its kind of report
+        model = model.model_copy(update={"report": read_study(find_study(model.report)).report})
     parts = Parts(folder)
     chosen = None if methods is None else parts.methods(_listed(methods), Path())
     if replications is not None:

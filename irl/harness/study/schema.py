@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError
 
 from irl.contract.errors import StudyError, unknown
 
@@ -53,6 +53,7 @@ class Study(Options):
     version: Count = STUDY_VERSION
     name: Annotated[str, Field(min_length=1)] = "study"
     description: str = ""
+    about: dict[str, JsonValue] = {}  # data for the report; like the description, it changes no fit
     report: str = "comparison"  # the kind of report, which the harness only hands on
     protocol: Literal["accuracy", "speed"] = "accuracy"
     seed: Annotated[int, Field(ge=0)] = 0

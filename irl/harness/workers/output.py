@@ -1,8 +1,9 @@
-"""What a worker prints, warns and raises: all of it goes to a file, which its parent empties."""
+"""What a worker prints, warns and raises: all of it goes to a file, which its parent reads."""
 
 import os
 import re
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from irl.contract.source import Source
 from irl.contract.staging import COPY_PREFIX
 
 _MOST_BYTES = 16_000  # of one request's output; the middle of a longer one is left out
+_MOST_BYTES_ON_DISK = 50_000_000
 USUAL_SECTION = "the fit"  # needs no title where it comes first
 _MARK = "\x1e"
 # What every traceback would begin with: the harness, the importer and a stub.
@@ -27,16 +29,44 @@ def start_section(title: str) -> None:
         os.write(2, f"{_MARK}[{title}]\n".encode())
 
 
-def take_output(file: Path, source: Source | None) -> str:
-    """In the parent. The worker appends, so after this it writes at the start again."""
-    with file.open("rb+") as stream:
-        raw = stream.read(_MOST_BYTES)
-        if (beyond := file.stat().st_size - _MOST_BYTES) > 0:
-            stream.seek(-_MOST_BYTES // 2, os.SEEK_END)
+class Capture:
+    """A file in `folder` for a child's output: give it `stream`, and `take` what it has written.
+
+    The file is never cut under a living child. On Windows a child does not inherit append mode, so
+    it would write on at its old place, behind a gap of NUL bytes.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        descriptor, self._file = tempfile.mkstemp(prefix="output-", dir=folder)
+        self.stream = os.fdopen(descriptor, "wb")
+        self._taken = 0
+
+    @property
+    def is_full(self) -> bool:
+        """Then start the child afresh, with a new file, before it fills the disk."""
+        return self._taken > _MOST_BYTES_ON_DISK
+
+    def take(self) -> str:
+        """What was written since the last call."""
+        with open(self._file, "rb") as file:
+            start, self._taken = self._taken, file.seek(0, os.SEEK_END)
+            file.seek(start)
+            if (beyond := self._taken - start - _MOST_BYTES) <= 0:
+                return file.read(max(self._taken - start, 0)).decode(errors="replace")
+            head = file.read(_MOST_BYTES // 2)
+            file.seek(beyond, os.SEEK_CUR)
             gap = f"\n[{beyond:,} bytes left out]\n".encode()
-            raw = raw[: _MOST_BYTES // 2] + gap + stream.read(_MOST_BYTES // 2)
-        stream.truncate(0)
-    first, *titled = raw.decode(errors="replace").split(_MARK)
+            return (head + gap + file.read(_MOST_BYTES // 2)).decode(errors="replace")
+
+    def close(self) -> None:
+        self.stream.close()
+        with suppress(OSError):
+            os.unlink(self._file)
+
+
+def tidied(output: str, source: Source | None) -> str:
+    """In the parent: without empty sections, the harness's own frames, or this machine's paths."""
+    first, *titled = output.split(_MARK)
     sections = [first, *(section for section in titled if section.partition("\n")[2].strip())]
     text = "\n".join(section.strip("\n") for section in sections if section.strip())
     text = text.removeprefix(f"[{USUAL_SECTION}]\n")

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from irl.contract.errors import StudyError
 from irl.contract.source import Source
 from irl.harness.workers.clock import PATIENCE
-from irl.harness.workers.output import take_output, without_paths
+from irl.harness.workers.output import Capture, tidied, without_paths
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _SECONDS_BETWEEN_LOOKS = 0.1
@@ -43,13 +43,13 @@ class Worker:
         self.imported: dict[str, str] = {}
         # A killed process cannot tidy up, so its temporary files go where its parent can.
         self._scratch = tempfile.TemporaryDirectory(prefix="irl-", ignore_cleanup_errors=True)
-        self._output = Path(self._scratch.name, "output")
+        self._output = Capture(Path(self._scratch.name))
         variables = {f"{library}_NUM_THREADS": str(n_threads) for library in _THREAD_VARIABLES}
         variables["VECLIB_MAXIMUM_THREADS"] = str(n_threads)
         variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         variables |= {"PYTHONIOENCODING": "utf-8:replace", "TMPDIR": self._scratch.name}
         arguments = [str(os.getpid()), *([str(source.folder)] if source and source.path else [])]
-        with self._output.open("ab") as output:
+        with self._output.stream as output:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "irl.harness.workers.main", *arguments],
                 stdin=subprocess.PIPE,
@@ -88,8 +88,8 @@ class Worker:
         except _Lost as loss:
             value, failure, is_lost = None, loss.args, True
         with self._ending:
-            output = take_output(self._output, self._source) if self.is_alive else ""
-        if is_lost:
+            output = tidied(self._output.take(), self._source) if self.is_alive else ""
+        if is_lost or (self._output.is_full and self._source):  # the judge holds the draw
             self.close()
             if not self._ready:
                 last_words = output.rpartition("\n")[2]

@@ -5,7 +5,9 @@ import pytest
 
 from irl.contract.errors import StudyError
 from irl.harness.study.plan import make_plan
-from irl.harness.study.schema import built_in_studies, read_study
+from irl.harness.study.schema import built_in_studies, find_study, read_study
+from irl.plugins import load_method
+from irl.run import plan_study
 
 SAMPLE = Path(__file__).parent / "study-v1.toml"
 BLOCK = '[[settings]]\ndataset = "simulation"\n'
@@ -127,3 +129,21 @@ def test_a_study_too_large_to_run_is_refused_by_its_key(desk, run, change, key):
     with pytest.raises(StudyError, match=key):
         run({"settings": [{"dataset": "simulation"} | change]})
     assert not (desk.out / "store" / "run.json").exists()
+
+
+@pytest.mark.parametrize("name", built_in_studies())
+def test_a_report_may_be_named_by_any_built_in_study(name):
+    plan = plan_study({"report": name, "settings": [{"dataset": "simulation"}]})
+    assert plan.study.report == read_study(find_study(name)).report
+
+
+@pytest.mark.parametrize(("least", "is_met"), [("1.9", True), ("1.26", True), ("10.0", False)])
+def test_a_requirement_may_have_a_least_version(desk, least, is_met):
+    method = desk.method("new", "pass", top=f"REQUIRES = {{'numpy': 'numpy>={least}'}}")
+    assert load_method(method).missing() == (
+        None if is_met else 'needs numpy>=10.0: pip install "numpy>=10.0"'
+    )
+
+
+def test_a_hyphen_may_stand_for_an_underscore():
+    assert load_method("static-cv").run is load_method("static_cv").run
