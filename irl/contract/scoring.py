@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from irl.contract.support import discovery_counts, feature_counts, feature_lists, used
-from irl.contract.types import Draw, Fit, Floats, Sample, class_axis, row_weights
+from irl.contract.types import Draw, Fit, Floats, Sample, row_weights
 from irl.contract.validation import checked_discoveries, checked_draw
 from irl.problem.certificate import certificate
 from irl.problem.families import family_of
+from irl.problem.null import null_intercepts
+from irl.problem.ranking import auc
 
 _METRICS = (
     *("kkt", "bias", "tp", "fp", "fn", "fdr", "f1", "test_loss", "excess_loss"),
@@ -86,10 +88,9 @@ def _losses(draw: Draw, sample: Sample | None, fit: Fit) -> Floats:
 def _average_variance(draw: Draw) -> float:
     """Known only where the family has no free dispersion."""
     mean, family = draw.train.mean, family_of(draw.family)
-    if mean is None or family.name in ("gaussian", "gamma", "tweedie"):
+    if mean is None or family.has_free_dispersion:
         return np.nan
-    curvature = family.curvature(family.link(mean))
-    return float(np.mean(mean**2 / curvature if family.name == "negative_binomial" else curvature))
+    return float(np.mean(family.variance(mean)))
 
 
 def _certificates(draw: Draw, fit: Fit) -> Floats:
@@ -141,46 +142,18 @@ def _on_test_rows(draw: Draw, test: Sample, links: Floats) -> dict[str, float]:
         least = _mean_loss(draw, test, family.link(test.mean)[..., None])
         scores["excess_loss"] = scores["test_loss"] - float(least[0])
     h, counted = links[..., 0], weights > 0
-    null = np.zeros(h.shape) + _null_intercepts(draw) + (0 if test.offset is None else test.offset)
+    intercepts = null_intercepts(family, draw.train.y, row_weights(draw.train), draw.train.offset)
+    null = np.zeros(h.shape) + intercepts + (0 if test.offset is None else test.offset)
     with np.errstate(over="ignore", invalid="ignore"):
         ours, nulls = (
             float(weights[counted] @ family.deviance(test.y, link)[counted]) for link in (h, null)
         )
     if nulls > 0:
         scores["deviance_explained"] = -np.inf if np.isnan(ours) else 1 - ours / nulls
-    if family.name == "logistic":
-        scores["auc"] = _auc(h, weights * test.y, weights * (1 - test.y))
-    elif family.name == "multinomial":
+    if family.is_binary:
+        scores["auc"] = auc(h, weights * test.y, weights * (1 - test.y))
+    elif family.is_multiclass:
         means, present = family.mean(h), np.unique(test.y[counted]).astype(int)
-        each = [
-            _auc(means[:, k], weights * (test.y == k), weights * (test.y != k)) for k in present
-        ]
+        each = [auc(means[:, k], weights * (test.y == k), weights * (test.y != k)) for k in present]
         scores["auc"] = float(np.mean(each))
     return scores
-
-
-def _null_intercepts(draw: Draw) -> Floats:
-    """Those of the model with no feature, fitted to the training rows with their offset."""
-    family, train, weights = family_of(draw.family), draw.train, row_weights(draw.train)
-    is_multinomial = class_axis(draw.family, train)
-    mean = np.bincount(train.y.astype(int), weights) if is_multinomial else weights @ train.y
-    intercepts = family.link(np.asarray(mean))
-    if train.offset is None:
-        return intercepts
-    intercepts = intercepts - weights @ train.offset
-    # Fisher scoring. Steps are halved, as all classes move at once, and kept short, as exp grows.
-    for _ in range(200):
-        h = intercepts + train.offset
-        step = (weights @ family.residual(train.y, h)) / (weights @ family.curvature(h))
-        if np.abs(step).max() < 1e-10:
-            break
-        intercepts = intercepts - np.clip(step / 2, -1, 1)
-    return intercepts
-
-
-def _auc(scores: Floats, positive: Floats, negative: Floats) -> float:
-    """The chance that a positive row scores above a negative one. A tie counts half."""
-    ranks = np.unique(scores, return_inverse=True)[1]
-    above, below = np.bincount(ranks, positive), np.bincount(ranks, negative)
-    pairs = above.sum() * below.sum()
-    return float(above @ (np.cumsum(below) - below / 2) / pairs) if pairs else np.nan

@@ -11,6 +11,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from irl.problem.families import family_of
+
 # A family's spelling. The last two are examples: their parameter is free.
 Family = Annotated[
     str,
@@ -210,7 +212,7 @@ def _is_too_old(requirement: str) -> bool:
 
 def class_axis(family: Family, train: Sample) -> tuple[int, ...]:
     """The shape of one model's intercepts: (classes,) for the multinomial family, otherwise ()."""
-    return (int(train.y.max()) + 1,) if family == "multinomial" else ()
+    return (int(train.y.max()) + 1,) if family_of(family).is_multiclass else ()
 
 
 def row_weights(sample: Sample) -> Floats:

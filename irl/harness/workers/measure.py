@@ -22,6 +22,7 @@ from irl.harness.workers.clock import CLOCK
 from irl.harness.workers.judge import Seed, load, save, seed_globals
 from irl.harness.workers.memory import PeakMemory
 from irl.harness.workers.output import USUAL_SECTION, start_section
+from irl.problem.families import family_of
 from irl.problem.matrix import is_sparse
 
 # A method that hangs must not hang the run in its untimed steps either.
@@ -117,8 +118,8 @@ def _small_problem(like: Problem) -> Problem:
     rng = np.random.default_rng(0)
     dense = rng.standard_normal((60, 5))
     ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
-    y: Any = ranks * (3 if like.family == "multinomial" else 2) // 60 + (like.family == "gamma")
-    y = y.astype(float)
+    family = family_of(like.family)
+    y = (ranks * (3 if family.is_multiclass else 2) // 60 + family.is_positive).astype(float)
     if is_sparse(like.train.X):
         X = type(like.train.X)(dense)
     else:
