@@ -6,6 +6,7 @@ from .. import _ours
 from ._tuning import adaptive
 
 TOLERANCES = _ours.TOLERANCES
+TRAITS = {"ours": True, "model": "adaptive", "scaling": "irl", "label": "adaptive IRL"}
 
 
 def run(problem: Problem) -> Fit:

@@ -8,6 +8,7 @@ from .. import _ours
 from ._tuning import best_path, validation_rows
 
 TOLERANCES = _ours.TOLERANCES
+TRAITS = {"ours": True, "model": "elastic net", "scaling": "static", "label": "the elastic net"}
 L1_RATIOS = (1.0, 0.5, 0.1)
 
 

@@ -13,6 +13,7 @@ from ._tuning import best_path, validation_losses, validation_rows
 
 REQUIRES = {"skglm": "skglm"}
 EXTRA = "peers"
+TRAITS = {"model": "mcp", "label": "MCP"}
 # γ for a loss of curvature 1. They are divided by the null model's, or the penalty of a logistic
 # model would bend faster than its loss, and be a hard threshold.
 CONCAVITIES = (3.0, 10.0, 30.0)
@@ -64,7 +65,7 @@ def _path(data: Standardised, concavity: float) -> Fit:
 
     problem, family = data.problem, family_of(data.problem.family)
     y = np.array(problem.train.y, dtype=float)
-    target = 2 * y - 1 if family.name == "logistic" else y
+    target = 2 * y - 1 if family.is_binary else y
     datafit = getattr(datafits, _DATAFITS[family.name])()
     solver = solvers.ProxNewton(max_iter=1, max_pn_iter=2, fit_intercept=False)
     # The solver updates both in place, which starts each step from the last.

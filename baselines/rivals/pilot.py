@@ -16,11 +16,12 @@ from .. import _ours
 from ._tuning import best_point, linear_predictor, validation_rows
 
 TOLERANCES = _ours.TOLERANCES
+TRAITS = {"ours": True, "model": "pilot", "scaling": "irl", "label": "the pilot variant"}
 
 
 def run(problem: Problem) -> Fit:
     validation_rows(problem)
-    if problem.family == "multinomial":
+    if family_of(problem.family).is_multiclass:
         raise Unavailable("fixed scales are one a feature, and the multinomial's differ by class")
     train, path = problem.train, _ours.solve(problem, "static", problem.lambdas)
     best = [best_point(problem, path)]

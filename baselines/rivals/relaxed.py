@@ -4,6 +4,8 @@ from irl.plugins import Fit, Problem
 
 from ._tuning import relaxed
 
+TRAITS = {"ours": True, "model": "relaxed", "scaling": "static", "label": "the relaxed lasso"}
+
 
 def run(problem: Problem) -> Fit:
     return relaxed(problem, "static")

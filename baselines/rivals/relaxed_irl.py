@@ -4,6 +4,8 @@ from irl.plugins import Fit, Problem
 
 from ._tuning import relaxed
 
+TRAITS = {"ours": True, "model": "relaxed", "scaling": "irl", "label": "relaxed IRL"}
+
 
 def run(problem: Problem) -> Fit:
     return relaxed(problem, "irl")
