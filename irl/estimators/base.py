@@ -85,7 +85,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         weights = check_weights(sample_weight, n)
         response, family = self._encode(checked_outcome(y, n), weights)
         if offset is not None:
-            offset = check_offset(offset, n, len(self.classes_) if family.is_multiclass else None)
+            offset = check_offset(offset, n, self.classes_ if family.is_multiclass else None)
         names = ("scaling", "l1_ratio", "penalty_factor", "lower_bounds", "upper_bounds")
         options = {name: getattr(self, name) for name in (*names, "fit_intercept", "tol")}
         options |= {"family": family, "n_threads": self.n_threads}
@@ -116,7 +116,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         coefs = self.coef_[0] if self.coef_.shape[:-1] == (1,) else self.coef_
         used = used_columns(coefs)
         link = np.asarray(times_columns(matrix, used, coefs[..., used].T) + self.intercept_)
-        link += check_offset(offset, len(link), link.shape[1] if link.ndim == 2 else None)
+        link += check_offset(offset, len(link), self.classes_ if link.ndim == 2 else None)
         return link
 
 

@@ -101,11 +101,23 @@ class Family(ABC):
     def deviance(self, y: Floats, h: Floats) -> Floats:
         return 2 * (self.loss(y, h) - self.saturated_loss(y))
 
-    def mean_deviance(self, y: Floats, h: Floats, weight: Floats | None = None) -> Floats:
-        """The average over rows, for h as `LassoPath.predict` gives it, or one λ of that."""
+    # These four take all the rows at once, so they serve a loss that couples the rows too. Their h
+    # is as `LassoPath.predict` gives it, or one λ of that.
+    def mean_loss(self, y: Floats, h: Floats, weight: Floats | None = None) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
-            deviance = self.deviance(y.reshape(y.shape + (1,) * (h.ndim - y.ndim)), h)
-            return np.asarray(np.average(deviance, axis=0, weights=weight))
+            return _average(self.loss(_against(y, h), h), weight)
+
+    def mean_saturated_loss(self, y: Floats, weight: Floats | None = None) -> float:
+        return float(_average(self.saturated_loss(y), weight))
+
+    def mean_deviance(self, y: Floats, h: Floats, weight: Floats | None = None) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _average(self.deviance(_against(y, h), h), weight)
+
+    def weighted_terms(self, y: Floats, h: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        """r = a × the residual, which is the loss's gradient in h, and a v."""
+        weight = _against(weight, h)
+        return weight * self.residual(_against(y, h), h), weight * self.curvature(h)
 
     def outside(self, y: Floats) -> NDArray[np.bool_]:
         """The outcomes that this family cannot have."""
@@ -296,7 +308,7 @@ class Multinomial(Family):
         return mean, np.where(is_likely, others, 1 - mean)
 
     def _shares(self, y: Floats, h: Floats) -> Floats:
-        shaped: Floats = y.reshape(y.shape + (1,) * (h.ndim - y.ndim))
+        shaped = _against(y, h)
         classes = np.arange(h.shape[1]).reshape((-1,) + (1,) * (h.ndim - 2))
         return shaped if shaped.shape[1] > 1 else (shaped == classes).astype(float)
 
@@ -341,6 +353,17 @@ def starting_family(family: Any) -> Family:
 def _needs_no_parameter(kind: type[Family]) -> bool:
     parameters = inspect.signature(kind).parameters.values()
     return not inspect.isabstract(kind) and all(p.default is not p.empty for p in parameters)
+
+
+def _against(by_row: Floats, h: Floats) -> Floats:
+    return by_row.reshape(by_row.shape + (1,) * (h.ndim - by_row.ndim))
+
+
+def _average(by_row: Floats, weight: Floats | None) -> Floats:
+    """A row of weight 0 does not count, even if it is infinite."""
+    if weight is not None and not weight.all():
+        by_row, weight = by_row[weight > 0], weight[weight > 0]
+    return np.asarray(np.average(by_row, axis=0, weights=weight))
 
 
 def _check_parameter(name: str, value: Any, low: float, high: float) -> None:

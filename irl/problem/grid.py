@@ -6,8 +6,10 @@ import numpy as np
 
 from irl.problem.certificate import column_moments, column_scales
 from irl.problem.families import Floats
+from irl.problem.groups import Group, members
 from irl.problem.inputs import Rows, check_count, check_fraction
-from irl.problem.matrix import check_matrix
+from irl.problem.labels import coded
+from irl.problem.matrix import check_matrix, rounding_of
 from irl.problem.null import null_intercepts
 
 
@@ -28,9 +30,12 @@ def spaced_over(tops: Floats, fractions: Floats) -> Floats:
     return np.asarray(tops[stretch] * np.exp(passed[stretch] - along))
 
 
-def static_lambda_max(X: Any, rows: Rows) -> float:
-    """max_j |Σ r_i (x_ij − x̄_j)| / η_j at the null model, with no solver having a say in it."""
-    if not rows.family.is_least_squares and np.ptp(rows.response) == 0:
+def static_lambda_max(X: Any, rows: Rows, feature_groups: Any = None) -> float:
+    """max_j |Σ r_i (x_ij − x̄_j)| / η_j at the null model, with no solver having a say in it.
+
+    For a group, the length of its gradient in the metric of its covariance's inverse, over √k.
+    """
+    if not (rows.family.is_least_squares or rows.family.is_survival) and np.ptp(rows.response) == 0:
         raise ValueError(
             f"every training response is {rows.response[0]:g}: there is nothing to fit"
         )
@@ -40,13 +45,22 @@ def static_lambda_max(X: Any, rows: Rows) -> float:
             raise ValueError(f"no training row is of class {shares.argmin()}")
         offset = offset.reshape(len(y), -1)
     h = null_intercepts(family, y, weight, offset) + offset
-    X, residuals = check_matrix(X), np.atleast_2d(weight * family.residual(y, h).T)
+    residuals = np.atleast_2d(family.weighted_terms(y, h, weight)[0].T)
+    X, rounding = check_matrix(X), rounding_of(X)
     weights = np.broadcast_to(rows.weight, residuals.shape)
     gradient = column_moments(X, residuals, weights, True)[0]
-    scales = column_scales(X, rows.weight)[1]
+    scales = column_scales(X, weight, rounding)[1]
     if not (np.isfinite(gradient).all() and np.isfinite(scales).all()):
         raise ValueError("the training rows hold NaN or infinite values")
-    lambda_max = np.max(np.abs(gradient[:, scales > 0]) / scales[scales > 0], initial=0.0)
+    entries = np.abs(gradient) / np.where(scales > 0, scales, np.inf)
+    if feature_groups is not None:
+        codes = coded("feature_groups", feature_groups, X.shape[1], "columns")[1]
+        for columns in (own for own in members(codes, scales > 0) if len(own) > 1):
+            group = Group(X, columns, weight)
+            entries[:, columns] = (
+                np.linalg.norm(gradient[:, columns] @ group.basis) / group.rank**0.5
+            )
+    lambda_max = entries.max()
     if lambda_max == 0:
         raise ValueError("no feature varies with the training response: there is nothing to fit")
     return float(lambda_max)

@@ -9,9 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.problem.families import Floats
+from irl.problem.labels import column_labels
+from irl.problem.messages import Message, Parameter, warn
 
 _BLOCK_ENTRIES = 2_000_000
 _KEPT_NARROW_FROM = 1_000_000  # entries; a smaller X is widened, which spares a compilation
+# A narrow type has few digits to spare, so fewer of its steps are put down to rounding.
+_ROUNDING = {
+    kind: steps * float(np.finfo(kind).eps)
+    for kind, steps in ((np.float64, 16), (np.float32, 4), (np.float16, 1))
+}
 _TIMES = "dates or times", "convert them to numbers in a unit of your choice, such as days"
 _CATEGORIES = "categories", "encode them, for instance with pandas.get_dummies"
 _TIME_TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
@@ -52,10 +59,11 @@ def check_matrix(X: Any) -> Any:
 
     Finiteness is left to `check_finite_matrix`: the solver's first pass reveals it for free.
     """
-    if hasattr(X, "columns"):
+    labels = _labels(X)
+    if labels is not None:
         X = _from_frame(X)
     if not is_sparse(X) and not _is_used_as_it_is(X):
-        X = as_floats("X", X)
+        X = as_floats("X", X, labels)
     if X.ndim != 2:
         raise ValueError(
             f"X must be two-dimensional (rows by features); it has shape {X.shape}. "
@@ -102,33 +110,65 @@ def is_sparse(X: Any) -> bool:
     return sparse is not None and bool(sparse.issparse(X))
 
 
-def as_floats(name: str, values: Any) -> Floats:
+def as_floats(name: str, values: Any, labels: tuple[str, ...] | None = None) -> Floats:
     """Every form of missing value becomes NaN, for the caller to locate."""
     if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         place = ", column ".join(map(str, np.argwhere(values.mask)[0]))
         raise ValueError(f"{name} has masked (missing) values, the first at row {place}")
     try:
         array = np.asarray(values)
-        if array.dtype.kind == "O":
-            array = _without_missing_objects(array)
+        kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else set()
+        if kinds:
+            array = _without_missing_objects(array, kinds)
         if array.dtype.kind == "c":
             raise TypeError("Complex data not supported")
         if array.dtype.kind in "mM":
             raise TypeError("it has {}; {}".format(*_TIMES))
         if array.dtype.kind in "USVT":
             raise TypeError(f"its type is {array.dtype}")
-        return array.astype(np.float64, copy=False)
+        numbers = array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
         raise NotNumbers(f"{name} must hold real numbers: {error}") from None
+    if any(issubclass(kind, str | bytes) for kind in kinds):
+        _warn_of_text(name, array, labels)
+    return numbers
 
 
 def spell(value: float) -> str:
     return "NaN" if np.isnan(value) else f"{value:g}"
 
 
+def refuse(name: str, values: Floats, wrong: Any, rule: str) -> None:
+    """Raise for the first value that is wrong, if any is."""
+    if wrong.any():
+        place = np.argwhere(wrong)[0]
+        found = f"[{', '.join(map(str, place))}] is {spell(values[tuple(place)])}"
+        raise ValueError(Message(Parameter(name), f" {rule}; ", Parameter(name), found))
+
+
+def rounding_of(X: Any) -> Floats:
+    """A column is constant if its deviation is at most this share of its mean.
+
+    It follows from the types that X came in, so ask before `check_matrix` widens them.
+    """
+    if column_labels(X) is None:
+        types = [getattr(X, "dtype", None)]
+    else:
+        types = list(X.dtypes if hasattr(X, "dtypes") else X.schema.types)
+    shares = {kind: _rounding(kind) for kind in set(types)}
+    return np.array([shares[kind] for kind in types])
+
+
+def _rounding(kind: Any) -> float:
+    # As NumPy, pandas and Polars spell it, or Arrow, whose "float" has 32 bits.
+    spelled = str(getattr(kind, "name", kind)).lower()
+    if re.search("float16|halffloat", spelled):
+        return _ROUNDING[np.float16]
+    return _ROUNDING[np.float32 if re.search(r"float(32|\[|$)", spelled) else np.float64]
+
+
 def _labels(X: Any) -> tuple[str, ...] | None:
-    labels = getattr(X, "column_names", None) if hasattr(X, "schema") else None  # Arrow
-    labels = getattr(X, "columns", None) if labels is None else labels
+    labels = column_labels(X)
     return None if labels is None else tuple(map(str, labels))
 
 
@@ -151,8 +191,7 @@ def _from_frame(frame: Any) -> Any:
     return np.asarray(frame)
 
 
-def _without_missing_objects(array: Any) -> Any:
-    kinds = set(map(type, array.flat))
+def _without_missing_objects(array: Any, kinds: set[type]) -> Any:
     if any(issubclass(kind, _TIME_TYPES) and kind.__name__ != "NaTType" for kind in kinds):
         raise TypeError("it has {}; {}".format(*_TIMES))
     missing = {k for k in kinds if k.__name__ in ("NAType", "NaTType", "MaskedConstant")}
@@ -160,6 +199,21 @@ def _without_missing_objects(array: Any) -> Any:
         return array
     is_missing = np.array([type(value) in missing for value in array.flat]).reshape(array.shape)
     return np.where(is_missing, np.nan, array)
+
+
+def _warn_of_text(name: str, array: Any, labels: tuple[str, ...] | None) -> None:
+    where = ""
+    if array.ndim == 2:
+        texts = [
+            j for j, cells in enumerate(array.T) if any(isinstance(c, str | bytes) for c in cells)
+        ]
+        shown = ", ".join(repr(labels[j] if labels else j) for j in texts[:5])
+        more = f" and {len(texts) - 5} more" if len(texts) > 5 else ""
+        where = f" in column{'s' * (len(texts) > 1)} {shown}{more}"
+    warn(
+        f"{name} has text{where}, which was read as numbers. If it holds codes, such as postcodes, "
+        "make them categories; if it holds numbers, convert them"
+    )
 
 
 def _is_used_as_it_is(X: Any) -> bool:

@@ -49,7 +49,7 @@ class LassoPath:
         h = times_columns(X, used, lines[:, used].T).reshape(X.shape[0], *self.intercepts.shape)
         h = np.moveaxis(h + self.intercepts, 1, -1)
         if offset is not None:
-            h += check_offset(offset, len(h), h.shape[1] if h.ndim == 3 else None)[..., None]
+            h += check_offset(offset, len(h), self.classes)[..., None]
         return h if link else family_of(self.family).mean(h)
 
     def __getstate__(self) -> dict[str, Any]:
