@@ -17,9 +17,9 @@ from irl.cli.options import as_words, with_options
 from irl.files.options import Contest, InputError, ReadOptions, Roles, Tuning
 
 if TYPE_CHECKING:
-    from irl.files.data import Data
+    from irl.files.data import FileData
     from irl.files.fitting import FitSummary
-    from irl.files.tables.source import Progress
+    from irl.files.tables.source import OnRead
     from irl.harness.results.tables import Results
 
 _MOST_PRINTED = 30
@@ -58,7 +58,7 @@ def _say(lines: Iterable[str], *, err: bool = False) -> None:
         typer.echo(line, err=err)
 
 
-def _progress(file: Path) -> "Progress":
+def _progress(file: Path) -> "OnRead":
     """A line now and then, once a read has taken a while."""
     last = time.monotonic()
 
@@ -71,7 +71,7 @@ def _progress(file: Path) -> "Progress":
     return show
 
 
-def _load(file: Path, roles: Roles, reading: ReadOptions) -> "Data":
+def _load(file: Path, roles: Roles, reading: ReadOptions) -> "FileData":
     from irl.files.data import load_data
 
     with _no_collection():

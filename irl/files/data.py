@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from irl.files.columns import features
-from irl.files.columns.encoding import Inputs, SparseInputs
+from irl.files.columns.encoding import Predictors, SparseInputs
 from irl.files.columns.target import Target, read_target
 from irl.files.options import InputError, ReadOptions, Roles, counted, listed, quoted
 from irl.files.reader import read_file
 from irl.files.tables.cells import key
 from irl.files.tables.column import Column, Indices, Labels, Mask
-from irl.files.tables.source import Progress, Style, unwatched
-from irl.files.tables.table import SparseFile, Table
+from irl.files.tables.source import OnRead, Style, unwatched
+from irl.files.tables.table import DataTable, SparseFile
 from irl.problem.families import Floats
 
 
 @dataclass(frozen=True)
-class Data:
+class FileData:
     target: Target
-    inputs: Inputs
+    inputs: Predictors
     notes: list[str]  # what was read and decided
     reading: ReadOptions
     lines: Indices  # where each row stands in the file
@@ -41,7 +41,7 @@ class Data:
         y = self.target.y
         counting = np.full(len(y), True) if self.weights is None else self.weights > 0
         kinds = {"": counting}
-        if self.target.has_log_link:
+        if self.target.traits.has_log_link:
             kinds[" with a count or amount above zero"] = counting & (y > 0)
         for code, label in enumerate(self.target.classes or ()):
             kinds[f" of class {quoted(label)}"] = counting & (y == code)
@@ -57,8 +57,8 @@ class Data:
 
 
 def load_data(
-    path: Path, roles: Roles, options: ReadOptions, progress: Progress = unwatched
-) -> Data:
+    path: Path, roles: Roles, options: ReadOptions, progress: OnRead = unwatched
+) -> FileData:
     notes: list[str] = []
     names = [name for name in (roles.target, roles.weights, roles.exposure, roles.group) if name]
     most = roles.max_features + sum(text.count(",") + 1 for text in roles.drop)
@@ -82,7 +82,7 @@ def load_data(
     inputs, identifiers = features.gather(table, given, roles, notes, progress)
     row_weights = _weights(table, weights) if weights else None
     offset = _offset(table, exposure) if exposure else None
-    return Data(
+    return FileData(
         target,
         inputs,
         [*notes, *table.assumed.values()],
@@ -99,7 +99,7 @@ def load_data(
     )
 
 
-def _usable_rows(table: Table, target: str, exposure: str | None, notes: list[str]) -> Mask:
+def _usable_rows(table: DataTable, target: str, exposure: str | None, notes: list[str]) -> Mask:
     column = table.find(target, "--target")
     usable = column.is_present[column.cells.codes]
     if column.missing.codes and not column.has_words:
@@ -120,7 +120,7 @@ def _usable_rows(table: Table, target: str, exposure: str | None, notes: list[st
     return usable
 
 
-def _given_roles(table: Table, roles: Roles) -> dict[Column, str]:
+def _given_roles(table: DataTable, roles: Roles) -> dict[Column, str]:
     """The option that names each column, for those that the user named."""
     wanted = {
         "--target": [roles.target],
@@ -139,12 +139,12 @@ def _given_roles(table: Table, roles: Roles) -> dict[Column, str]:
     return given
 
 
-def _split_names(table: Table, lists: tuple[str, ...]) -> list[str | None]:
+def _split_names(table: DataTable, lists: tuple[str, ...]) -> list[str | None]:
     """Commas separate names, unless the whole is a column's name."""
     return [n.strip() for text in lists for n in ([text] if table.named(text) else text.split(","))]
 
 
-def _groups(table: Table, column: Column, notes: list[str]) -> Indices:
+def _groups(table: DataTable, column: Column, notes: list[str]) -> Indices:
     if not column.is_present.all():
         raise InputError(
             f"{table.first(column, ~column.is_present)}. Every row needs a group. Correct or "
@@ -155,7 +155,7 @@ def _groups(table: Table, column: Column, notes: list[str]) -> Indices:
     return groups.codes
 
 
-def _weights(table: Table, column: Column) -> Floats:
+def _weights(table: DataTable, column: Column) -> Floats:
     weights = table.numbers(column)
     wrong = ~(weights >= 0)
     if wrong.any() or not weights.any():
@@ -166,7 +166,7 @@ def _weights(table: Table, column: Column) -> Floats:
     return weights
 
 
-def exposure_of(table: Table, column: Column) -> Floats:
+def exposure_of(table: DataTable, column: Column) -> Floats:
     exposure = table.numbers(column)
     if (wrong := ~(exposure >= 0)).any():
         raise InputError(
@@ -176,7 +176,7 @@ def exposure_of(table: Table, column: Column) -> Floats:
     return exposure
 
 
-def _offset(table: Table, column: Column) -> Floats:
+def _offset(table: DataTable, column: Column) -> Floats:
     exposure = exposure_of(table, column)
     if not exposure.all():
         raise InputError(
@@ -186,7 +186,9 @@ def _offset(table: Table, column: Column) -> Floats:
     return np.log(exposure)
 
 
-def _from_libsvm(file: SparseFile, roles: Roles, options: ReadOptions, notes: list[str]) -> Data:
+def _from_libsvm(
+    file: SparseFile, roles: Roles, options: ReadOptions, notes: list[str]
+) -> FileData:
     if roles.weights or roles.exposure or roles.group or roles.numeric or roles.categorical:
         raise InputError(
             "A LIBSVM file has no columns for --weights, --exposure, --group, --numeric or "
@@ -216,4 +218,6 @@ def _from_libsvm(file: SparseFile, roles: Roles, options: ReadOptions, notes: li
     )
     if dropped:
         notes.append(f"Set aside (--drop): {listed(dropped)}.")
-    return Data(target, SparseInputs(X, file.indices[kept]), notes, options, labels.lines, "line")
+    return FileData(
+        target, SparseInputs(X, file.indices[kept]), notes, options, labels.lines, "line"
+    )

@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 
 import irl
+from irl.estimators.scoring import SCORINGS
 from irl.files.columns.encoding import Encoding, TableInputs, design_matrix
-from irl.files.columns.target import FREE_THETA
-from irl.files.data import Data
+from irl.files.data import FileData
 from irl.files.model import Model
 from irl.files.options import InputError, Tuning, quoted, suggestion
 from irl.files.tables.cells import spelling
 from irl.problem.certificate import column_scales
-from irl.problem.families import Floats
+from irl.problem.families import Floats, estimates_theta
 
-HIGHER_IS_BETTER = ("roc_auc", "accuracy")
 # The estimators' messages name their own parameters, and count X's rows from 0.
 _FLAGS = {
     r"Pass a smaller lambda_min_ratio": "Lower --lambda-min-ratio",
@@ -58,7 +57,7 @@ class FitSummary:
         return list(map(int, selected[np.argsort(-effects, kind="stable")]))
 
 
-def fit_data(data: Data, tuning: Tuning) -> FitSummary:
+def fit_data(data: FileData, tuning: Tuning) -> FitSummary:
     """It uses `data` up: a wide table's columns would hold as much memory again as X does."""
     _check(data, tuning)
     encoding, y = data.inputs.encoding, data.target.y
@@ -103,7 +102,7 @@ def fit_data(data: Data, tuning: Tuning) -> FitSummary:
     return FitSummary(model, tuning, fitted, names, coefs, spreads, caught, data.notes)
 
 
-def _check(data: Data, tuning: Tuning) -> None:
+def _check(data: FileData, tuning: Tuning) -> None:
     if tuning.rule == "calibrated" and data.groups is not None:
         raise InputError(
             "--rule calibrated shuffles single rows, so its level would not hold with --group. "
@@ -112,14 +111,14 @@ def _check(data: Data, tuning: Tuning) -> None:
     if tuning.rule != "calibrated":
         purpose = f"{tuning.folds}-fold cross-validation"
         data.require_rows(tuning.folds, purpose, "Use fewer --folds, or more data.")
-    if len(tuning.l1_ratios) > 1 and data.target.family == FREE_THETA:
+    if len(tuning.l1_ratios) > 1 and estimates_theta(data.target.family):
         raise InputError(
             "Deviances under different θ cannot be compared. Give one --l1-ratio, or θ, as in "
             "--family 'negative_binomial(2)'."
         )
 
 
-def _fit(X: Any, data: Data, tuning: Tuning, **settings: Any) -> tuple[Any, list[str]]:
+def _fit(X: Any, data: FileData, tuning: Tuning, **settings: Any) -> tuple[Any, list[str]]:
     """The fitted estimator, and its warnings."""
     settings |= {"scaling": tuning.scaling, "random_state": tuning.seed}
     settings |= {"fit_intercept": not tuning.no_intercept}
@@ -147,7 +146,7 @@ def _fit(X: Any, data: Data, tuning: Tuning, **settings: Any) -> tuple[Any, list
     return estimator, list(dict.fromkeys(_reworded(warning.message, data) for warning in caught))
 
 
-def _reworded(message: object, data: Data) -> str:
+def _reworded(message: object, data: FileData) -> str:
     text = re.sub(
         r"\brow (\d+)", lambda row: f"{data.unit} {data.lines[int(row[1])]}", str(message)
     )
@@ -159,7 +158,7 @@ def _reworded(message: object, data: Data) -> str:
 def _best_loss(fitted: Any, tuning: Tuning) -> float:
     if len(tuning.l1_ratios) == 1:
         return 0.0
-    return float(np.nanmin(fitted.cv_mean_ * (-1 if tuning.scoring in HIGHER_IS_BETTER else 1)))
+    return float(np.nanmin(fitted.cv_mean_ * SCORINGS[tuning.scoring].sign))
 
 
 def _bounds(given: tuple[str, ...], free: float, flag: str, encoding: Encoding) -> Floats | None:

@@ -12,15 +12,15 @@ from irl.files.model import Model
 from irl.files.options import InputError, ReadOptions, counted, flag, listed, quoted, suggestion
 from irl.files.reader import read_file
 from irl.files.tables.column import Column, Labels
-from irl.files.tables.source import Progress
-from irl.files.tables.table import SparseFile, Table
+from irl.files.tables.source import OnRead
+from irl.files.tables.table import DataTable, SparseFile
 
 _LAYOUT = ("header", "separator", "sheet", "transpose")
 
 
 def read_for(
-    model: Model, path: Path, given: ReadOptions, notes: list[str], progress: Progress
-) -> Table | SparseFile:
+    model: Model, path: Path, given: ReadOptions, notes: list[str], progress: OnRead
+) -> DataTable | SparseFile:
     """The model's reading options stand in for those not given, where they fit this file."""
     stored = model.reading
     inherited = {
@@ -40,7 +40,7 @@ def read_for(
         except InputError as error:
             errors.append(error)
             continue
-        if "decimal" in taken and isinstance(content, Table) and _contradicts(content, model):
+        if "decimal" in taken and isinstance(content, DataTable) and _contradicts(content, model):
             del taken["decimal"]
             content = replace(content, stated=replace(content.stated, decimal=None))
         notes += found
@@ -53,12 +53,12 @@ def read_for(
 
 
 def _read(
-    model: Model, path: Path, options: ReadOptions, notes: list[str], progress: Progress
-) -> Table | SparseFile:
+    model: Model, path: Path, options: ReadOptions, notes: list[str], progress: OnRead
+) -> DataTable | SparseFile:
     encoding = model.encoding
     names = [column.name for column in encoding.columns] if encoding.kind == "table" else []
     content = read_file(path, options, names, notes, usual=model.style, progress=progress)
-    if isinstance(content, Table) != (encoding.kind == "table"):
+    if isinstance(content, DataTable) != (encoding.kind == "table"):
         wanted = "a table" if encoding.kind == "table" else "a LIBSVM file"
         raise InputError(f"The model was fitted to {wanted}. Give it new data in the same form.")
     if isinstance(content, SparseFile):
@@ -66,7 +66,7 @@ def _read(
     return _matched(content, model, [*names, *filter(None, [model.exposure])], notes)
 
 
-def _contradicts(table: Table, model: Model) -> bool:
+def _contradicts(table: DataTable, model: Model) -> bool:
     """Whether the model's numbers are plainly written with the other decimal mark."""
     stored = model.encoding.columns if model.encoding.kind == "table" else []
     names = [column.name for column in stored if column.kind == "number"]
@@ -74,7 +74,7 @@ def _contradicts(table: Table, model: Model) -> bool:
     return len(marks) == 1 and table.stated.decimal not in marks
 
 
-def inputs_of(table: Table, encoding: TableEncoding, notes: list[str]) -> TableInputs:
+def inputs_of(table: DataTable, encoding: TableEncoding, notes: list[str]) -> TableInputs:
     columns: dict[str, Numbers | Labels] = {}
     for stored in encoding.columns:
         column = table.find(stored.name, "The model")
@@ -109,7 +109,7 @@ def _in_training_units(
     return replace(numbers, values=numbers.values * factor)
 
 
-def _matched(table: Table, model: Model, needed: list[str], notes: list[str]) -> Table:
+def _matched(table: DataTable, model: Model, needed: list[str], notes: list[str]) -> DataTable:
     """The table with its columns named as in training, and all that are needed present."""
     by_name = table.has_header and all(map(table.named, needed))
     if model.n_columns is not None and not by_name:
@@ -142,7 +142,7 @@ def _matched(table: Table, model: Model, needed: list[str], notes: list[str]) ->
     return table
 
 
-def _by_position(table: Table, model: Model, width: int, notes: list[str]) -> Table:
+def _by_position(table: DataTable, model: Model, width: int, notes: list[str]) -> DataTable:
     names = [f"column_{position}" for position in range(1, width + 1)]
     columns = [c for c in table.columns if not kinds.is_index(c, table.has_header)]
     if len(columns) == width - 1 and table.padded and model.target != names[-1]:

@@ -42,14 +42,10 @@ class Model(Stored):
     def _parts_agree(self) -> Self:
         if unknown := set(self.coefficients) - set(self.encoding.features()):
             raise ValueError(f"the encoding has no feature {min(unknown)!r}")
-        name, n_classes = family_of(self.family).name, len(self.classes or ())
-        if (
-            n_classes < 2
-            if name == "multinomial"
-            else n_classes not in (0, 2 * (name == "logistic"))
-        ):
-            raise ValueError(f"the family {name} cannot have {n_classes} classes")
-        shape = (n_classes,) if name == "multinomial" else ()
+        family, n_classes = family_of(self.family), len(self.classes or ())
+        if n_classes < 2 if family.is_multiclass else n_classes not in (0, 2 * family.is_binary):
+            raise ValueError(f"the family {family.name} cannot have {n_classes} classes")
+        shape = (n_classes,) if family.is_multiclass else ()
         if any(np.shape(b) != shape for b in (self.intercept, *self.coefficients.values())):
             raise ValueError("the coefficients do not match the classes")
         return self

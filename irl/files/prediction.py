@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from irl.files.columns.encoding import Inputs, SparseInputs
+from irl.files.columns.encoding import Predictors, SparseInputs
 from irl.files.columns.features import abridged
 from irl.files.data import exposure_of
 from irl.files.matching import inputs_of, read_for
@@ -14,7 +14,7 @@ from irl.files.model import Model
 from irl.files.options import InputError, ReadOptions, quoted
 from irl.files.output import csv_text
 from irl.files.tables.column import Column
-from irl.files.tables.source import Progress, unwatched
+from irl.files.tables.source import OnRead, unwatched
 from irl.files.tables.table import SparseFile
 from irl.problem.families import Floats, family_of
 
@@ -47,13 +47,13 @@ class Predictions:
 
 
 def predict_file(
-    model: Model, path: Path, options: ReadOptions, progress: Progress = unwatched
+    model: Model, path: Path, options: ReadOptions, progress: OnRead = unwatched
 ) -> Predictions:
     notes: list[str] = []
     remarks: list[str] = []
     content = read_for(model, path, options, notes, progress)
     identifiers, exposure = [], np.ones(len(content.lines))
-    inputs: Inputs
+    inputs: Predictors
     if isinstance(content, SparseFile):
         inputs = SparseInputs(content.X, content.indices)
     else:
@@ -79,7 +79,7 @@ def predict_file(
 
 
 def _meaning(model: Model) -> str:
-    if model.family == "multinomial":
+    if family_of(model.family).is_multiclass:
         return f"Each class of {model.target} has its probability; 'prediction' is the likeliest."
     if model.classes:
         return (

@@ -8,8 +8,8 @@ from pathlib import Path
 from irl.files import formats
 from irl.files.formats import delimited
 from irl.files.options import InputError, ReadOptions, counted
-from irl.files.tables.source import Progress, Source, Style, read_bytes, unwatched
-from irl.files.tables.table import SparseFile, Table
+from irl.files.tables.source import OnRead, RawFile, Style, read_bytes, unwatched
+from irl.files.tables.table import DataTable, SparseFile
 
 
 def read_file(
@@ -20,21 +20,21 @@ def read_file(
     *,
     usual: Style | None = None,
     max_features: int | None = None,
-    progress: Progress = unwatched,
-) -> Table | SparseFile:
-    """Read any supported file, adding to `notes` what was found and decided. See `Source`."""
-    source = Source(read_bytes(path, options), options, names, usual, max_features, progress)
+    progress: OnRead = unwatched,
+) -> DataTable | SparseFile:
+    """Read any supported file, adding to `notes` what was found and decided. See `RawFile`."""
+    source = RawFile(read_bytes(path, options), options, names, usual, max_features, progress)
     found = pkgutil.iter_modules(formats.__path__, f"{formats.__name__}.")
     modules = [import_module(module.name) for module in found]
     module = next((m for m in modules if m is not delimited and m.recognises(source)), delimited)
-    content: Table | SparseFile
+    content: DataTable | SparseFile
     content, kind = module.read(source)
     if options.transpose:
-        if not (isinstance(content, Table) and content.unit == "column"):
+        if not (isinstance(content, DataTable) and content.unit == "column"):
             raise InputError(f"{kind} has a sample in each row. Leave out --transpose.")
         kind += ", transposed"
     size = counted(len(content.lines), "row")
-    if isinstance(content, Table):
+    if isinstance(content, DataTable):
         size += f", {counted(len(content.columns), 'column')}"
         size += "" if content.has_header else ", no header (columns are named by position)"
     notes += [f"Read {path.name} as {kind}: {size}.", *source.notes]

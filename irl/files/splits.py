@@ -13,11 +13,11 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from irl.files.columns.encoding import design_matrix
-from irl.files.columns.target import FREE_THETA
-from irl.files.data import Data, load_data
+from irl.files.data import FileData, load_data
 from irl.files.options import InputError, ReadOptions, Roles
 from irl.files.tables.column import Indices
 from irl.plugins import Draw, Sample
+from irl.problem.families import estimates_theta
 
 # The harness leaves files out of the seed. With the options in a file, the same rows are split in
 # the same way however the columns are named, and whichever of them are dropped.
@@ -39,27 +39,27 @@ def parameters(path: Path, roles: Roles, options: ReadOptions) -> Iterator[dict[
 
 
 @lru_cache(maxsize=1)
-def _load(path: str, changed: int, options: bytes) -> Data:
+def _load(path: str, changed: int, options: bytes) -> FileData:
     return load_data(Path(path), *_OPTIONS.validate_json(options))
 
 
-def check(data: Data) -> None:
+def check(data: FileData) -> None:
     """Refuse data that cannot be compared on."""
     data.require_rows(10, "A comparison", "With fewer, held-out rows can tell nothing.")
-    if data.target.family == FREE_THETA:
+    if estimates_theta(data.target.family):
         raise InputError(
             "irl compare cannot estimate θ: losses under different θ cannot be compared. `irl fit` "
             "prints an estimate; give it as in --family 'negative_binomial(2)'."
         )
 
 
-def split_rows(rng: np.random.Generator, data: Data) -> list[Indices]:
+def split_rows(rng: np.random.Generator, data: FileData) -> list[Indices]:
     """60% train, 20% validate and 20% test. Classes, and zero counts, keep their shares.
 
     With groups, it is they that are dealt out, each counting as its rarest kind of row.
     """
     y = data.target.y
-    strata = y if data.target.classes else (y > 0) * (data.target.family != "gaussian")
+    strata = y if data.target.classes else (y > 0) * data.target.traits.is_nonnegative
     counting = np.arange(len(y)) if data.weights is None else np.flatnonzero(data.weights)
     units = counting if data.groups is None else data.groups[counting]
     if data.groups is not None:
@@ -73,7 +73,7 @@ def split_rows(rng: np.random.Generator, data: Data) -> list[Indices]:
     return [counting[np.isin(hands[units], hand)] for hand in ((0, 2, 4), (1,), (3,))]
 
 
-def split(rng: np.random.Generator, data: Data) -> Draw:
+def split(rng: np.random.Generator, data: FileData) -> Draw:
     """Medians, flags and levels come from the training rows alone."""
     parts = split_rows(rng, data)
     encoding = data.inputs[parts[0]].encoding

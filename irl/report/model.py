@@ -1,24 +1,20 @@
 """The report of `irl fit`: the selected features, and how λ was chosen."""
 
+from dataclasses import replace
+
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Panel
 
-from irl.files.fitting import HIGHER_IS_BETTER, FitSummary
-from irl.problem.families import Floats, family_of
+from irl.estimators.plots import plot_cv, plot_path
+from irl.estimators.scoring import SCORINGS
+from irl.files.fitting import FitSummary
+from irl.problem.families import family_of
 from irl.report.page import words
 from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
-from irl.report.page.plots import add_legend, look, new_panel, shorten_all
+from irl.report.page.plots import look, new_panel, shorten_all
 
 _MOST_ROWS = 100
 _MOST_BARS = 15
-_MOST_LINES = 60
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
-_SCORES = {
-    "roc_auc": "AUC",
-    "squared_error": "mean squared error",
-    "absolute_error": "mean absolute error",
-}
 
 
 def build(fit: FitSummary) -> Document:
@@ -114,13 +110,13 @@ def findings(fit: FitSummary) -> list[str]:
 
 
 def _score_name(fit: FitSummary) -> str:
-    return _SCORES.get(fit.tuning.scoring, fit.tuning.scoring)
+    return SCORINGS[fit.tuning.scoring].label
 
 
 def _gain(fit: FitSummary) -> float:
     """How much better the chosen λ scores than the largest."""
     change = float(fit.estimator.cv_mean_[fit.point] - fit.estimator.cv_mean_[0])
-    return change if fit.tuning.scoring in HIGHER_IS_BETTER else -change
+    return -change * SCORINGS[fit.tuning.scoring].sign
 
 
 def _predicts_little(fit: FitSummary) -> bool:
@@ -130,7 +126,7 @@ def _predicts_little(fit: FitSummary) -> bool:
 def _score_findings(fit: FitSummary) -> list[str]:
     estimator = fit.estimator
     score, start = estimator.cv_mean_[fit.point], estimator.cv_mean_[0]
-    if fit.tuning.scoring in HIGHER_IS_BETTER:
+    if SCORINGS[fit.tuning.scoring].sign < 0:
         against, is_perfect = f"against {words.number(start)} for", score > 0.999
     else:
         share = _gain(fit) / start if start > 0 else 0.0
@@ -157,15 +153,11 @@ def _score_findings(fit: FitSummary) -> list[str]:
 
 def _reading(fit: FitSummary) -> str:
     model = fit.model
-    name, intercept = family_of(model.family).name, words.number(np.ravel(model.intercept)[0], 4)
-    outcome = {
-        "gaussian": f"the expected {model.target}",
-        "logistic": f"the log odds of {model.target}"
-        + (f" being {model.classes[1]!r}" if model.classes else ""),
-        "multinomial": "a class's score",
-    }.get(name, f"the logarithm of the expected {model.target}")
-    rest = f"The intercept is {intercept}."
-    if name == "multinomial":
+    family = family_of(model.family)
+    being = f" being {model.classes[1]!r}" if model.classes and family.is_binary else ""
+    outcome = family.link_in_words.format(model.target) + being
+    rest = f"The intercept is {words.number(np.ravel(model.intercept)[0], 4)}."
+    if family.is_multiclass:
         rest = "The log odds of one class against another are the difference of their scores."
     is_refitted = model.second_stage and not _first_stage_was_kept(fit)
     shrunk = "were refitted after selection" if is_refitted else "are shrunk towards zero"
@@ -178,9 +170,9 @@ def _reading(fit: FitSummary) -> str:
 
 def coefficient_rows(fit: FitSummary, most: int) -> tuple[list[str], list[list[str]]]:
     """A header, and the largest non-zero coefficients."""
-    name = family_of(fit.model.family).name
-    ratio = {"logistic": ["odds ratio"], "gaussian": [], "multinomial": []}.get(name, ["ratio"])
-    classes = (fit.model.classes or ()) if name == "multinomial" else ()
+    family = family_of(fit.model.family)
+    ratio = [family.ratio_in_words] if family.ratio_in_words else []
+    classes = (fit.model.classes or ()) if family.is_multiclass else ()
     rows = []
     for group, feature in _largest(fit)[:most]:
         coef = fit.coefs[group, feature]
@@ -230,45 +222,18 @@ def _effect_panel(fit: FitSummary) -> Panel:
     return panel
 
 
-def _along_lambda(fit: FitSummary, title: str, ylabel: str) -> tuple[Panel, Axes]:
-    panel, axes = new_panel(title, "λ", ylabel, width=4.6, height=3.6)
-    axes.set_xscale("log")
-    axes.invert_xaxis()
-    axes.axvline(fit.model.chosen_lambda, color="#555555", linestyle="--", linewidth=1)
-    return panel, axes
-
-
 def _cv_panel(fit: FitSummary) -> Panel:
-    panel, axes = _along_lambda(fit, "Cross-validation", _score_name(fit))
-    estimator, colour = fit.estimator, look(fit.model.scaling)["color"]
-    with np.errstate(invalid="ignore"):
-        low, high = estimator.cv_mean_ - estimator.cv_se_, estimator.cv_mean_ + estimator.cv_se_
-    axes.fill_between(estimator.lambdas_, low, high, color=colour, alpha=0.2, linewidth=0)
-    axes.plot(estimator.lambdas_, estimator.cv_mean_, color=colour)
-    is_loss = fit.tuning.scoring not in HIGHER_IS_BETTER
-    if is_loss and np.nanmax(high) > 2 * high[0] > 0:  # an overfitted end would flatten the rest
-        axes.set_ylim(0, 2 * high[0])
+    panel, axes = new_panel("Cross-validation", "", "", width=4.8, height=3.6)
+    plot_cv(fit.estimator, axes)
+    start = fit.estimator.cv_mean_[0] + fit.estimator.cv_se_[0]
+    if SCORINGS[fit.tuning.scoring].sign > 0 and axes.get_ylim()[1] > 2 * start > 0:
+        axes.set_ylim(0, 2 * start)  # an overfitted end would flatten the rest
     return panel
 
 
 def _path_panel(fit: FitSummary) -> Panel:
-    panel, axes = _along_lambda(fit, "Coefficient path", "per standard deviation")
-    path = fit.estimator.path_
-    coefs = path.coefs.reshape(len(path.lambdas), *fit.coefs.shape)
-
-    def effects(group: int, feature: int) -> Floats:
-        return np.asarray(coefs[:, group, feature] * fit.spreads[feature])
-
-    named = _largest(fit)[: len(_COLOURS)]
-    largest = np.maximum(coefs.max(axis=0), -coefs.min(axis=0)) * fit.spreads
-    for place in np.argsort(-largest, axis=None)[:_MOST_LINES]:
-        pair = divmod(int(place), len(fit.features))
-        if largest[pair] and pair not in named:
-            axes.plot(path.lambdas, effects(*pair), color="#c4c4c4", linewidth=0.6)
-    for pair, colour in zip(named, _COLOURS, strict=False):
-        axes.plot(path.lambdas, effects(*pair), color=colour, label=_label(fit, *pair))
-    # Coefficients can grow without bound beyond the chosen λ.
-    if reach := 3 * max((np.abs(effects(*p)[: fit.point + 1]).max() for p in named), default=0):
-        axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
-    add_legend(panel)
+    panel, axes = new_panel("Coefficients per standard deviation", "", "", width=5.8, height=3.6)
+    path = replace(fit.estimator.path_, coefs=fit.estimator.path_.coefs * fit.spreads)
+    plot_path(path, axes, feature_names=fit.features)
+    axes.axvline(fit.model.chosen_lambda, color="black", linestyle="--", linewidth=1)
     return panel

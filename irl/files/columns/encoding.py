@@ -224,7 +224,7 @@ class SparseEncoding(Stored):
 
 
 Encoding = TableEncoding | SparseEncoding
-Inputs = TableInputs | SparseInputs
+Predictors = TableInputs | SparseInputs
 
 
 def design_matrix(entries: Iterable[Entries], shape: tuple[int, int], *, sparse: bool) -> Any:

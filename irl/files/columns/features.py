@@ -11,13 +11,13 @@ from irl.files.columns.encoding import POOLED, Numbers, TableInputs
 from irl.files.options import InputError, Roles, counted, listed, quoted
 from irl.files.tables.cells import key, spelling
 from irl.files.tables.column import Column, Labels
-from irl.files.tables.source import Progress
-from irl.files.tables.table import Table
+from irl.files.tables.source import OnRead
+from irl.files.tables.table import DataTable
 from irl.problem.families import Floats
 
 
 def gather(
-    table: Table, given: Mapping[Column, str], roles: Roles, notes: list[str], progress: Progress
+    table: DataTable, given: Mapping[Column, str], roles: Roles, notes: list[str], progress: OnRead
 ) -> tuple[TableInputs, list[str]]:
     """The features and the identifiers' names. `given` has the option that names each column."""
     used: dict[str, Numbers | Labels] = {}
@@ -63,7 +63,7 @@ def abridged(remarks: list[str], most: int = 30) -> list[str]:
 
 
 def measurements(
-    table: Table, column: Column, gaps: Collection[str], notes: list[str], remedy: str = ""
+    table: DataTable, column: Column, gaps: Collection[str], notes: list[str], remedy: str = ""
 ) -> Numbers:
     """A feature's numbers. `gaps` are this column's own words for no value."""
     if column.has_words:

@@ -10,19 +10,14 @@ from irl.files.columns.kinds import holds_numbers
 from irl.files.options import InputError, Roles, counted, listed, quoted
 from irl.files.tables.cells import clean, key, spelling
 from irl.files.tables.column import Column, Labels
-from irl.files.tables.table import Table
-from irl.problem.families import Floats, family_of
+from irl.files.tables.table import DataTable
+from irl.problem.families import FREE_THETA, Family, Floats, starting_family
 
-FREE_THETA = "negative_binomial"  # with no θ, which the fit then estimates
+_SPELLINGS = {"binomial": "logistic", FREE_THETA: FREE_THETA}
 _POSITIVE = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]|.*\+\)?|\+ve")
 _NEGATIVE = re.compile(
     r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*|.*[-−–]\)?|-ve"
 )
-_REMEDIES = {
-    "logistic": "A proportion is the successes over the trials. For classes use --positive LABEL "
-    "or --family multinomial.",
-    "gamma": "Correct it, or for amounts that may be 0 use --family 'tweedie(1.5)'.",
-}
 
 
 @dataclass(frozen=True)
@@ -33,13 +28,14 @@ class Target:
     classes: tuple[str, ...] | None = None  # the labels of 0, 1 and so on
 
     @property
-    def has_log_link(self) -> bool:
-        return self.family not in ("logistic", "multinomial", "gaussian")
+    def traits(self) -> Family:
+        return starting_family(self.family)
 
 
-def read_target(table: Table, column: Column, roles: Roles, notes: list[str]) -> Target:
+def read_target(table: DataTable, column: Column, roles: Roles, notes: list[str]) -> Target:
     """The column has no missing values."""
-    as_typed = column.has_words or _asked_family(roles) == "multinomial"
+    asked = _asked_family(roles)
+    as_typed = column.has_words or (asked is not None and starting_family(asked).is_multiclass)
     keys = [spelling(value) if as_typed else key(value) for value in column.cells.values]
     spellings = column.cells.spellings(keys)
     labels = column.cells.renamed([spellings[name][0] for name in keys])
@@ -48,19 +44,20 @@ def read_target(table: Table, column: Column, roles: Roles, notes: list[str]) ->
             f"The target, {column}, is {quoted(column.cells.values[0])} in every row, so there is "
             "nothing to predict. Check --target."
         )
-    family, why = _family(table, column, roles, len(labels.values))
-    if roles.positive is not None and family != "logistic":
+    family, why = _family(table, column, roles, asked, len(labels.values))
+    traits = starting_family(family)
+    if roles.positive is not None and not traits.is_binary:
         raise InputError(
             f"--positive is for two classes, and the family is {family}. Leave it out."
         )
     notes.append(f"Target: {column.name}. Family: {family} ({why}).")
-    if family == "multinomial":
+    if traits.is_multiclass:
         target = _many_classes(table, column, labels, notes)
-    elif family == "logistic" and not _are_proportions(table, column, roles, len(labels.values)):
+    elif traits.is_binary and not _are_proportions(table, column, roles, len(labels.values)):
         target = _two_classes(table, column, labels, roles.positive, notes)
     else:
         target = _numbers(table, column, family, roles, notes)
-    if roles.exposure and not target.has_log_link:
+    if roles.exposure and not traits.has_log_link:
         raise InputError(
             f"--exposure is for counts and amounts, and the family is {family}. Leave it out."
         )
@@ -71,18 +68,17 @@ def _asked_family(roles: Roles) -> str | None:
     if roles.family is None:
         return None
     name = re.sub(r"(?<=[a-z])[- ](?=[a-z])", "_", roles.family.strip().lower())
-    if name in ("binomial", FREE_THETA):
-        return "logistic" if name == "binomial" else name
     try:
-        return str(family_of(name))
+        return _SPELLINGS.get(name) or str(starting_family(name))
     except ValueError as error:
         raise InputError(f"--{error}. Alone, {FREE_THETA} estimates its parameter.") from error
 
 
-def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[str, str]:
+def _family(
+    table: DataTable, column: Column, roles: Roles, asked: str | None, n_labels: int
+) -> tuple[str, str]:
     """The family, and why."""
-    asked = _asked_family(roles)
-    if asked == "multinomial" and n_labels == 2:
+    if asked and starting_family(asked).is_multiclass and n_labels == 2:
         return "logistic", "the multinomial model of two classes"
     if asked:
         return asked, "as asked"
@@ -107,7 +103,7 @@ def _family(table: Table, column: Column, roles: Roles, n_labels: int) -> tuple[
     return "gaussian", f"numbers that are not counts{hint}"
 
 
-def _are_proportions(table: Table, column: Column, roles: Roles, n_labels: int) -> bool:
+def _are_proportions(table: DataTable, column: Column, roles: Roles, n_labels: int) -> bool:
     if roles.family is None or roles.positive is not None or not holds_numbers(column):
         return False
     if n_labels > 2 or column.has_words:
@@ -116,16 +112,23 @@ def _are_proportions(table: Table, column: Column, roles: Roles, n_labels: int) 
     return roles.weights is not None and bool(((y > 0) & (y < 1)).any())
 
 
-def _numbers(table: Table, column: Column, name: str, roles: Roles, notes: list[str]) -> Target:
+def _numbers(table: DataTable, column: Column, name: str, roles: Roles, notes: list[str]) -> Target:
     y = table.numbers(column)
-    family = family_of("poisson" if name == FREE_THETA else name)
+    family = starting_family(name)
     if (outside := family.outside(y)).any():
-        remedy = _REMEDIES.get(name, "Correct it, or use --family gaussian.")
+        remedy = "Correct it, or use --family gaussian."
+        if family.is_binary:
+            remedy = (
+                "A proportion is the successes over the trials. For classes use --positive LABEL "
+                "or --family multinomial."
+            )
+        elif family.is_positive:
+            remedy = "Correct it, or for amounts that may be 0 use --family 'tweedie(1.5)'."
         raise InputError(
             f"{table.first_row(column, outside)}, but for the family {name} the target must "
             f"{family.allowed}. {remedy} If it is a code for no value, name it in --missing."
         )
-    if name == "logistic":
+    if family.is_binary:
         trials = "its weight" if roles.weights else "1; --weights names the column of trials"
         notes.append(f"The target is a proportion. A row's number of trials is {trials}.")
     if column.unit:
@@ -139,7 +142,7 @@ def _sizes(labels: Labels) -> str:
     return listed(f"{quoted(label)} ({-n:,})" for n, label in pairs)
 
 
-def _many_classes(table: Table, column: Column, labels: Labels, notes: list[str]) -> Target:
+def _many_classes(table: DataTable, column: Column, labels: Labels, notes: list[str]) -> Target:
     if (alone := labels.counts()[labels.codes] == 1).any():
         turned = " If the samples are the file's columns, add --transpose." if alone.all() else ""
         raise InputError(
@@ -157,7 +160,7 @@ def _many_classes(table: Table, column: Column, labels: Labels, notes: list[str]
 
 
 def _two_classes(
-    table: Table, column: Column, labels: Labels, wanted: str | None, notes: list[str]
+    table: DataTable, column: Column, labels: Labels, wanted: str | None, notes: list[str]
 ) -> Target:
     if wanted is None and len(labels.values) > 2:
         rarer = np.argsort(-labels.counts(), kind="stable")[2:]
@@ -186,7 +189,7 @@ def _named(labels: Labels, wanted: str) -> str:
     raise InputError(f"--positive: the target has no {quoted(wanted)}, only {_sizes(labels)}.")
 
 
-def _default_positive(table: Table, column: Column, labels: Labels) -> str:
+def _default_positive(table: DataTable, column: Column, labels: Labels) -> str:
     """The larger number, a word like "yes", the opposite of one like "no", or the later label."""
     if not column.has_words:
         return labels.values[int(labels.codes[np.argmax(table.numbers(column))])]

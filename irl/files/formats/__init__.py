@@ -1,7 +1,7 @@
 """The file formats, a module each. `irl.files.reader` finds them, and needs two functions:
 
-    def recognises(source: Source) -> bool
-    def read(source: Source) -> tuple[Table | SparseFile, str]    # and the format's name
+    def recognises(source: RawFile) -> bool
+    def read(source: RawFile) -> tuple[DataTable | SparseFile, str]    # and the format's name
 
 What no format recognises is read as delimited text.
 """

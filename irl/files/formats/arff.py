@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from irl.files.options import InputError, counted, quoted
-from irl.files.tables.rows import Row
-from irl.files.tables.source import Source
-from irl.files.tables.table import Table, build_table
+from irl.files.tables.rows import RawRow
+from irl.files.tables.source import RawFile
+from irl.files.tables.table import DataTable, build_table
 
 # SciPy's reader knows neither sparse rows nor strings, and does not say at which line it failed.
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
@@ -16,12 +16,12 @@ _VALUE = re.compile(rf"\s*((?:\d+\s+)?(?:{_QUOTED})|[^,\t]*)\s*(?:[,\t]|$)")
 _BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%]|(?<=\d)%)*")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: RawFile) -> bool:
     first = next((text for _, text in _lines(source.start())), "")
     return re.match(r"@relation\s", first, re.IGNORECASE) is not None
 
 
-def read(source: Source) -> tuple[Table, str]:
+def read(source: RawFile) -> tuple[DataTable, str]:
     lines = _lines(source.text())
     names, levels = _attributes(lines)
     zeros = [found[0] if found else "0" for found in levels]  # what a sparse row leaves out
@@ -34,7 +34,7 @@ def read(source: Source) -> tuple[Table, str]:
                 f"Line {line} has {counted(len(cells), 'value')}, but the file declares "
                 f"{counted(len(names), 'attribute')}. Mend or delete that line."
             )
-        rows.append(Row.of(line, cells))
+        rows.append(RawRow.of(line, cells))
         source.options.check_cells(len(rows) * len(names))
         source.progress("rows", len(rows), None)
     table = build_table(names, rows, source, "line")

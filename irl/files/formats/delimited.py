@@ -9,16 +9,16 @@ from itertools import islice
 from irl.files.options import InputError
 from irl.files.tables.cells import clean, key
 from irl.files.tables.layout import find_table
-from irl.files.tables.rows import BETWEEN, Row
-from irl.files.tables.source import Source
-from irl.files.tables.table import Table
+from irl.files.tables.rows import BETWEEN, RawRow
+from irl.files.tables.source import RawFile
+from irl.files.tables.table import DataTable
 
 # In order of preference: commas also stand inside numbers and sentences.
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _ROOM_TO_SET_ASIDE = 20  # identifiers, dates and other columns that will make no feature
 
 
-def read(source: Source) -> tuple[Table, str]:
+def read(source: RawFile) -> tuple[DataTable, str]:
     text, separator = source.text(), source.options.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
@@ -27,7 +27,7 @@ def read(source: Source) -> tuple[Table, str]:
     n_lines = text.count("\n") + 1
     source.options.check_cells(text.count(separator) + n_lines)
 
-    def rows_of(*, strict: bool) -> Iterator[Row]:
+    def rows_of(*, strict: bool) -> Iterator[RawRow]:
         for row in _rows(text, separator, strict=strict):
             source.progress("lines", row.line, n_lines)
             yield row
@@ -43,7 +43,7 @@ def read(source: Source) -> tuple[Table, str]:
     return find_table(rows, source, "line", separator), kind
 
 
-def _check_width(text: str, separator: str, source: Source) -> None:
+def _check_width(text: str, separator: str, source: RawFile) -> None:
     """Refuse a file that is far too wide before it is parsed."""
     if source.max_features is None or source.options.transpose:
         return
@@ -60,7 +60,7 @@ def _lines(text: str) -> Iterator[str]:
     return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
-def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
+def _rows(text: str, separator: str, *, strict: bool) -> Iterator[RawRow]:
     lines = _lines(text)
     reader = csv.reader(
         (line.strip(" \n") for line in lines) if separator == " " else lines,
@@ -71,7 +71,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            yield Row.of(line, cells)
+            yield RawRow.of(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -80,7 +80,7 @@ def _rows(text: str, separator: str, *, strict: bool) -> Iterator[Row]:
         ) from error
 
 
-def _detect_separator(text: str, source: Source) -> str:
+def _detect_separator(text: str, source: RawFile) -> str:
     """The separator that gives the most lines the same number of values."""
     start = "".join(islice(_lines(text[:1_000_000]), 200))
     first = key(clean(start.partition("\n")[0]).strip('"'))

@@ -10,18 +10,18 @@ from typing import Any
 from irl.files.options import InputError, listed, quoted
 from irl.files.tables.cells import as_text, key
 from irl.files.tables.layout import find_table
-from irl.files.tables.rows import Row
-from irl.files.tables.source import Source, damage_reported
-from irl.files.tables.table import Table
+from irl.files.tables.rows import RawRow
+from irl.files.tables.source import RawFile, damage_reported
+from irl.files.tables.table import DataTable
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: RawFile) -> bool:
     return source.data.startswith((b"PK\x03\x04", _OLD_WORKBOOK))
 
 
-def read(source: Source) -> tuple[Table, str]:
+def read(source: RawFile) -> tuple[DataTable, str]:
     data, options = source.data, source.options
     if data.startswith(_OLD_WORKBOOK):
         raise InputError(
@@ -47,14 +47,14 @@ def read(source: Source) -> tuple[Table, str]:
     return find_table(rows, source, "row"), f"Excel, sheet {quoted(sheet.title)}"
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any) -> Iterator[RawRow]:
     sheet.reset_dimensions()  # some programs state a wrong size
     for line, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         cells = [as_text(value) for value in values]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row.of(line, cells)
+            yield RawRow.of(line, cells)
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | None, names: Sequence[str]) -> Any:

@@ -9,15 +9,15 @@ import numpy as np
 
 from irl.files.options import InputError, ReadOptions, quoted
 from irl.files.tables.cells import as_text
-from irl.files.tables.rows import Row
-from irl.files.tables.source import Source
+from irl.files.tables.rows import RawRow
+from irl.files.tables.source import RawFile
 from irl.files.tables.table import SparseFile, build_table
 
 _LINE = re.compile(r"([-+.\w]+\s+)?(qid:\d+\s+)?\d+:[-+.\w]+(\s|$)")
 _LARGEST_INDEX = 2**31 - 2
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: RawFile) -> bool:
     if source.options.separator is not None:
         return False
     lines = [line.split("#")[0].strip() for line in source.start().split("\n")[:50]]
@@ -25,7 +25,7 @@ def recognises(source: Source) -> bool:
     return 2 * sum(_LINE.match(line) is not None for line in several) > len(several)
 
 
-def read(source: Source) -> tuple[SparseFile, str]:
+def read(source: RawFile) -> tuple[SparseFile, str]:
     text = source.text()
     source.options.check_cells(text.count(":") + text.count("\n"))
     numbered = enumerate((line.split("#")[0].strip() for line in text.split("\n")), start=1)
@@ -37,7 +37,7 @@ def read(source: Source) -> tuple[SparseFile, str]:
     X, y = parsed
     indices, columns = np.unique(X.indices, return_inverse=True)
     X = type(X)((X.data, columns, X.indptr), shape=(len(lines), len(indices)))
-    rows = [Row.of(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
+    rows = [RawRow.of(n, [as_text(float(label))]) for (n, _), label in zip(lines, y, strict=True)]
     bare = ReadOptions(decimal="point", missing=source.options.missing)
     labels = build_table(["label"], rows, replace(source, options=bare), "line")
     return SparseFile(labels, X, indices.astype(np.intp)), "LIBSVM"

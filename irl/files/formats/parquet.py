@@ -6,16 +6,16 @@ import re
 from irl.files.options import InputError
 from irl.files.tables.cells import as_text
 from irl.files.tables.layout import find_table
-from irl.files.tables.rows import Row
-from irl.files.tables.source import Source, damage_reported
-from irl.files.tables.table import Table, build_table
+from irl.files.tables.rows import RawRow
+from irl.files.tables.source import RawFile, damage_reported
+from irl.files.tables.table import DataTable, build_table
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: RawFile) -> bool:
     return source.data.startswith(b"PAR1") and b"\0" in source.data[:4096]
 
 
-def read(source: Source) -> tuple[Table, str]:
+def read(source: RawFile) -> tuple[DataTable, str]:
     options = source.options
     try:
         import pyarrow.parquet
@@ -39,15 +39,15 @@ def read(source: Source) -> tuple[Table, str]:
         names = [
             re.sub(r"^__index_level_(\d+)__$", r"Unnamed: \1", n) for n in file.schema_arrow.names
         ]
-        rows: list[Row] = []
+        rows: list[RawRow] = []
         size = 0
         for batch in file.iter_batches(batch_size=1024):
             size += batch.nbytes  # repeated text is stored once, so the stated size can be far less
             options.check_size(size, "The file unpacks to")
             columns = [map(as_text, column.to_pylist()) for column in batch.columns]
             for cells in zip(*columns, strict=True):
-                rows.append(Row.of(len(rows) + 1, cells))
+                rows.append(RawRow.of(len(rows) + 1, cells))
             source.progress("rows", len(rows), about.num_rows)
     if options.transpose:
-        return find_table([Row.of(0, names), *rows], source, "row"), "Parquet"
+        return find_table([RawRow.of(0, names), *rows], source, "row"), "Parquet"
     return build_table(names, rows, source, "row"), "Parquet"

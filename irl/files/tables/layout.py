@@ -8,9 +8,9 @@ import numpy as np
 
 from irl.files.options import InputError, counted, listed, quoted
 from irl.files.tables.cells import GAP_WORDS, MISSING_WORDS, amount, clean, is_date, is_number, key
-from irl.files.tables.rows import BETWEEN, Row, columns_of
-from irl.files.tables.source import Source
-from irl.files.tables.table import Table, build_table
+from irl.files.tables.rows import BETWEEN, RawRow, columns_of
+from irl.files.tables.source import RawFile
+from irl.files.tables.table import DataTable, build_table
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 120, 1000  # what the decisions look at
 _LONGEST_TITLE = 40
@@ -19,7 +19,9 @@ _NO_VALUE = MISSING_WORDS | GAP_WORDS
 _UNIT = re.compile(r"[(\[].*[)\]]|[^\s\d]\S{0,9}|-*")
 
 
-def find_table(rows: list[Row], source: Source, unit: str, separator: str | None = None) -> Table:
+def find_table(
+    rows: list[RawRow], source: RawFile, unit: str, separator: str | None = None
+) -> DataTable:
     """`unit` is what the rows' numbers count: "line" or "row"."""
     header, notes = source.options.header, source.notes
     rows = _without_title(_without_empty_rows(rows, unit, notes), unit, notes)
@@ -39,11 +41,11 @@ def find_table(rows: list[Row], source: Source, unit: str, separator: str | None
     return build_table(titles, body, source, unit, separator)
 
 
-def _sample(rows: list[Row]) -> list[list[str]]:
+def _sample(rows: list[RawRow]) -> list[list[str]]:
     return [row.cells(_SAMPLE_COLUMNS) for row in rows[:_SAMPLE_ROWS]]
 
 
-def _without_title(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:
+def _without_title(rows: list[RawRow], unit: str, notes: list[str]) -> list[RawRow]:
     if start := _first_table_row(_sample(rows)):
         above = listed(row.line for row in rows[:start])
         notes.append(f"Skipped as a title above the table: {unit} {above}.")
@@ -51,18 +53,18 @@ def _without_title(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:
     return rows[start : -1 if is_fenced else None]
 
 
-def _transposed(rows: list[Row], unit: str) -> list[Row]:
+def _transposed(rows: list[RawRow], unit: str) -> list[RawRow]:
     width = _usual_width(rows)
     first = rows[0]
     if first.width == width - 1:  # R gives the row names no title
-        first = Row(first.line, width, BETWEEN + first.text)
+        first = RawRow(first.line, width, BETWEEN + first.text)
     texts = columns_of(_squared([first, *rows[1:]], width, unit))
-    return [Row(place, len(rows), text) for place, text in enumerate(texts, start=1)]
+    return [RawRow(place, len(rows), text) for place, text in enumerate(texts, start=1)]
 
 
 def _below_header(
-    rows: list[Row], below: list[list[str]], unit: str, notes: list[str]
-) -> list[Row]:
+    rows: list[RawRow], below: list[list[str]], unit: str, notes: list[str]
+) -> list[RawRow]:
     header, *body = rows
     # Units stand above numbers only, and no value stands among them.
     is_units = len(below) > 3 and header.width > 1 and all(map(_UNIT.fullmatch, below[0]))
@@ -77,7 +79,7 @@ def _below_header(
     return body
 
 
-def _without_empty_rows(rows: list[Row], unit: str, notes: list[str]) -> list[Row]:
+def _without_empty_rows(rows: list[RawRow], unit: str, notes: list[str]) -> list[RawRow]:
     kept = [row for row in rows if not row.is_blank()]
     if not kept:
         raise InputError("The file is empty. Export it again.")
@@ -98,7 +100,7 @@ def _extent(cells: list[str]) -> int:
     return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
 
 
-def _usual_width(rows: list[Row]) -> int:
+def _usual_width(rows: list[RawRow]) -> int:
     return Counter(row.width for row in reversed(rows[:_SAMPLE_ROWS])).most_common(1)[0][0]
 
 
@@ -166,7 +168,7 @@ def _is_header(first: list[str], below: list[list[str]], names: Sequence[str], w
     )
 
 
-def _without_total(body: list[Row], unit: str, notes: list[str]) -> list[Row]:
+def _without_total(body: list[RawRow], unit: str, notes: list[str]) -> list[RawRow]:
     if len(body) < 2:
         return body
     last = body[-1].cells()
@@ -182,7 +184,7 @@ def _without_total(body: list[Row], unit: str, notes: list[str]) -> list[Row]:
     return body[:-1]
 
 
-def _adds_up(body: list[Row]) -> bool:
+def _adds_up(body: list[RawRow]) -> bool:
     for column in zip(*(row.cells(20) for row in body), strict=False):
         *parts, last = np.array([amount(cell)[0] for cell in column])
         if (np.isclose(np.nansum(parts, axis=0), last, rtol=1e-3) & (last != 0)).any():
@@ -190,7 +192,7 @@ def _adds_up(body: list[Row]) -> bool:
     return False
 
 
-def _with_row_names(titles: list[str], body: list[Row]) -> list[str]:
+def _with_row_names(titles: list[str], body: list[RawRow]) -> list[str]:
     """R's write.table starts each row with a name, and gives that column no title."""
     longer = all(row.width == len(titles) + 1 for row in body)
     distinct = longer and len({row.cells(1)[0] for row in body}) == len(body)
@@ -199,7 +201,7 @@ def _with_row_names(titles: list[str], body: list[Row]) -> list[str]:
     return titles
 
 
-def _squared(body: list[Row], width: int, unit: str) -> list[Row]:
+def _squared(body: list[RawRow], width: int, unit: str) -> list[RawRow]:
     for row in body:
         if row.width < width or (row.width > width and clean(row.text.split(BETWEEN, width)[-1])):
             raise InputError(

@@ -11,13 +11,13 @@ _CELLS_AT_ONCE = 1_000_000
 _CONTENT = re.compile(r"\w")
 
 
-class Row(NamedTuple):
+class RawRow(NamedTuple):
     line: int
     width: int
     text: str
 
     @classmethod
-    def of(cls, line: int, cells: Sequence[str]) -> "Row":
+    def of(cls, line: int, cells: Sequence[str]) -> "RawRow":
         text = BETWEEN.join(cells)
         if text.count(BETWEEN) >= len(cells):
             text = BETWEEN.join(cell.replace(BETWEEN, "") for cell in cells)
@@ -30,13 +30,13 @@ class Row(NamedTuple):
     def is_blank(self) -> bool:
         return not _CONTENT.search(self.text) and not clean(self.text)
 
-    def resized(self, width: int) -> "Row":
+    def resized(self, width: int) -> "RawRow":
         if width >= self.width:
-            return Row(self.line, width, self.text + BETWEEN * (width - self.width))
-        return Row(self.line, width, self.text.rsplit(BETWEEN, self.width - width)[0])
+            return RawRow(self.line, width, self.text + BETWEEN * (width - self.width))
+        return RawRow(self.line, width, self.text.rsplit(BETWEEN, self.width - width)[0])
 
 
-def columns_of(rows: Sequence[Row]) -> list[str]:
+def columns_of(rows: Sequence[RawRow]) -> list[str]:
     """The text of each column of these equally wide rows."""
     width = rows[0].width
     columns, step = [""] * width, max(1, _CELLS_AT_ONCE // width)

@@ -31,7 +31,7 @@ _MARKS = {
 _CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1258)), "cp932", "cp949", "cp950", "gbk"]
 
 
-Progress = Callable[[str, int, int | None], None]  # what is counted, how many are done, of how many
+OnRead = Callable[[str, int, int | None], None]  # what is counted, how many are done, of how many
 
 
 def unwatched(what: str, done: int, total: int | None) -> None:
@@ -48,7 +48,7 @@ class Style:
 
 
 @dataclass
-class Source:
+class RawFile:
     """What a format is given."""
 
     data: bytes
@@ -56,7 +56,7 @@ class Source:
     names: Sequence[str]  # columns that the caller expects: they show the sheet and the header
     usual: Style | None = None  # a model's training file's: it settles what this one leaves open
     max_features: int | None = None
-    progress: Progress = unwatched
+    progress: OnRead = unwatched
     notes: list[str] = field(default_factory=list)  # for what the format finds and decides
     encoding: str | None = None  # known once `text` has run
 

@@ -11,15 +11,15 @@ import numpy as np
 from irl.files.options import InputError, listed, quoted, suggestion
 from irl.files.tables.cells import clean, key
 from irl.files.tables.column import MARKS, Column, Indices, Mask, Missing
-from irl.files.tables.rows import Row, columns_of
-from irl.files.tables.source import Source, Style
+from irl.files.tables.rows import RawRow, columns_of
+from irl.files.tables.source import RawFile, Style
 from irl.problem.families import Floats
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     columns: list[Column]
     lines: Indices  # where each row stands in the file
     unit: str  # what `lines` counts: "line", "row", or "column" if the file was transposed
@@ -30,7 +30,7 @@ class Table:
     # For each decimal mark that was taken without proof, a sentence that says so
     assumed: dict[str, str] = field(default_factory=dict)
 
-    def __getitem__(self, rows: Mask) -> "Table":
+    def __getitem__(self, rows: Mask) -> "DataTable":
         if rows.all():
             return self
         kept = rows.tolist()
@@ -171,7 +171,7 @@ class Table:
 
 @dataclass(frozen=True)
 class SparseFile:
-    labels: Table  # one column
+    labels: DataTable  # one column
     X: Any  # CSR, with a column for each index that occurs
     indices: Indices  # those indices, as the file writes them
 
@@ -190,11 +190,11 @@ def _name_key(name: str) -> str:
 
 def build_table(
     titles: Sequence[str] | None,
-    body: list[Row],
-    source: Source,
+    body: list[RawRow],
+    source: RawFile,
     unit: str,
     separator: str | None = None,
-) -> Table:
+) -> DataTable:
     """`body` holds equally wide rows, and `unit` is what their numbers count."""
     if not body:
         raise InputError("The file has column names but no rows of data.")
@@ -219,6 +219,6 @@ def build_table(
     ]
     lines = np.array([row.line for row in body], dtype=np.intp)
     stated = Style(separator, source.options.mark, source.encoding)
-    return Table(
+    return DataTable(
         columns, lines, unit, titles is not None, end < len(texts), stated, source.usual or Style()
     )
