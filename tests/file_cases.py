@@ -1,5 +1,7 @@
 """A small table, for the tests of irl.files."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
@@ -38,3 +40,19 @@ def with_cell(column, value, row=3):
     frame = FRAME.astype(object)
     frame.loc[row, column] = value
     return csv(frame)
+
+
+def saved(write, **options):
+    buffer = io.BytesIO()
+    write(buffer, **options)
+    return buffer.getvalue()
+
+
+def features(data):
+    """Each feature's values, by name."""
+    names, matrix = encoded(data)
+    return dict(zip(names, matrix.T.tolist(), strict=True))
+
+
+def said(data):
+    return " ".join(data.notes)

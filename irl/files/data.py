@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from irl.files.columns import features
+from irl.files.columns.declared import as_declared
 from irl.files.columns.encoding import Predictors, SparseInputs
-from irl.files.columns.target import Target, read_target
-from irl.files.options import InputError, ReadOptions, Roles, counted, listed, quoted
+from irl.files.columns.target import Target, read_target, wants_numbers
+from irl.files.options import Doubt, InputError, ReadOptions, Roles, counted, listed, quoted
 from irl.files.reader import read_file
 from irl.files.tables.cells import key
-from irl.files.tables.column import Column, Indices, Labels, Mask
+from irl.files.tables.column import Column, Indices, Labels, Mask, Missing
 from irl.files.tables.source import OnRead, Style, unwatched
 from irl.files.tables.table import DataTable, SparseFile
 from irl.problem.families import Floats
+
+_NUMERIC_ROLES = ("--weights", "--exposure", "--numeric", "--drop")
 
 
 @dataclass(frozen=True)
@@ -68,19 +71,18 @@ def load_data(
     if roles.target is None:
         shown = listed((column.name for column in content.columns), 20)
         raise InputError(f"Say which column to predict with --target. The columns are {shown}.")
+    content = _as_declared(content, roles, options, notes)
     table = content[_usable_rows(content, roles.target, roles.exposure, notes)]
     del content
     given = _given_roles(table, roles)
     single = {option: column for column, option in given.items()}
     target = read_target(table, single["--target"], roles, notes)
     weights, exposure, group = (single.get(f"--{n}") for n in ("weights", "exposure", "group"))
-    if weights:
-        notes.append(f"Weights: {weights.name}.")
+    row_weights = _weights(table, weights, notes)
     if exposure:
         notes.append(f"Exposure: {exposure.name} (its logarithm is the offset).")
     groups = _groups(table, group, notes) if group else None
     inputs, identifiers = features.gather(table, given, roles, notes, progress)
-    row_weights = _weights(table, weights) if weights else None
     offset = _offset(table, exposure) if exposure else None
     return FileData(
         target,
@@ -97,6 +99,16 @@ def load_data(
         identifiers=[group.name, *identifiers] if group else identifiers,
         n_columns=None if table.has_header else len(table.columns),
     )
+
+
+def _as_declared(
+    table: DataTable, roles: Roles, options: ReadOptions, notes: list[str]
+) -> DataTable:
+    given = _given_roles(table, roles)
+    target = next(column for column, option in given.items() if option == "--target")
+    numeric = {c for c, option in given.items() if option in _NUMERIC_ROLES}
+    numeric |= {target} if wants_numbers(roles) else set()
+    return as_declared(table, target, numeric, Missing.of(options, usual=[""]), notes)
 
 
 def _usable_rows(table: DataTable, target: str, exposure: str | None, notes: list[str]) -> Mask:
@@ -155,7 +167,16 @@ def _groups(table: DataTable, column: Column, notes: list[str]) -> Indices:
     return groups.codes
 
 
-def _weights(table: DataTable, column: Column) -> Floats:
+def _weights(table: DataTable, column: Column | None, notes: list[str]) -> Floats | None:
+    if column is None:
+        if table.weights is not None:
+            if not table.weights.any():
+                raise InputError("Every row has the weight 0. Correct the file.")
+            notes.append("Weights: those that end the file's rows, and 1 for a row with none.")
+        return table.weights
+    notes.append(f"Weights: {column.name}.")
+    if table.weights is not None:
+        notes.append(Doubt("--weights takes the place of the weights that end the file's rows."))
     weights = table.numbers(column)
     wrong = ~(weights >= 0)
     if wrong.any() or not weights.any():
@@ -189,10 +210,15 @@ def _offset(table: DataTable, column: Column) -> Floats:
 def _from_libsvm(
     file: SparseFile, roles: Roles, options: ReadOptions, notes: list[str]
 ) -> FileData:
-    if roles.weights or roles.exposure or roles.group or roles.numeric or roles.categorical:
+    columns = {column.name for column in file.labels.columns}
+    lacking = {roles.group} - {None, *columns & {"qid"}} or {roles.weights} - {
+        None,
+        *columns & {"cost"},
+    }
+    if lacking or roles.exposure or roles.numeric or roles.categorical:
         raise InputError(
-            "A LIBSVM file has no columns for --weights, --exposure, --group, --numeric or "
-            "--categorical. Leave them out, or use a table."
+            "A LIBSVM file has no columns for --weights, --exposure, --numeric or --categorical, "
+            "and --group can only name its qid. Leave them out, or use a table."
         )
     if file.indices.max() > roles.max_features:
         row = file.X[:, -1].tocoo().row[0]
@@ -218,6 +244,12 @@ def _from_libsvm(
     )
     if dropped:
         notes.append(f"Set aside (--drop): {listed(dropped)}.")
+    weights, groups = _weights(labels, labels.named("cost"), notes), None
+    if (query := labels.named("qid")) and roles.group:
+        groups = _groups(labels, query, notes)
+    elif query:
+        notes.append(Doubt("The rows' qid is not used. --group qid holds each out as a whole."))
+    inputs = SparseInputs(X, file.indices[kept])
     return FileData(
-        target, SparseInputs(X, file.indices[kept]), notes, options, labels.lines, "line"
+        target, inputs, notes, options, labels.lines, "line", weights=weights, groups=groups
     )

@@ -1,17 +1,34 @@
 """Reads a new file as a model's training file was read, and finds the model's columns in it."""
 
+import re
 from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
 
 from irl.files.columns import kinds
-from irl.files.columns.encoding import NumberColumn, Numbers, TableEncoding, TableInputs
+from irl.files.columns.encoding import (
+    CategoryColumn,
+    NumberColumn,
+    Numbers,
+    TableEncoding,
+    TableInputs,
+)
 from irl.files.columns.features import measurements
 from irl.files.model import Model
-from irl.files.options import InputError, ReadOptions, counted, flag, listed, quoted, suggestion
+from irl.files.options import (
+    Doubt,
+    InputError,
+    ReadOptions,
+    counted,
+    flag,
+    listed,
+    quoted,
+    suggestion,
+)
 from irl.files.reader import read_file
-from irl.files.tables.column import Column, Labels
+from irl.files.tables.cells import DAYS, ESCAPED
+from irl.files.tables.column import Column, Declared, Labels
 from irl.files.tables.source import OnRead
 from irl.files.tables.table import DataTable, SparseFile
 
@@ -57,13 +74,28 @@ def _read(
 ) -> DataTable | SparseFile:
     encoding = model.encoding
     names = [column.name for column in encoding.columns] if encoding.kind == "table" else []
-    content = read_file(path, options, names, notes, usual=model.style, progress=progress)
+    content = read_file(
+        path,
+        options,
+        names,
+        notes,
+        usual=model.style,
+        progress=progress,
+        verbatim=_learnt_verbatim(model),
+    )
     if isinstance(content, DataTable) != (encoding.kind == "table"):
         wanted = "a table" if encoding.kind == "table" else "a LIBSVM file"
         raise InputError(f"The model was fitted to {wanted}. Give it new data in the same form.")
     if isinstance(content, SparseFile):
         return content
     return _matched(content, model, [*names, *filter(None, [model.exposure])], notes)
+
+
+def _learnt_verbatim(model: Model) -> bool:
+    """Before version 3, single quotes and a workbook's escapes stayed in names and levels."""
+    columns = model.encoding.columns if model.encoding.kind == "table" and model.version < 3 else []
+    texts = (text for column in columns for text in (column.name, *getattr(column, "levels", ())))
+    return any(re.fullmatch(r"b?'.*'", text) or ESCAPED.search(text) for text in texts)
 
 
 def _contradicts(table: DataTable, model: Model) -> bool:
@@ -79,11 +111,19 @@ def inputs_of(table: DataTable, encoding: TableEncoding, notes: list[str]) -> Ta
     for stored in encoding.columns:
         column = table.find(stored.name, "The model")
         if stored.kind == "category":
-            columns[stored.name] = column.cells
+            columns[stored.name] = _labels(column, stored)
         else:
+            if stored.unit == DAYS:
+                column = replace(column, declared=Declared("duration"))
             numbers = measurements(table, column, stored.gaps, notes)
             columns[stored.name] = _in_training_units(numbers, column, stored, notes)
     return TableInputs(columns)
+
+
+def _labels(column: Column, stored: CategoryColumn) -> Labels:
+    """A word such as NA, or an ARFF file's empty text, is missing unless it is a level."""
+    words = (column.missing.words | {"''"}) - {level.casefold() for level in stored.levels if level}
+    return replace(column, missing=replace(column.missing, words=words)).cells
 
 
 def _in_training_units(
@@ -103,8 +143,10 @@ def _in_training_units(
     factor = min((1, 100 if numbers.unit else 0.01), key=lambda f: abs(distance + np.log(f)))
     bare = "25" if factor != 1 else "0.25"
     notes.append(
-        f"Warning: {column} has percent signs {'here' if numbers.unit else 'in training'} only. "
-        f"Going by the training median, {bare} was taken to be 25%."
+        Doubt(
+            f"{column} has percent signs {'here' if numbers.unit else 'in training'} only. "
+            f"Going by the training median, {bare} was taken to be 25%."
+        )
     )
     return replace(numbers, values=numbers.values * factor)
 

@@ -15,6 +15,16 @@ class InputError(ValueError):
     """The message names the place, the cause and the remedy, and is all that the user sees."""
 
 
+class Doubt(str):
+    """A note that warns. Reports show these first."""
+
+    def __new__(cls, text: str) -> "Doubt":
+        return super().__new__(cls, f"Warning: {text}")
+
+    def __getnewargs__(self) -> tuple[str]:
+        return (self.removeprefix("Warning: "),)
+
+
 def _option(default: Any, text: str, metavar: str | None = None, **checks: Any) -> Any:
     return field(default=default, metadata={"help": text, "metavar": metavar, **checks})
 

@@ -21,9 +21,11 @@ def read_file(
     usual: Style | None = None,
     max_features: int | None = None,
     progress: OnRead = unwatched,
+    verbatim: bool = False,
 ) -> DataTable | SparseFile:
     """Read any supported file, adding to `notes` what was found and decided. See `RawFile`."""
-    source = RawFile(read_bytes(path, options), options, names, usual, max_features, progress)
+    data = read_bytes(path, options)
+    source = RawFile(data, options, names, usual, max_features, progress, verbatim)
     found = pkgutil.iter_modules(formats.__path__, f"{formats.__name__}.")
     modules = [import_module(module.name) for module in found]
     module = next((m for m in modules if m is not delimited and m.recognises(source)), delimited)

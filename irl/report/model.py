@@ -8,6 +8,7 @@ from matplotlib.figure import Figure as Panel
 from irl.estimators.plots import plot_cv, plot_path
 from irl.estimators.scoring import SCORINGS
 from irl.files.fitting import FitSummary
+from irl.files.options import Doubt
 from irl.problem.families import family_of
 from irl.report.page import words
 from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
@@ -41,7 +42,7 @@ def build(fit: FitSummary) -> Document:
     blocks: list[Block] = [Heading("Selected features"), Paragraph(_reading(fit))]
     if fit.ranked():
         blocks += [_coefficient_table(fit), Heading("How λ was chosen"), choice]
-    doubts = [note for note in fit.notes if note.startswith("Warning")]
+    doubts = [note for note in fit.notes if isinstance(note, Doubt)]
     return Document(
         f"A model of {fit.model.target}",
         _description(fit),

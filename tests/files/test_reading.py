@@ -11,16 +11,24 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from file_cases import BODY, CLEAN, FEATURES, FRAME, HEAD, RNG, N, X, Y, csv, encoded, with_cell
+from file_cases import (
+    BODY,
+    CLEAN,
+    FEATURES,
+    FRAME,
+    HEAD,
+    RNG,
+    N,
+    X,
+    Y,
+    csv,
+    encoded,
+    saved,
+    with_cell,
+)
 from scipy.sparse import issparse
 
 from irl.files.options import InputError, ReadOptions
-
-
-def saved(write, **options):
-    buffer = io.BytesIO()
-    write(buffer, **options)
-    return buffer.getvalue()
 
 
 def workbook(**sheets):
@@ -77,6 +85,9 @@ SAME = {
     "joined files": CLEAN.replace("yes\n", f"yes\n{HEAD}\n", 2),
     "code fence": f"```csv\n{CLEAN}```\n",
     "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "single quotes": csv(quoting=1, quotechar="'"),
+    "single quotes around text": csv(quoting=2, quotechar="'", sep=" "),
+    "bzip2 at its fastest": bz2.compress(CLEAN.encode(), 1),
     "bzip2": bz2.compress(CLEAN.encode()),
     "excel": saved(FRAME.to_excel),
     "excel away from the corner": workbook(a=[["Patients"], [], *([None, *r] for r in ROWS)]),
@@ -196,6 +207,10 @@ REFUSED = {
     "empty": ("", {}, "empty"),
     "header only": (HEAD, {}, "no rows of data"),
     "picture": (b"\x89PNG" + bytes(range(256)), {}, "not a text"),
+    "R workspace": (gzip.compress(b"RDX2\nX\n\0\0\0\2"), {}, "R workspace.*write.csv"),
+    "R object": (gzip.compress(b"X\n\0\0\0\3\0\4"), {}, r"\.rds.*write.csv"),
+    "Stata": (b"<stata_dta><header>", {}, "Stata file.*CSV"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(99), {}, r"\.xls.*\.xlsx"),
     "cut gzip": (SAME["gzip"][:-20], {}, "cut short"),
     "cut workbook": (SAME["excel"][:-200], {}, "not a readable Excel"),
     "two sheets": (workbook(a=ROWS, b=ROWS), {}, "--sheet"),

@@ -1,7 +1,7 @@
 """Turns columns into features. All that is learnt from the training rows is held here."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -86,9 +86,10 @@ class CategoryColumn(Stored):
         return self
 
     @classmethod
-    def learn(cls, name: str, labels: Labels, keep_case: bool) -> Self:
+    def learn(cls, name: str, labels: Labels, keep_case: bool, order: Sequence[str]) -> Self:
         counts = dict(zip(labels.values, labels.counts(), strict=True))
-        levels = sorted(counts, key=lambda level: (not level, key(level), level))
+        places = {level: place for place, level in enumerate(order)}
+        levels = sorted(counts, key=lambda v: (not v, places.get(v, len(order)), key(v), v))
         commonest = max(levels, key=counts.__getitem__)
         return cls(name=name, levels=levels, commonest=commonest, keep_case=keep_case)
 
@@ -121,7 +122,11 @@ class CategoryColumn(Stored):
     def _places(self, values: list[str], notes: list[str]) -> Indices:
         """Each value's level as typed, or else the only one that is the same number, or else -1."""
         typed = {spelling(level, self.keep_case): at for at, level in enumerate(self.levels)}
-        found = np.array([typed.get(spelling(value, self.keep_case), -1) for value in values])
+        exact = {level: at for at, level in enumerate(self.levels)}
+        for level, at in exact.items():  # of the declared levels 'AA' and 'Aa', 'aa' is neither
+            if typed[spelling(level, self.keep_case)] != at:
+                typed[spelling(level, self.keep_case)] = -1
+        found = np.array([exact.get(v, typed.get(spelling(v, self.keep_case), -1)) for v in values])
         if (found >= 0).all():
             return found
         alike: dict[str, int] = {}
@@ -147,16 +152,17 @@ class TableInputs:
 
     columns: dict[str, Numbers | Labels]
     keep_case: bool = False
+    orders: dict[str, list[str]] = field(default_factory=dict)  # of levels, where the file has one
 
     def __getitem__(self, rows: Indices) -> "TableInputs":
-        return TableInputs({name: v[rows] for name, v in self.columns.items()}, self.keep_case)
+        return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     @cached_property
     def encoding(self) -> "TableEncoding":
         """What these rows teach."""
         return TableEncoding(
             columns=[
-                CategoryColumn.learn(name, column, self.keep_case)
+                CategoryColumn.learn(name, column, self.keep_case, self.orders.get(name, ()))
                 if isinstance(column, Labels)
                 else NumberColumn.learn(name, column)
                 for name, column in self.columns.items()

@@ -8,8 +8,8 @@ import numpy as np
 
 from irl.files.columns import kinds
 from irl.files.columns.encoding import POOLED, Numbers, TableInputs
-from irl.files.options import InputError, Roles, counted, listed, quoted
-from irl.files.tables.cells import key, spelling
+from irl.files.options import Doubt, InputError, Roles, counted, listed, quoted
+from irl.files.tables.cells import assent, clean, key, spelling
 from irl.files.tables.column import Column, Labels
 from irl.files.tables.source import OnRead
 from irl.files.tables.table import DataTable
@@ -21,6 +21,7 @@ def gather(
 ) -> tuple[TableInputs, list[str]]:
     """The features and the identifiers' names. `given` has the option that names each column."""
     used: dict[str, Numbers | Labels] = {}
+    orders: dict[str, list[str]] = {}
     aside = defaultdict(list)
     remarks: list[str] = []
     leading = next((c for c in table.columns if not kinds.is_index(c, table.has_header)), None)
@@ -42,6 +43,7 @@ def gather(
             used[column.name] = measurements(table, column, gaps, remarks, remedy)
         else:
             used[column.name] = _categories(column, roles, remarks)
+            orders[column.name] = declared_order(column)
     set_aside = [f"Set aside ({reason}): {listed(names, 50)}." for reason, names in aside.items()]
     if {kinds.IDENTIFIER, kinds.DATE} & set(aside):
         set_aside.append(
@@ -50,7 +52,7 @@ def gather(
     if not used:
         lone = "If the columns were not told apart, give --separator."
         raise InputError(" ".join(["No column is left to predict from.", *(set_aside or [lone])]))
-    inputs = TableInputs(used, roles.keep_case)
+    inputs = TableInputs(used, roles.keep_case, orders)
     notes += [*_describe(inputs), *set_aside, *abridged(remarks)]
     _check_features(inputs.encoding.features(), roles)
     return inputs, aside[kinds.IDENTIFIER]
@@ -74,8 +76,10 @@ def measurements(
             if (changed := was_word & rows).any():
                 words = before.cells[changed].values
                 notes.append(
-                    f"Warning: {table.first_row(before, changed)}. {listed(map(quoted, words), 3)}"
-                    f" among numbers ({counted(changed.sum(), 'row')}) taken as {how}."
+                    Doubt(
+                        f"{table.first_row(before, changed)}. {listed(map(quoted, words), 3)}"
+                        f" among numbers ({counted(changed.sum(), 'row')}) taken as {how}."
+                    )
                 )
     values = table.numbers(column, remedy)
     notes += code_warning(column, values)
@@ -87,13 +91,28 @@ def code_warning(column: Column, values: Floats) -> list[str]:
         return []
     code, rows = f"{found[0]:.12g}", found[1]
     return [
-        f"Warning: {column} is {code} in {rows:,} rows, far from its other values. If that is a "
-        f"code for no value, add --missing {code}."
+        Doubt(
+            f"{column} is {code} in {rows:,} rows, far from its other values. If that is a "
+            f"code for no value, add --missing {code}."
+        )
     ]
 
 
+def declared_order(column: Column) -> list[str]:
+    """The levels in the file's own order. Of two, "yes" or the larger number still comes last."""
+    present = set(column.cells.values) - {""}
+    levels = [
+        level for level in dict.fromkeys(map(clean, column.declared.levels)) if level in present
+    ]
+    if len(levels) != 2:
+        return levels
+    return sorted(levels, key=assent) if column.has_words else []
+
+
 def _categories(column: Column, roles: Roles, notes: list[str]) -> Labels:
-    keys = [spelling(value, roles.keep_case) for value in column.cells.values]
+    keys = column.cells.values
+    if not column.declared.is_exact:
+        keys = [spelling(value, roles.keep_case) for value in keys]
     spellings = column.cells.spellings(keys)
     if joined := [" = ".join(map(quoted, s)) for s in spellings.values() if len(s) > 1]:
         hint = "" if roles.keep_case else " (--keep-case tells letter cases apart)"

@@ -9,7 +9,7 @@ from itertools import compress
 
 import numpy as np
 
-from irl.files.tables.cells import GAP_WORDS, amount, is_currency, is_date
+from irl.files.tables.cells import DAYS, GAP_WORDS, amount, is_currency, is_date
 from irl.files.tables.column import Column
 from irl.problem.families import Floats
 
@@ -17,6 +17,7 @@ IDENTIFIER = "identifier"
 INDEX = "saved row index"
 DATE = "date or time"
 MIXED_UNITS = "numbers in several units"
+_BY_TYPE = {"index": IDENTIFIER, "date": DATE, "nested": "lists or records"}
 
 _INDEX_NAME = re.compile(r"unnamed: \d+(\.\d+)?|\.\.\.1|level_0|row\.?names", re.IGNORECASE)
 _WORD = re.compile(r"[A-Z]?[a-z]+\d*|[A-Z]+(?![a-z])\d*")
@@ -37,7 +38,7 @@ _SPREADSHEET_DAYS, _UNIX_TIMES = (10_000, 75_000), ((5e8, 2.5e9), (5e11, 2.5e12)
 _LIMIT = re.compile(r"(?:[<>]=?|[≤≥~≈]|ca\.?|approx\.?|about) ?(.+)|(.+?)\+(\D*)", re.IGNORECASE)
 _ENOUGH_ROWS = 10  # fewer values are often all different by chance
 _FEW_STRAYS = 3
-_FEW_LEVELS = 25
+FEW_LEVELS = 25
 
 
 def is_index(column: Column, has_header: bool) -> bool:
@@ -49,18 +50,20 @@ def is_index(column: Column, has_header: bool) -> bool:
 
 def holds_numbers(column: Column) -> bool:
     """Whether the column is meant as numbers, though it may have stray words."""
-    if column.nominal or column.plain is not None:
-        return not column.nominal
+    if column.is_nominal or column.plain is not None:
+        return not column.is_nominal
+    if column.declared.kind in ("number", "duration"):
+        return True
     counts, numbers = column.cells.counts(), column.is_number
     if not numbers.any():
         return False
     words = column.is_word & [value.casefold() not in GAP_WORDS for value in column.cells.values]
     has_unit = column.unit not in ("", "%") and not is_currency(column.unit)
-    if has_unit and numbers.sum() <= (_FEW_LEVELS if words.any() else _ENOUGH_ROWS):
+    if has_unit and numbers.sum() <= (FEW_LEVELS if words.any() else _ENOUGH_ROWS):
         return False  # a few amounts, such as "36 months" or "1st", serve as categories
     if not words.any():
         return True
-    if counts[words].sum() > 1 and (numbers | words).sum() <= min(_FEW_LEVELS, counts.sum() / 4):
+    if counts[words].sum() > 1 and (numbers | words).sum() <= min(FEW_LEVELS, counts.sum() / 4):
         return False  # as in 0, 1, 2, 3+
     strays = [w for w in compress(column.cells.values, words) if _within_limit(w) is None]
     n_numbers, n_words = counts[numbers].sum(), counts[words].sum()
@@ -99,6 +102,10 @@ def reason_to_set_aside(column: Column, leading: bool) -> str | None:
     """Why the column is no feature. `leading` marks the first one, where identifiers stand."""
     words = [word.lower() for word in _WORD.findall(column.name)] if column.named else []
     is_named_id = not _ID_WORDS.isdisjoint((*words[:1], *words[-1:]))
+    if column.declared.kind in _BY_TYPE:
+        return _BY_TYPE[column.declared.kind]
+    if column.declared.kind == "category":
+        return _reason_for_category(column, is_named_id)
     if column.has_words:
         if len(column.cells.values) == 1:
             return "constant"
@@ -108,7 +115,7 @@ def reason_to_set_aside(column: Column, leading: bool) -> str | None:
         return "empty"
     if values[0] == values[-1] and np.ptp(values) == 0 and len(values) == column.n_rows:
         return "constant"
-    if words and _is_named_as_date(words, values):
+    if words and column.unit != DAYS and _is_named_as_date(words, values):
         return DATE
     if values[0] % 1 or np.count_nonzero(values % 1) or column.unit:
         return None
@@ -116,7 +123,17 @@ def reason_to_set_aside(column: Column, leading: bool) -> str | None:
         return IDENTIFIER
     if _are_written_dates(values):
         return DATE
+    if column.is_nominal:
+        return _reason_for_category(column, is_named_id)
     return IDENTIFIER if _are_identifiers(values, words, leading and not column.named) else None
+
+
+def _reason_for_category(column: Column, is_named_id: bool) -> str | None:
+    n_levels, rows = column.is_present.sum(), column.cells.counts()[column.is_present].sum()
+    if len(column.cells.values) == 1:
+        return "constant" if rows else "empty"
+    all_differ = rows >= _ENOUGH_ROWS and n_levels > 0.8 * rows
+    return IDENTIFIER if all_differ or (is_named_id and n_levels > FEW_LEVELS) else None
 
 
 def _mostly(column: Column, test: Callable[[str], object]) -> bool:

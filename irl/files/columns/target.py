@@ -5,19 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irl.files.columns.features import code_warning, unit_note
+from irl.files.columns.features import code_warning, declared_order, unit_note
 from irl.files.columns.kinds import holds_numbers
 from irl.files.options import InputError, Roles, counted, listed, quoted
-from irl.files.tables.cells import clean, key, spelling
+from irl.files.tables.cells import assent, clean, key, spelling
 from irl.files.tables.column import Column, Labels
 from irl.files.tables.table import DataTable
 from irl.problem.families import FREE_THETA, Family, Floats, starting_family
 
 _SPELLINGS = {"binomial": "logistic", FREE_THETA: FREE_THETA}
-_POSITIVE = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]|.*\+\)?|\+ve")
-_NEGATIVE = re.compile(
-    r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*|.*[-−–]\)?|-ve"
-)
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,7 @@ def read_target(table: DataTable, column: Column, roles: Roles, notes: list[str]
     asked = _asked_family(roles)
     as_typed = column.has_words or (asked is not None and starting_family(asked).is_multiclass)
     keys = [spelling(value) if as_typed else key(value) for value in column.cells.values]
+    keys = column.cells.values if column.is_nominal and column.declared.is_exact else keys
     spellings = column.cells.spellings(keys)
     labels = column.cells.renamed([spellings[name][0] for name in keys])
     if len(labels.values) == 1:
@@ -64,6 +61,12 @@ def read_target(table: DataTable, column: Column, roles: Roles, notes: list[str]
     return target
 
 
+def wants_numbers(roles: Roles) -> bool:
+    """Whether the options say that the target is no set of classes."""
+    asked = _asked_family(roles)
+    return bool(roles.exposure or (asked and not starting_family(asked).has_classes))
+
+
 def _asked_family(roles: Roles) -> str | None:
     if roles.family is None:
         return None
@@ -85,7 +88,7 @@ def _family(
     # Unlike a feature's, a target's stray word must not turn its numbers into classes.
     n_numbers = column.cells.counts()[column.is_number].sum()
     is_numeric = holds_numbers(column) or (
-        n_numbers > 0.9 * len(table.lines) and not column.nominal
+        n_numbers > 0.9 * len(table.lines) and not column.is_nominal
     )
     hint = "; --family changes it"
     if roles.exposure and is_numeric:
@@ -153,6 +156,8 @@ def _many_classes(table: DataTable, column: Column, labels: Labels, notes: list[
     classes = sorted(
         labels.values, key=lambda c: (len(c) if c.isdecimal() else np.inf, spelling(c))
     )
+    if set(declared := declared_order(column)) == set(classes):
+        classes = declared
     codes = {label: code for code, label in enumerate(classes)}
     y = np.array([codes[label] for label in labels.values], dtype=float)[labels.codes]
     notes.append(f"Classes: {_sizes(labels)}.")
@@ -182,9 +187,9 @@ def _two_classes(
 
 
 def _named(labels: Labels, wanted: str) -> str:
-    for form in (spelling, key):
+    for form in (clean, spelling, key):
         for label in labels.values:
-            if form(label) == form(clean(wanted)):
+            if form(label) in (form(clean(wanted)), form(clean(wanted).strip("'"))):
                 return label
     raise InputError(f"--positive: the target has no {quoted(wanted)}, only {_sizes(labels)}.")
 
@@ -193,9 +198,7 @@ def _default_positive(table: DataTable, column: Column, labels: Labels) -> str:
     """The larger number, a word like "yes", the opposite of one like "no", or the later label."""
     if not column.has_words:
         return labels.values[int(labels.codes[np.argmax(table.numbers(column))])]
-
-    def rank(label: str) -> tuple[bool, bool, str]:
-        word = spelling(label)
-        return bool(_POSITIVE.fullmatch(word)), not _NEGATIVE.fullmatch(word), word
-
-    return max(labels.values, key=rank)
+    labels_in_order = declared_order(column)
+    if set(labels_in_order) != set(labels.values):
+        labels_in_order = sorted(labels.values, key=spelling)
+    return sorted(labels_in_order, key=assent)[-1]

@@ -1,14 +1,16 @@
 """CSV, TSV and similar text."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from irl.files.options import InputError
+from irl.files.options import Doubt, InputError, listed
 from irl.files.tables.cells import clean, key
 from irl.files.tables.layout import find_table
+from irl.files.tables.quotes import could_be_rows, double_quoted
 from irl.files.tables.rows import BETWEEN, RawRow
 from irl.files.tables.source import RawFile
 from irl.files.tables.table import DataTable
@@ -24,6 +26,8 @@ def read(source: RawFile) -> tuple[DataTable, str]:
         text, separator = text[declared.end() :], separator or declared[1]
     separator = separator or _detect_separator(text, source)
     _check_width(text, separator, source)
+    if not source.verbatim:
+        text = _with_standard_quotes(text, separator)
     n_lines = text.count("\n") + 1
     source.options.check_cells(text.count(separator) + n_lines)
 
@@ -34,13 +38,65 @@ def read(source: RawFile) -> tuple[DataTable, str]:
 
     try:
         rows = list(rows_of(strict=True))
-    except InputError:
+    except InputError as error:
         # A space after a closing quote is harmless, unless a quote has swallowed whole lines.
         rows = list(rows_of(strict=False))
         if any("\n" in row.text for row in rows):
-            raise
+            # Tab-separated text need not use quotes at all.
+            rows = [RawRow.of(n, line.split("\t")) for n, line in enumerate(text.split("\n"), 1)]
+            if separator != "\t" or len({row.width for row in rows if row.text}) > 1:
+                raise
+            source.notes.append(Doubt(f"{error} For now, all quotes were read as plain text."))
+    if '"' in text and any("\n" in row.text for row in rows):
+        rows = _without_stray_quotes(rows, text, separator, source.notes)
     kind = f"{SEPARATORS.get(separator, repr(separator))}-separated text"
     return find_table(rows, source, "line", separator), kind
+
+
+def _with_standard_quotes(text: str, separator: str) -> str:
+    """Single quotes, or \\" for a quote, count as such if the rows are then as even or more so."""
+    if '\\"' in text:
+        escaped = text.replace('\\"', '""')
+        if _uneven_rows(escaped, separator, strict=True) < _uneven_rows(
+            text, separator, strict=True
+        ):
+            text = escaped
+    requoted = double_quoted(text, separator)
+    if requoted != text and _uneven_rows(requoted, separator) <= _uneven_rows(text, separator):
+        return requoted
+    return text
+
+
+def _uneven_rows(text: str, separator: str, *, strict: bool = False) -> float:
+    try:
+        widths = Counter(row.width for row in _rows(text, separator, strict=strict) if row.text)
+    except InputError:
+        return math.inf
+    return widths.total() - max(widths.values(), default=0)
+
+
+def _without_stray_quotes(
+    rows: list[RawRow], text: str, separator: str, notes: list[str]
+) -> list[RawRow]:
+    """Give back the rows between a cell that starts with a quote and one that ends with one."""
+    lines, kept, spans = text.split("\n"), [], []
+    width = Counter(row.width for row in rows).most_common(1)[0][0]
+    for row in rows:
+        last = row.line + row.text.count("\n")
+        apart = [line.split(separator) for line in lines[row.line - 1 : last] if last > row.line]
+        if apart and could_be_rows([cells for cells in apart if cells != [""]], rows, width):
+            kept += [RawRow.of(line, cells) for line, cells in enumerate(apart, row.line)]
+            spans.append(f"line {row.line} to line {last}")
+        else:
+            kept.append(row)
+    if spans:
+        notes.append(
+            Doubt(
+                f"Quotes would make one cell of {listed(spans, 3)}. Each of those lines looks like "
+                "a row, and was read as one, with its quotes as plain text."
+            )
+        )
+    return kept
 
 
 def _check_width(text: str, separator: str, source: RawFile) -> None:
@@ -86,7 +142,7 @@ def _detect_separator(text: str, source: RawFile) -> str:
     first = key(clean(start.partition("\n")[0]).strip('"'))
     if source.usual and len(source.names) == 1 and first == key(source.names[0]):
         return source.usual.separator or "\t"  # one column, whose commas and spaces are content
-    agreement = {separator: _agreement(start, separator) for separator in SEPARATORS}
+    agreement = {mark: _agreement(_with_standard_quotes(start, mark), mark) for mark in SEPARATORS}
     spaces = agreement.pop(" ")
     best = max(agreement, key=agreement.__getitem__)
     if agreement[best] >= 0.3:

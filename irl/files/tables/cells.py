@@ -18,8 +18,13 @@ GAP_WORDS = {
         "#num!",
         "#null!",
         "#name?",
+        "#spill!",
+        "#calc!",
     ),
 }
+
+DAYS = "day"  # the unit of a duration
+ESCAPED = re.compile(r"_x([0-9A-Fa-f]{4})_")  # how a workbook stores a character such as a return
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’])\d{3}(\1\d{3})*(\.\d*)?", re.ASCII)
@@ -37,6 +42,11 @@ _UNIT = rf"{_CURRENCY}|%|°[CF]?|[^\W\d_]{{1,8}}[23]?(?:/\w+)?"
 _AMOUNT = re.compile(
     rf"(?P<sign>[-+−(]?)(?P<before>{_CURRENCY}) ?(?P<money>[-+−(]?[\d.,][\d.,'’ ]*[-)]?|-)"
     rf"|(?P<number>[-+−(]?[\d.,][\d.,'’ ]*?) ?(?P<after>{_UNIT})(?P<close>\)?)"
+)
+_DURATION = re.compile(r"(?:(-?\d+) days?,? \+?)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+_YES = re.compile(r"yes|y|true|t|pos|positive|present|case|event|ja|oui|s[ií]|.*\+\)?|\+ve")
+_NO = re.compile(
+    r"no|n|false|neg|negative|absent|control|none|normal|healthy|no[nt]?[ _-].*|.*[-−–]\)?|-ve"
 )
 _NO_NUMBER = math.nan, math.nan
 
@@ -103,6 +113,21 @@ def amount(cell: str) -> tuple[tuple[float, float], str]:
         unit, pair = found["after"], readings(found["number"] + found["close"])
         unit = unit.removesuffix("s") if len(unit) > 3 else unit  # "1 year" and "2 years"
     return pair, "" if all(map(math.isnan, pair)) else unit
+
+
+def duration(cell: str) -> tuple[tuple[float, float], str]:
+    """Like `amount`, in days, for a length of time as Python and pandas write it."""
+    if not (found := _DURATION.fullmatch(cell)):
+        return amount(cell)
+    days, hours, minutes, seconds = (float(part or 0) for part in found.groups())
+    days += (3600 * hours + 60 * minutes + seconds) / 86_400
+    return (days, days), DAYS
+
+
+def assent(label: str) -> tuple[bool, bool]:
+    """Sorts a label like "no" first, and one like "yes" last."""
+    word = spelling(label)
+    return bool(_YES.fullmatch(word)), not _NO.fullmatch(word)
 
 
 def is_currency(unit: str) -> bool:

@@ -3,10 +3,11 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +30,21 @@ _SETTLES = {
     for mark in MARKS
 }
 _HAS_MARK = re.compile(r"[.,]\d")
+
+
+# "codes" are digits stored as text, and "nested" is a list, a record or raw bytes in each cell.
+Kind = Literal["number", "duration", "date", "category", "text", "codes", "index", "nested"]
+
+
+class Declared(NamedTuple):
+    """What the file itself says of a column."""
+
+    kind: Kind | None = None
+    levels: tuple[str, ...] = ()  # a category's, in their order
+    is_exact: bool = False  # whether 'AA' and 'Aa' are two values
+
+
+_UNDECLARED = Declared()
 
 
 @dataclass(frozen=True)
@@ -77,12 +93,15 @@ class Missing:
     codes: tuple[float, ...]
 
     @classmethod
-    def of(cls, options: ReadOptions) -> "Missing":
+    def of(cls, options: ReadOptions, usual: Iterable[str] = cell.MISSING_WORDS) -> "Missing":
         given = [cell.clean(word) for word in options.missing]
         pairs = [cell.readings(word)[:: -1 if options.mark == "," else 1] for word in given]
         codes = [other if math.isnan(first) else first for first, other in pairs]
-        words = cell.MISSING_WORDS | {word.casefold() for word in given}
-        return cls(words, tuple(code for code in codes if not math.isnan(code)))
+        numbers = tuple(code for code in codes if not math.isnan(code))
+        return cls(frozenset(usual), numbers).plus(given)
+
+    def plus(self, words: Iterable[str]) -> "Missing":
+        return replace(self, words=self.words | {word.casefold() for word in words})
 
     def matches(self, text: str) -> bool:
         if text.casefold() in self.words:
@@ -112,7 +131,7 @@ class Column:
     text: str
     missing: Missing
     noun: str = "column"  # what it is in the file
-    nominal: bool = False  # whether the file declares it a category
+    declared: Declared = _UNDECLARED
 
     def __str__(self) -> str:
         return f"{self.noun} {quoted(self.name) if self.named else self.position}"
@@ -123,6 +142,11 @@ class Column:
     @property
     def n_rows(self) -> int:
         return self.text.count(BETWEEN) + 1
+
+    @property
+    def is_nominal(self) -> bool:
+        """Whether the file rules out that its values are amounts."""
+        return self.declared.kind in ("category", "codes")
 
     def rewritten(self, values: list[str]) -> "Column":
         """With each distinct value replaced."""
@@ -137,6 +161,8 @@ class Column:
         cells = text.replace(",", ".").split(BETWEEN)
         try:
             values = np.array(cells, dtype=float)
+            if "nan" not in self.missing.words and np.isnan(values).any():
+                return None
         except ValueError:
             words = self.missing.words
             numbers = (math.nan if c.strip().lower() in words else float(c) for c in cells)
@@ -154,7 +180,8 @@ class Column:
 
     @cached_property
     def _amounts(self) -> tuple[Floats, str]:
-        amounts = [cell.amount(value) for value in self.cells.values]
+        read = cell.duration if self.declared.kind == "duration" else cell.amount
+        amounts = [read(value) for value in self.cells.values]
         readings = np.array([pair for pair, _ in amounts]).reshape(-1, 2)
         if not any(unit for _, unit in amounts):
             return readings, ""

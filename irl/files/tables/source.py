@@ -17,7 +17,7 @@ from irl.files.tables.cells import clean
 
 _PACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
-    b"BZh9": bz2.BZ2File,
+    **{b"BZh%d1AY&SY" % level: bz2.BZ2File for level in range(1, 10)},
     b"\xfd7zXZ": lzma.LZMAFile,
 }
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
@@ -57,6 +57,7 @@ class RawFile:
     usual: Style | None = None  # a model's training file's: it settles what this one leaves open
     max_features: int | None = None
     progress: OnRead = unwatched
+    verbatim: bool = False  # leave single quotes and escapes in, for a model that learnt them
     notes: list[str] = field(default_factory=list)  # for what the format finds and decides
     encoding: str | None = None  # known once `text` has run
 

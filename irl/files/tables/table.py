@@ -1,7 +1,7 @@
 """A table: its columns by name, and their numbers under the right decimal mark."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from irl.files.options import InputError, listed, quoted, suggestion
 from irl.files.tables.cells import clean, key
-from irl.files.tables.column import MARKS, Column, Indices, Mask, Missing
+from irl.files.tables.column import MARKS, Column, Declared, Indices, Mask, Missing
 from irl.files.tables.rows import RawRow, columns_of
 from irl.files.tables.source import RawFile, Style
 from irl.problem.families import Floats
@@ -27,6 +27,9 @@ class DataTable:
     padded: bool  # whether empty columns were cut from the end
     stated: Style  # the separator and encoding in use, and the decimal mark if the user gave it
     usual: Style  # that of the model's training file
+    start: int = 0  # how many empty columns were cut from the start
+    has_nulls: bool = False  # whether the format has its own mark for a missing value
+    weights: Floats | None = None  # the rows', if the format stores them
     # For each decimal mark that was taken without proof, a sentence that says so
     assumed: dict[str, str] = field(default_factory=dict)
 
@@ -34,7 +37,15 @@ class DataTable:
         if rows.all():
             return self
         kept = rows.tolist()
-        return replace(self, columns=[c[kept] for c in self.columns], lines=self.lines[rows])
+        columns = [column[kept] for column in self.columns]
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, columns=columns, lines=self.lines[rows], weights=weights)
+
+    def declaring(self, declared: Callable[[int], Declared], has_nulls: bool = True) -> "DataTable":
+        """With what the file says of the column at each of its places, from 0."""
+        placed = enumerate(self.columns, self.start)
+        columns = [replace(column, declared=declared(place)) for place, column in placed]
+        return replace(self, columns=columns, has_nulls=has_nulls)
 
     @cached_property
     def _by_key(self) -> dict[str, list[Column]]:
@@ -68,7 +79,9 @@ class DataTable:
         place = {"first": "1", "last": "-1"}.get(key(wanted), wanted.strip())
         width = len(self.columns)
         if place.removeprefix("-").isdecimal() and 1 <= abs(int(place)) <= width:
-            return self.columns[int(place) - (int(place) > 0)]
+            # Parquet stores an index after the columns, and a data frame shows it before them.
+            from_end = sorted(self.columns, key=lambda column: column.declared.kind != "index")
+            return self.columns[int(place) - 1] if int(place) > 0 else from_end[int(place)]
         if turned := self.turned(wanted):
             raise InputError(f"{option}: {turned}")
         names, noun = [column.name for column in self.columns], self.columns[0].noun
@@ -136,6 +149,8 @@ class DataTable:
 
     def _decimal_mark(self, column: Column) -> str:
         """1,234 and 1.234 can be read two ways: the column decides, or else the whole file."""
+        if column.declared.kind in ("number", "duration"):
+            return "."
         if self.stated.decimal:
             return self.stated.decimal
         if len(column.marks) == 1:
@@ -171,7 +186,7 @@ class DataTable:
 
 @dataclass(frozen=True)
 class SparseFile:
-    labels: DataTable  # one column
+    labels: DataTable  # the column "label", and "qid" and "cost" if the file has them
     X: Any  # CSR, with a column for each index that occurs
     indices: Indices  # those indices, as the file writes them
 
@@ -185,7 +200,7 @@ def _doubtful(column: Column) -> Mask:
 
 
 def _name_key(name: str) -> str:
-    return key(clean(name.replace("_", " ")))
+    return key(clean(name.replace("_", " ").strip("'")))
 
 
 def build_table(
@@ -219,6 +234,5 @@ def build_table(
     ]
     lines = np.array([row.line for row in body], dtype=np.intp)
     stated = Style(separator, source.options.mark, source.encoding)
-    return DataTable(
-        columns, lines, unit, titles is not None, end < len(texts), stated, source.usual or Style()
-    )
+    usual, is_padded = source.usual or Style(), end < len(texts)
+    return DataTable(columns, lines, unit, titles is not None, is_padded, stated, usual, start)
