@@ -126,7 +126,9 @@ class Tuning(_Search):
         _option("deviance", "What cross-validation measures.")
     )
     folds: int = _option(5, "Folds of the cross-validation.", min=2)
-    whole_grid: bool = _option(False, "Cross-validate every λ, even once the score has turned.")
+    whole_grid: bool = _option(
+        False, "Fit every λ of the grid, also past a model that explains 99.9% of the deviance."
+    )
     lower_bounds: tuple[str, ...] = _option(
         (), "The least coefficients: 0 or less.", "[FEATURE=]NUMBER"
     )

@@ -142,13 +142,6 @@ def _score_findings(fit: FitSummary) -> list[str]:
         sentences.append(
             "The prediction is almost perfect. If a column gives the outcome away, --drop it."
         )
-    if estimator.stopped_early_:
-        where = f"after {len(estimator.lambdas_)} of {estimator.n_lambdas} values of λ"
-        where = "in the first stage" if fit.model.second_stage else where
-        sentences.append(
-            f"Cross-validation stopped early, {where}, as the score had clearly turned. "
-            "--whole-grid fits every λ."
-        )
     return sentences
 
 

@@ -273,12 +273,12 @@ def test_all_plans_every_method_of_the_slate_and_irl_fit_knows_their_options(run
     assert FIT_OPTIONS["elastic_net"].endswith(",".join(f"{ratio:g}" for ratio in L1_RATIOS))
 
 
-@pytest.mark.parametrize("whole", [False, True])
-def test_an_early_stop_is_stated(run, whole):
-    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 50))).add_prefix("x")
-    noise.to_csv("d.csv", index=False)
-    printed = run("fit", "d.csv", "--target=x0", *["--whole-grid"] * whole).out
-    assert ("stopped early" in printed) != whole
+def test_the_whole_grid_goes_past_a_fit_that_explains_almost_all(run):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(300, 3)), columns=["a", "b", "c"])
+    frame.assign(y=frame @ [100, 2, -2] + rng.normal(0, 0.5, 300)).to_csv("d.csv", index=False)
+    run("fit", "d.csv", "--target=y", "--whole-grid", "--lambda-min-ratio=1e-7")
+    np.testing.assert_allclose(coefficients()[1:], [100, 2, -2], atol=0.1)
 
 
 def test_several_classes_have_a_column_each(run):
