@@ -17,6 +17,7 @@ from irl.gate.findings import CannotJudge
 from irl.gate.judge import Case, cases_of
 from irl.gate.project import Side, relative_paths
 from irl.gate.settings import Settings
+from irl.harness.workers.output import Capture
 
 WORKER = Path(__file__).with_name("worker.py")
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -39,7 +40,7 @@ class Session:
         self._suite = suite
         # Away from the checkout, whose folders must not shadow what is installed.
         self._scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        self._log = Path(self._scratch.name, "log")
+        self._log = Capture(Path(self._scratch.name))
         self._folders: dict[str, str] = {}  # by setup_cache: where it left its files
         self._failures: dict[str, str] = {}  # by setup_cache: its output
         self._worker: subprocess.Popen[str] | None = None
@@ -54,6 +55,7 @@ class Session:
     def __exit__(self, *error: object) -> None:
         self._closed = True
         self._stop()
+        self._log.close()
         self._scratch.cleanup()
 
     def discover(self, settings: Settings) -> dict[str, Case]:
@@ -126,7 +128,7 @@ class Session:
     def _ask(self, timeout: float, *request: object) -> Any:
         worker = self._worker or self._start()
         assert worker.stdin is not None and worker.stdout is not None
-        os.truncate(self._log, 0)
+        self._log.take()  # what earlier requests printed
         alarm = threading.Timer(timeout, _kill, [worker])
         started = time.monotonic()
         alarm.start()
@@ -143,7 +145,7 @@ class Session:
             self._stop()
         late = time.monotonic() - started >= timeout
         ending = f"no answer in {timeout:g} s" if late else f"exit status {worker.returncode}"
-        printed = self._log.read_text(encoding="utf-8", errors="replace")
+        printed = self._log.take()
         raise Crash(self.side.name, f"{printed}\n{reply.get('error', ending)}".strip())
 
     def _start(self) -> "subprocess.Popen[str]":
@@ -152,17 +154,16 @@ class Session:
         # Both sides hash alike, and otherwise than in their last process.
         variables = {"PYTHONHASHSEED": str(self._generation), "PYTHONUTF8": "1"}
         variables["IRL_GATE_PRELOAD"] = "1" if self._preload else ""
-        with self._log.open("ab") as log:
-            self._worker = subprocess.Popen(
-                [self.side.python, "-P", WORKER, self._suite],
-                cwd=self._scratch.name,
-                env=os.environ | self.side.variables | ONE_THREAD | variables,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                encoding="utf-8",
-                process_group=0,  # so that its forks end with it
-            )
+        self._worker = subprocess.Popen(
+            [self.side.python, "-P", WORKER, self._suite],
+            cwd=self._scratch.name,
+            env=os.environ | self.side.variables | ONE_THREAD | variables,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log.stream,
+            encoding="utf-8",
+            process_group=0,  # so that its forks end with it
+        )
         return self._worker
 
     def _stop(self) -> None:

@@ -128,6 +128,17 @@ def test_a_benchmark_that_hangs_or_kills_its_process_costs_no_other(toy):
     assert endings == {"exit status 3", "no answer in 0.3 s"}
 
 
+def test_a_crash_shows_its_own_output_alone_even_without_append_mode(toy):
+    """On Windows a child does not inherit that mode. This suite drops it, to the same effect."""
+    fcntl = "import fcntl; fcntl.fcntl(2, fcntl.F_SETFL, 0)"
+    toy.append("benchmarks/fit.py", f"{fcntl}; print('on import', flush=True)")
+    toy.append("benchmarks/fit.py", "def track_steps(): print('its own', flush=True); 1 / 0")
+    toy.commit()
+
+    assert toy.gate("--base", "start")[1]["fit.track_steps"] == "crashed"
+    assert toy.report["findings"][0]["detail"].startswith("on head:\nits own\n")
+
+
 def test_a_new_benchmark_need_not_work_on_base(toy):
     toy.append("toy.py", "FRESH = 1")
     toy.append("benchmarks/more.py", "import toy\ndef time_new(): toy.FRESH")
