@@ -5,6 +5,8 @@ from typing import Any
 
 from irl.plugins import Fit, Floats, Problem
 
+from ._solution import solution_of
+
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -13,7 +15,7 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
     from irl import ConvergenceWarning, fit_path
 
     train = problem.train
-    options: dict[str, Any] = {} if problem.tol is None else {"tol": problem.tol}
+    options = given(tol=problem.tol, strata=train.strata, feature_groups=problem.feature_groups)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
         path = fit_path(
@@ -27,4 +29,9 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
             **options,
         )
     work = {"steps": float(path.n_iter.sum()), "passes": float(path.n_passes)}
-    return Fit(path.lambdas, path.intercepts, path.coefs, scaling, work)
+    return solution_of(problem, path.lambdas, path.intercepts, path.coefs, scaling, work)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Those that are not None, so that the others keep their defaults."""
+    return {name: value for name, value in options.items() if value is not None}

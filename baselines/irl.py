@@ -7,6 +7,7 @@ from irl.plugins import Fit, Problem, scaled_grid
 from . import _ours
 
 TOLERANCES = _ours.TOLERANCES
+TRAITS = {"ours": True, "scaling": "irl", "headline": True, "label": "IRL"}
 
 
 def prepare(problem: Problem) -> Problem:

@@ -5,6 +5,7 @@ from irl.plugins import Fit, Problem
 from . import _ours
 
 TOLERANCES = _ours.TOLERANCES
+TRAITS = {"ours": True, "scaling": "static", "headline": True, "label": "the plain lasso"}
 
 
 def run(problem: Problem) -> Fit:

@@ -3,7 +3,10 @@
 from typing import Any
 
 import irl
-from irl.plugins import Fit, Problem
+from irl.plugins import Fit, Problem, family_of
+
+from .._ours import given
+from .._solution import solution_of
 
 
 def cross_validate(problem: Problem, scaling: str, **options: Any) -> Any:
@@ -16,14 +19,17 @@ def cross_validate(problem: Problem, scaling: str, **options: Any) -> Any:
         "l1_ratio": problem.l1_ratio,
         "n_threads": problem.n_threads,
     }
-    if problem.tol is not None:
-        options["tol"] = problem.tol
-    if problem.family in ("logistic", "multinomial"):
+    options |= given(tol=problem.tol, feature_groups=problem.feature_groups)
+    family: Any = family_of(problem.family)
+    if family.has_classes:
         model: Any = irl.IRLClassifierCV(**options)
+    elif family.is_survival:
+        model = irl.IRLCoxCV(ties=family.ties, **options)
     else:
         model = irl.IRLRegressorCV(family=problem.family, **options)
     train = problem.train
-    return model.fit(train.X, train.y, sample_weight=train.sample_weight, offset=train.offset)
+    rows = given(groups=train.groups, strata=train.strata)
+    return model.fit(train.X, train.y, train.sample_weight, offset=train.offset, **rows)
 
 
 def read(problem: Problem, model: Any) -> Fit:
@@ -31,4 +37,5 @@ def read(problem: Problem, model: Any) -> Fit:
     if path.family != problem.family:
         raise ValueError("the estimator fits two classes as logistic: give the draw that family")
     chosen = list(path.lambdas).index(model.lambda_)
-    return Fit(path.lambdas, path.intercepts, path.coefs, model.scaling, chosen=chosen)
+    points = path.lambdas, path.intercepts, path.coefs
+    return solution_of(problem, *points, model.scaling, chosen=chosen)

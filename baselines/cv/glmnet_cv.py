@@ -14,6 +14,7 @@ from irl.plugins import Fit, Floats, Problem, Sample, family_of, row_weights
 from ..peers import glmnet
 
 REQUIRES, EXTRA = glmnet.REQUIRES, glmnet.EXTRA
+TRAITS = {"task": "cv", "scaling": "static", "headline": True}
 TOLERANCES = None
 N_FOLDS = 5
 

@@ -1,4 +1,4 @@
-"""IRL's cross-validated estimator at its defaults, which stops once the curve has turned."""
+"""IRL's cross-validated estimator at its defaults."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from irl.plugins import Problem
 from . import _estimator
 
 TOLERANCES = None
+TRAITS = {"ours": True, "task": "cv", "scaling": "irl", "headline": True}
 read = _estimator.read
 
 

@@ -7,6 +7,7 @@ from irl.plugins import Problem
 from . import _estimator
 
 TOLERANCES = None
+TRAITS = {"ours": True, "task": "cv", "scaling": "irl"}
 read = _estimator.read
 
 

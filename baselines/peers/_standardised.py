@@ -5,8 +5,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.stats import rankdata
 
-from irl.plugins import Fit, Floats, Problem, Unavailable, column_scales, row_weights
+from irl.plugins import Fit, Floats, Problem, Unavailable, column_scales, family_of, row_weights
+
+from .._solution import solution_of
 
 
 class Standardised(NamedTuple):
@@ -24,7 +27,9 @@ class Standardised(NamedTuple):
         own = np.zeros((*np.shape(intercepts), self.problem.train.X.shape[1]))
         own[..., self.kept] = coefs / self.scales
         shifted = intercepts - own[..., self.kept] @ self.centres
-        return Fit(self.problem.lambdas[: len(intercepts)], shifted, own)
+        if not family_of(self.problem.family).has_intercept:
+            shifted = np.zeros_like(shifted)
+        return solution_of(self.problem, self.problem.lambdas[: len(intercepts)], shifted, own)
 
 
 def standardise(
@@ -34,6 +39,7 @@ def standardise(
 
     `absorb_factors` shrinks each column by its penalty factor, for libraries that have none.
     """
+    refuse_if(problem.feature_groups is not None, "groups of features")
     X = problem.train.X
     centres, scales = column_scales(X, row_weights(problem.train))
     factors = _rescaled_factors(problem)
@@ -45,7 +51,7 @@ def standardise(
         scales, factors = scales * factors, np.ones(kept.size)
     if sparse.issparse(X):
         X = sparse.csc_matrix(X, dtype=float)[:, kept] @ sparse.diags(1 / scales)
-        X = _with_32_bit_indices(X.tocsc() if by == "column" else X.tocsr())
+        X = with_32_bit_indices(X.tocsc() if by == "column" else X.tocsr())
         return Standardised(X, kept, np.zeros(kept.size), scales, factors, problem)
     X = np.asarray(X[:, kept], dtype=float, order="F" if by == "column" else "C")
     X -= centres
@@ -53,12 +59,23 @@ def standardise(
     return Standardised(X, kept, centres, scales, factors, problem)
 
 
-def _with_32_bit_indices(X: Any) -> Any:
+def with_32_bit_indices(X: Any) -> Any:
     refuse_if(max(X.nnz, *X.shape) >= 2**31, "sparse matrices that need 64-bit indices")
     parts = X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)
     X = type(X)(parts, shape=X.shape, dtype=float, copy=True)
     X.sum_duplicates()
     return X
+
+
+def survival_columns(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """Start, stop and event. Only the order of times matters, so each is its rank, from 1.
+
+    That suits libraries which refuse a time of 0.
+    """
+    y = problem.train.y
+    times = rankdata(y[:, :-1], method="dense").reshape(len(y), -1).astype(float)
+    start = times[:, 0] if times.shape[1] == 2 else np.zeros(len(y))
+    return start.copy(), times[:, -1].copy(), y[:, -1].copy()
 
 
 def refuse_if(condition: bool, what: str) -> None:

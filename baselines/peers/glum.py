@@ -11,13 +11,23 @@ from ._standardised import Standardised, refuse_if, standardise
 
 REQUIRES = {"glum": "glum"}
 EXTRA = "peers"
+TRAITS = {"scaling": "static"}
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+# glum's class for each family, and its link.
+_DISTRIBUTIONS = {
+    "logistic": ("BinomialDistribution", "logit"),
+    "gaussian": ("NormalDistribution", "identity"),
+    "poisson": ("PoissonDistribution", "log"),
+    "gamma": ("GammaDistribution", "log"),
+    "tweedie": ("TweedieDistribution", "log"),
+    "negative_binomial": ("NegativeBinomialDistribution", "log"),
+}
 
 
 def prepare(problem: Problem) -> Standardised:
     import tabmat
 
-    refuse_if(problem.family == "multinomial", "the multinomial family")
+    refuse_if(family_of(problem.family).name not in _DISTRIBUTIONS, f"the {problem.family} family")
     p = problem.train.X.shape[1]
     try:
         np.zeros((p, p))  # as glum does at every λ; only the pages that it writes take memory
@@ -33,8 +43,7 @@ def run(data: Standardised) -> Any:
 
     problem, train = data.problem, data.problem.train
     model = GeneralizedLinearRegressor(
-        family=_distribution(problem),
-        link={"logistic": "logit", "gaussian": "identity"}.get(problem.family, "log"),
+        **_model_of(problem),
         alpha_search=True,
         alpha=problem.lambdas.tolist(),
         l1_ratio=problem.l1_ratio,
@@ -50,15 +59,14 @@ def run(data: Standardised) -> Any:
         return model.fit(data.X, train.y, sample_weight=train.sample_weight, offset=train.offset)
 
 
-def _distribution(problem: Problem) -> Any:
-    from glum import NegativeBinomialDistribution, TweedieDistribution
+def _model_of(problem: Problem) -> dict[str, Any]:
+    import glum
 
-    family: Any = family_of(problem.family)
-    if family.name == "negative_binomial":
-        return NegativeBinomialDistribution(1 / family.theta)  # its theta is our 1/θ
-    if family.name == "tweedie":
-        return TweedieDistribution(family.power)
-    return {"logistic": "binomial", "gaussian": "normal"}.get(family.name, family.name)
+    family = family_of(problem.family)
+    kind, link = _DISTRIBUTIONS[family.name]
+    # Its theta is our 1/θ.
+    parameters = {k: 1 / value if k == "theta" else value for k, value in vars(family).items()}
+    return {"family": getattr(glum, kind)(**parameters), "link": link}
 
 
 def read(data: Standardised, model: Any) -> Fit:

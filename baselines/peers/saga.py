@@ -6,6 +6,7 @@ from . import _scikit
 from ._standardised import Standardised
 
 REQUIRES = {"sklearn": "scikit-learn"}
+TRAITS = _scikit.TRAITS
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 prepare = _scikit.prepare
 read = _scikit.read

@@ -8,9 +8,20 @@ import pytest
 from method_cases import CASES, EVERYTHING, FAMILY_CASES, example, installed, worst_certificate
 from scipy import sparse
 
-from irl.plugins import Draw, Sample, Unavailable, load_method, make_problem
+from irl.plugins import (
+    Draw,
+    Sample,
+    Unavailable,
+    column_scales,
+    load_method,
+    make_problem,
+    row_weights,
+    scaled_grid,
+    score,
+)
 
 NAMES = ["irl", "static", "glmnet", "liblinear", "saga", "adelie", "glum", "skglm"]
+NAMES += ["newton-cd", "newton-cd-gram"]
 EVERY_CASE = CASES | FAMILY_CASES
 WITH_ALL = {case for case in EVERY_CASE if case.endswith("with all")}
 REFUSED = {
@@ -19,9 +30,12 @@ REFUSED = {
     "skglm": WITH_ALL | {"weights", *FAMILY_CASES} - {"gamma"},
     "adelie": set(FAMILY_CASES),
     "glum": {"multinomial", "multinomial with all"},
+    "newton-cd": WITH_ALL | {"negative_binomial(2.5)"},
+    "newton-cd-gram": WITH_ALL | {"negative_binomial(2.5)"},
 }
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
 @pytest.mark.parametrize("case", EVERY_CASE)
 @pytest.mark.parametrize("name", NAMES)
 def test_adapter_certifies_the_whole_grid_or_refuses(name, case):
@@ -30,11 +44,15 @@ def test_adapter_certifies_the_whole_grid_or_refuses(name, case):
         with pytest.raises(Unavailable, match="does not support"):
             method.fit(problem)
         return
-    for tol in method.tolerances:
+    for tol in (*method.tolerances[2::3], method.tolerances[-1]):
         fit = method.fit(replace(problem, tol=tol))
         if worst_certificate(problem, fit) <= 1e-3:
             break
     assert worst_certificate(problem, fit) <= 1e-3
+    judged = score(Draw(problem.family, problem.train), fit)[
+        "kkt"
+    ]  # by what the fit says it solved
+    assert judged == pytest.approx(worst_certificate(problem, fit))
     assert not fit.coefs[..., 3].any()
     start = fit.lambdas[0] if name == "irl" else problem.lambdas[0]
     np.testing.assert_allclose(fit.lambdas / start, problem.lambdas / problem.lambdas[0])
@@ -88,6 +106,28 @@ def test_glmnet_past_its_pass_limit_gives_a_short_path():
     state.arguments["maxit"] = 30
     fit = method.read(state, method.run(state))
     assert 0 < len(fit.lambdas) == len(fit.coefs) < len(problem.lambdas)
+
+
+@pytest.mark.parametrize("case", ["logistic", "gaussian with all", "multinomial", "gamma"])
+def test_glmnet_at_its_defaults_has_its_own_grid_and_its_own_end(case):
+    problem = example(*EVERY_CASE[case])
+    problem = replace(problem, lambdas=problem.lambdas[0] * np.geomspace(7, 7e-5, 20))
+    fit = installed("glmnet_default").fit(problem)
+    assert fit.own_end and 5 < len(fit.lambdas) < 20
+    ours = scaled_grid(problem, "static")
+    np.testing.assert_allclose(fit.lambdas, ours[: len(fit.lambdas)], rtol=1e-3)
+    exact = load_method("static").fit(replace(problem, lambdas=fit.lambdas, tol=1e-6))
+    deviations = column_scales(problem.train.X, row_weights(problem.train))[1]
+    np.testing.assert_allclose(fit.coefs * deviations, exact.coefs * deviations, atol=0.01)
+
+
+def test_a_scikit_learn_without_liblinear_is_said_to_lack_it(monkeypatch):
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.utils._param_validation import StrOptions
+
+    monkeypatch.setitem(LogisticRegression._parameter_constraints, "solver", [StrOptions({"saga"})])
+    with pytest.raises(Unavailable, match=r"no longer has the solver liblinear.*newton-cd"):
+        load_method("liblinear").fit(example("logistic"))
 
 
 def test_glum_takes_what_fits_in_memory():
