@@ -26,6 +26,7 @@ variant has its own search for a tolerance, and the fastest counts. With
 
 # Nothing is defined here: a result's fingerprint follows each name to the module that has it.
 from irl.contract.decoys import add_decoys
+from irl.contract.folds import fold_numbers
 from irl.contract.grids import scaled_grid
 from irl.contract.loading import load_dataset, load_method
 from irl.contract.posing import make_problem
@@ -63,6 +64,7 @@ __all__ = [
     "add_decoys",
     "column_scales",
     "family_of",
+    "fold_numbers",
     "load_dataset",
     "load_method",
     "make_problem",

@@ -1,6 +1,6 @@
 """Errors that are the user's to mend, and hints for mending them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -20,3 +20,17 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """One line for an exception raised by other people's code."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")[:500]
+
+
+class NotInstalled(Exception):
+    """R or one of its packages is missing; the message says how to install it."""
+
+
+class RError(RuntimeError):
+    """An error in R, with R's own message."""
+
+    def __init__(self, message: str, places: Sequence[str] = ()) -> None:
+        """`places` are the lines of the method's files that were running, outermost first."""
+        self.places = places
+        words = " ".join(message.split())[:500]
+        super().__init__(words + (f" ({places[-1]})" if places else ""))

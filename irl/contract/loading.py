@@ -5,13 +5,16 @@ import traceback
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, get_args, get_type_hints
 
-from irl.contract.errors import StudyError, describe, unknown
+from irl.contract.errors import RError, StudyError, describe, unknown
+from irl.contract.r.script import RMethod, Script
 from irl.contract.source import Source, locate
 from irl.contract.staging import COPY_PREFIX, import_users
-from irl.contract.types import Dataset, Method, Traits
+from irl.contract.types import Dataset, Method, Traits, Unavailable
+
+_SCRIPTS: dict[Source, Script] = {}
 
 
 def load_method(name_or_path: str | os.PathLike[str]) -> Method:
@@ -43,21 +46,32 @@ def _module(source: Source) -> ModuleType:
     except (Exception, SystemExit) as error:
         why = describe_with_place(error)
         raise StudyError(
-            f"the {source.kind} file {source.name}.py failed to load: {why}"
+            f"the {source.kind} file {source.file_name} failed to load: {why}"
         ) from error
 
 
-def _common_fields(source: Source, function: str) -> dict[str, Any]:
-    module = _module(source)
+def _script(source: Source) -> Script:
+    """What was missing may have been installed since, so such a script is loaded again."""
+    if source not in _SCRIPTS or _SCRIPTS[source].absent:
+        whole = source.with_code()
+        files = {whole.file_name: whole.code or b""} | dict(whole.helpers)
+        try:
+            _SCRIPTS[source] = Script(files, whole.folder)
+        except (RError, Unavailable) as error:
+            raise StudyError(f"the method file {whole.file_name} failed to load: {error}") from None
+    return _SCRIPTS[source]
+
+
+def _common_fields(source: Source, module: Any, function: str) -> dict[str, Any]:
     if not callable(getattr(module, function, None)):
-        raise StudyError(f"the {source.kind} file {source.name}.py must define {function}().")
+        raise StudyError(f"the {source.kind} file {source.file_name} must define {function}().")
     requires = getattr(module, "REQUIRES", {})
     if not isinstance(requires, dict):
-        raise StudyError(f"REQUIRES in {source.name}.py must map import names to distributions.")
+        raise StudyError(f"REQUIRES in {source.file_name} must map import names to distributions.")
     try:
         files = tuple(_paths(getattr(module, "FILES", None) or ()))
     except TypeError:
-        raise StudyError(f"FILES in {source.name}.py must list parameters or paths.") from None
+        raise StudyError(f"FILES in {source.file_name} must list parameters or paths.") from None
     return {
         "name": source.name,
         "description": (module.__doc__ or "").strip().partition("\n")[0],
@@ -77,17 +91,24 @@ def _paths(declared: Any) -> Iterable[str]:
 
 
 def method_from(source: Source) -> Method:
-    module = _module(source)
+    if not source.is_r:
+        return Method(**_method_fields(source, _module(source)))
+    script = _script(source)
+    steps = {name: getattr(script, name) for name in ("prepare", "run", "read")}
+    module = SimpleNamespace(__doc__=script.description, **script.declared, **steps)
+    return RMethod(**_method_fields(source, module), script=script)
+
+
+def _method_fields(source: Source, module: Any) -> dict[str, Any]:
     tolerances = getattr(module, "TOLERANCES", ())
-    return Method(
-        **_common_fields(source, "run"),
-        prepare=getattr(module, "prepare", lambda problem: problem),
-        read=getattr(module, "read", lambda state, raw: raw),
-        tolerances=tuple(map(float, tolerances or ())),
-        defaults_only=tolerances is None,
-        variants=tuple(map(str, getattr(module, "VARIANTS", ()))),
-        traits=_traits(getattr(module, "TRAITS", {}), source),
-    )
+    return _common_fields(source, module, "run") | {
+        "prepare": getattr(module, "prepare", lambda problem: problem),
+        "read": getattr(module, "read", lambda state, raw: raw),
+        "tolerances": tuple(map(float, tolerances or ())),
+        "defaults_only": tolerances is None,
+        "variants": tuple(map(str, getattr(module, "VARIANTS", None) or ())),
+        "traits": _traits(getattr(module, "TRAITS", {}), source),
+    }
 
 
 def _traits(declared: Any, source: Source) -> Traits:
@@ -108,4 +129,4 @@ def _traits(declared: Any, source: Source) -> Traits:
 
 
 def dataset_from(source: Source) -> Dataset:
-    return Dataset(**_common_fields(source, "draw"))
+    return Dataset(**_common_fields(source, _module(source), "draw"))

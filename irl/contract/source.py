@@ -10,6 +10,7 @@ from pkgutil import walk_packages
 from typing import Literal, NamedTuple
 
 from irl.contract.errors import StudyError, unknown
+from irl.contract.r import code as r_code
 
 Kind = Literal["method", "data set"]
 PACKAGES: dict[Kind, str] = {"method": "irl.baselines", "data set": "irl.datasets"}
@@ -32,36 +33,55 @@ class Source(NamedTuple):
 
     @property
     def home(self) -> str:
-        """A built-in one's module. A hyphen in its name may stand for an underscore."""
+        """A built-in one's module, or its R file. A hyphen may stand for an underscore."""
         homes = built_in(self.kind)
         return homes.get(self.name) or homes.get(self.name.replace("-", "_"), "")
 
     @property
     def file_name(self) -> str:
-        return f"{self.name}.py"
+        return self.name + (Path(self.path or self.home).suffix if self.is_r else ".py")
+
+    @property
+    def is_r(self) -> bool:
+        return (self.path or self.home).endswith(r_code.SUFFIXES)
+
+    def with_code(self) -> "Source":
+        """A built-in method in R is read from its file, as a user's is."""
+        if self.code is not None:
+            return self
+        return locate(self.kind, self.home)._replace(name=self.name)
 
 
 @cache
 def built_in(kind: Kind) -> dict[str, str]:
-    """The module of each name: every file of the package, in any folder, without a leading _."""
+    """The home of each name: every file of the package, in any folder, without a leading _."""
     package = PACKAGES[kind]
     modules = walk_packages(import_module(package).__path__, f"{package}.")
     found = {m.name.rpartition(".")[2]: m.name for m in modules if not m.ispkg}
-    return {name: found[name] for name in sorted(found) if "._" not in found[name]}
+    found = {name: module for name, module in found.items() if "._" not in module}
+    if kind == "method":
+        scripts = Path(import_module(package).__path__[0]).rglob("[!_]*.R")
+        found |= {file.stem: str(file) for file in scripts}
+    return dict(sorted(found.items()))
 
 
 def locate(kind: Kind, name_or_path: str | os.PathLike[str], folder: Path = Path()) -> Source:
     """A relative path is taken from `folder`."""
     text = os.fspath(name_or_path)
-    if not text.endswith(".py"):
+    is_r = text.endswith(r_code.SUFFIXES)
+    if is_r and kind != "method":
+        raise StudyError(f"only a method may be written in R, and {text} is given as a {kind}.")
+    if not is_r and not text.endswith(".py"):
         if not Source(kind, text).home:
             hint = unknown(kind, text, built_in(kind))
-            raise StudyError(f"{hint} (The name of your own file must end in .py.)")
+            endings = ".py or .R" if kind == "method" else ".py"
+            raise StudyError(f"{hint} (The name of your own file must end in {endings}.)")
         return Source(kind, text)
     path = folder / Path(text).expanduser()
     try:
         code, real = path.read_bytes(), path.resolve()
-        return Source(kind, path.stem, code, str(real), _helpers(real.parent, code))
+        helpers = r_code.sourced(real.parent, code) if is_r else _helpers(real.parent, code)
+        return Source(kind, path.stem, code, str(real), tuple(sorted(helpers.items())))
     except OSError as error:
         raise StudyError(f"cannot read the {kind} file {path}: {error.strerror}.") from error
 
@@ -95,7 +115,7 @@ def with_parents(name: str) -> list[str]:
     return [".".join(parts[: count + 1]) for count in range(len(parts))]
 
 
-def _helpers(folder: Path, code: bytes) -> tuple[tuple[str, bytes], ...]:
+def _helpers(folder: Path, code: bytes) -> dict[str, bytes]:
     found: dict[str, bytes] = {}
     waiting = list(imported_names(code))
     while waiting:
@@ -107,7 +127,7 @@ def _helpers(folder: Path, code: bytes) -> tuple[tuple[str, bytes], ...]:
                 if file not in found and (folder / file).is_file():
                     found[file] = (folder / file).read_bytes()
                     waiting += imported_names(found[file], ".".join(file.split("/")[:-1]))
-    return tuple(sorted(found.items()))
+    return found
 
 
 def _is_library(folder: Path, name: str) -> bool:

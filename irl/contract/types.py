@@ -149,7 +149,8 @@ class Plugin:
         absent = [
             wanted
             for name, wanted in self.requires.items()
-            if find_spec(name.partition(".")[0]) is None or _is_too_old(wanted)
+            if find_spec(name.partition(".")[0]) is None
+            or is_older(installed_version(wanted), wanted)
         ]
         if not absent:
             return None
@@ -198,13 +199,13 @@ def installed_version(requirement: str) -> str | None:
         return None
 
 
-def _is_too_old(requirement: str) -> bool:
+def is_older(present: str | None, requirement: str) -> bool:
     """By release numbers alone: a release candidate counts as its release."""
-    least, present = requirement.partition(">=")[2], installed_version(requirement)
+    least = requirement.partition(">=")[2]
     if not least or present is None:
         return False
     have, need = (
-        [*map(int, re.findall(r"\d+", re.split(r"[^\d. ]", text)[0])), 0, 0, 0][:4]
+        [*map(int, re.findall(r"\d+", re.split(r"[^-\d. ]", text)[0])), 0, 0, 0][:4]
         for text in (present, least)
     )
     return have < need

@@ -139,9 +139,12 @@ def checked_fit(fit: Any, problem: Problem) -> Fit:
     count, train = lambdas.size, problem.train
     shape = (count, *class_axis(problem.family, train), train.X.shape[1])
     if count and (lambdas.ndim, intercepts.shape, coefs.shape) != (1, shape[:-1], shape):
+        is_turned = coefs.shape == shape[::-1] != shape
         raise ValueError(
             f"for {count} values of λ, coefs must have shape {shape} and intercepts "
             f"{shape[:-1]}, not {coefs.shape} and {intercepts.shape}"
+            + ". Transpose coefs: it needs a row for each λ"
+            * is_turned
         )
     if not np.isfinite(lambdas.sum() + intercepts.sum() + coefs.sum()):
         raise ValueError("the path holds NaN or infinite values")

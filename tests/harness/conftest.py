@@ -48,7 +48,7 @@ class Desk:
 
 @pytest.fixture
 def desk(tmp_path, monkeypatch):
-    for plugin in PLUGINS.glob("*.py"):
+    for plugin in PLUGINS.glob("*.*"):
         shutil.copy(plugin, tmp_path)
     monkeypatch.chdir(tmp_path)
     return Desk(tmp_path)

@@ -17,6 +17,7 @@ from irl.harness.study.plan import Plan, Setting
 
 _NOT_RUN = {"mode": "default", "status": "not_run", "detail": "the run was interrupted"}
 _TEXT_COLUMNS = (
+    "draw_id",
     "family",
     "detail",
     "selected",
@@ -29,7 +30,15 @@ _DRAWN = ("family", "n", "p")
 _NEW_COLUMNS = {  # by the version that brought them
     2: ("n_validation", "n_test", "variant", "f1", "deviance_explained", "auc", "points"),
     3: (
-        *("decoys", "target_fdr", "method_seed", "machine", "concordance", "discoveries"),
+        *(
+            "draw_id",
+            "decoys",
+            "target_fdr",
+            "method_seed",
+            "machine",
+            "concordance",
+            "discoveries",
+        ),
         *("n_discoveries", "discovery_size", "true_discoveries", "false_discoveries"),
         *("false_share", "true_found", "decoys_selected", "decoy_discoveries", "decoy_share"),
     ),
@@ -51,6 +60,7 @@ def cells_of(setting: Setting) -> Row:
     }
     named = {"setting": setting.label, "group": setting.group, "dataset": setting.dataset.name}
     options = setting.options.model_dump(include={"n_threads", "decoys", "method_seed"})
+    named["draw_id"] = "d" + digest([setting.seed, setting.contents, setting.options.decoys])[:12]
     return shown | named | options | {"target_fdr": setting.options.fdr}
 
 

@@ -11,6 +11,7 @@ COLUMNS = {
     "setting": "the setting's label, unique in its study",
     "group": "the name of the study's block of settings, such as 'Table 1' or 'rows'",
     "dataset": "the data set's name",
+    "draw_id": "equal for settings that have the same draws, replication by replication",
     "family": "the family's spelling",
     "n": "training rows",
     "p": "features, not counting decoys",

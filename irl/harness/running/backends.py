@@ -10,14 +10,13 @@ from contextlib import suppress
 
 from irl.contract.errors import StudyError, describe
 from irl.harness.results.store import Record
-from irl.harness.running.environment import describe_environment
+from irl.harness.running.environment import Software, describe_environment
 from irl.harness.running.protocols import run_protocol
 from irl.harness.running.trial import Task, Trial
 from irl.harness.study.size import local_memory
 from irl.harness.workers.pool import WorkersByThread
 
 Finished = list[tuple[Record, dict[str, str]]]  # records still to be stored, with environments
-Software = tuple[tuple[str, ...], str]  # the arguments of describe_environment
 _CONNECT_SECONDS = 10
 
 
@@ -30,7 +29,7 @@ class LocalBackend:
         on_compile: Callable[[str], None],
     ) -> None:
         self._jobs, self._keep, self._on_compile = jobs, keep, on_compile
-        self._environment = describe_environment(*software)
+        self._environment = describe_environment(software)
         self._threads = ThreadPoolExecutor(jobs)
         self._workers = WorkersByThread()
 
@@ -129,7 +128,7 @@ def _run_on_cluster(run_id: str, software: Software, sealed: _Sealed) -> Finishe
     pool = _CLUSTER_RUNS.setdefault(run_id, WorkersByThread())
     workers = pool.mine(sealed.task.directory, limit / threads if limit else None)
     records = run_protocol(Trial(sealed.task, workers, on_compile=lambda method: None))
-    return [(record, describe_environment(*software)) for record in records]
+    return [(record, describe_environment(software)) for record in records]
 
 
 def _end_run(run_id: str) -> None:

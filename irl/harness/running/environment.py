@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 import scipy.linalg  # noqa: F401 (loads the BLAS that is to be described)
 from threadpoolctl import threadpool_info
@@ -20,22 +21,34 @@ from irl.harness.study.plan import Plan
 _ALWAYS = ("numpy", "scipy", "numba", "scikit-learn")
 
 
-def libraries_of(plan: Plan) -> tuple[str, ...]:
+class Software(NamedTuple):
+    libraries: tuple[str, ...]
+    threads: str
+    r_versions: tuple[tuple[str, str], ...]  # which every worker is checked to have
+
+
+def software_of(plan: Plan) -> Software:
     parts = [part for setting in plan.settings for part in (setting.dataset, *setting.methods)]
     required = sorted({name for part in parts for name in part.description.requires.values()})
-    return tuple(dict.fromkeys([*_ALWAYS, *map(distribution_of, required)]))
+    threads = sorted({setting.options.n_threads for setting in plan.settings})
+    return Software(
+        tuple(dict.fromkeys([*_ALWAYS, *map(distribution_of, required)])),
+        ", ".join(map(str, threads)),
+        tuple(sorted({pair for part in parts for pair in part.description.r_versions.items()})),
+    )
 
 
 @cache
-def describe_environment(libraries: tuple[str, ...], n_threads: str) -> dict[str, str]:
-    versions = {name: installed_version(name) for name in libraries}
+def describe_environment(software: Software) -> dict[str, str]:
+    versions = {name: installed_version(name) for name in software.libraries}
+    versions |= software.r_versions
     return {
         "machine": f"{_processor()}, {os.cpu_count()} cores, id {_machine_id()}",
         "CPU": _processor(),
         "cores": str(os.cpu_count()),
         "system": f"{platform.system()} {platform.machine()}",
         "BLAS": _blas(),
-        "threads": n_threads,
+        "threads": software.threads,
         "Python": platform.python_version(),
         "irl-lasso": irl.__version__,
         "commit": _commit(),

@@ -13,7 +13,7 @@ from irl.harness.results.from_records import describe_run, read_results
 from irl.harness.results.store import Record, Row, Store, ran_out_of_time, worth_retrying
 from irl.harness.results.tables import Results
 from irl.harness.running.backends import DaskBackend, Finished, LocalBackend
-from irl.harness.running.environment import describe_environment, libraries_of
+from irl.harness.running.environment import describe_environment, software_of
 from irl.harness.running.trial import Task
 from irl.harness.study.declared_files import file_digest
 from irl.harness.study.fingerprint import digest
@@ -75,8 +75,7 @@ class _Run:
             for setting in plan.settings
             for method in setting.methods
         }
-        threads = sorted({setting.options.n_threads for setting in plan.settings})
-        self.software = (libraries_of(plan), ", ".join(map(str, threads)))
+        self.software = software_of(plan)
         self._out_of_time: set[tuple[str, str]] = set()
         self._compiling: set[str] = set()
         self._stale: Counter[str] = Counter()
@@ -156,7 +155,7 @@ class _Run:
             if self._stored(task.setting, method, task.replication):  # by an identical setting
                 self._kept.append(method.name)
             elif cells := self._reason_not_to_fit(task.setting, method):
-                self.keep(task.failure(method, cells), describe_environment(*self.software))
+                self.keep(task.failure(method, cells), describe_environment(self.software))
             else:
                 methods.append(method)
         return replace(task, methods=tuple(methods))

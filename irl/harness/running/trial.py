@@ -12,6 +12,7 @@ from irl.harness.study.fingerprint import plugin_digest
 from irl.harness.study.parts import Part
 from irl.harness.study.plan import Setting
 from irl.harness.workers import judge, measure
+from irl.harness.workers.describe import describe_plugin
 from irl.harness.workers.pool import Workers
 
 
@@ -136,7 +137,15 @@ class Trial:
     def _verify(self, part: Part) -> None:
         if part.source in self._workers.verified:
             return
-        if plugin_digest(part.source, part.description.requires) != part.digest:
+        here = part.description
+        if part.source.is_r:  # only this machine's R can tell its versions
+            asked = partial(describe_plugin, part.source)
+            reply = self._workers.ask(part.source, asked, self.options.n_threads)
+            self._keep(part, reply.output)
+            if reply.failure:  # the fit will fail too, and say why
+                return
+            here = reply.value
+        if plugin_digest(part.source, here.requires, here.r_versions) != part.digest:
             raise StudyError(
                 f"a worker has other code or library versions for {part.name} than the run began "
                 "with. Run the command again; on a cluster, first install the same versions "

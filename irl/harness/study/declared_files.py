@@ -70,7 +70,7 @@ def fixed_files_digest(source: Source, description: Description, folder: Path) -
         may_be_absent = "$" in entry or (description.takes_any and entry.isidentifier())
         if not paths and not may_be_absent:
             hint = unknown("parameter or file", entry, description.parameters)
-            raise StudyError(f"FILES in {source.name}.py: {hint}")
+            raise StudyError(f"FILES in {source.file_name}: {hint}")
         found.append(paths)
     return content_digest(found)
 

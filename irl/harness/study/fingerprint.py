@@ -3,13 +3,14 @@
 import ast
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import irl
+from irl.contract.r import code as r_code
 from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
 from irl.contract.types import installed_version
 
@@ -17,6 +18,7 @@ from irl.contract.types import installed_version
 MEASUREMENT_VERSION = 3
 _PACKAGE = Path(irl.__file__).parent
 _SOLVER = irl._HOMES["fit_path"]
+_FOLDS = "irl.contract.folds"
 _LIBRARIES = {"numba": "numba", "pandas": "pandas", "sklearn": "scikit-learn"}
 
 
@@ -24,8 +26,12 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def plugin_digest(source: Source, requires: dict[str, str]) -> str:
+def plugin_digest(
+    source: Source, requires: dict[str, str], r_versions: Mapping[str, str] | None = None
+) -> str:
     """Hash a plug-in's code, the package's code and data that it reaches, and their libraries."""
+    if source.is_r:
+        return digest([_r_codes(source.with_code()), r_versions])
     names = _own_imports(source)
     if source.code is not None and source.kind == "method":
         names.append(_SOLVER)  # however it gets there
@@ -41,8 +47,17 @@ def plugin_digest(source: Source, requires: dict[str, str]) -> str:
     return digest([codes, {name: installed_version(name) for name in libraries}])
 
 
+def _r_codes(source: Source) -> list[str]:
+    codes = [r_code.essence(code) for code in (source.code or b"", *dict(source.helpers).values())]
+    if "foldid" in "".join(codes):
+        codes += sorted(map(_essence, _reached([_FOLDS], within=("irl",))[0].values()))
+    return codes
+
+
 def libraries_imported(source: Source) -> tuple[str, ...]:
     """What the plug-in's own files may import from elsewhere. Some names are not modules."""
+    if source.is_r:
+        return ()
     names = _reached(_own_imports(source), within=PACKAGES.values())[1]
     helpers = {name.partition("/")[0].removesuffix(".py") for name, _ in source.helpers}
     modules = {module for name in names for module in with_parents(name)}
@@ -88,7 +103,7 @@ def _behind_public_name(name: str) -> list[str] | None:
     meant = [home for home in published if third in (home.rpartition(".")[2], "", "*")]
     for kind, loader in (("method", ".load_method"), ("data set", ".load_dataset")):
         if any(home.endswith(loader) for home in meant):
-            meant += built_in(kind).values()
+            meant += [home for home in built_in(kind).values() if home.startswith("irl.")]
     return meant
 
 

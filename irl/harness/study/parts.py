@@ -58,11 +58,12 @@ class Parts:
         return self._contents[repr(value)]
 
     def _part(self, source: Source) -> Part:
-        description = describe_plugin(source) if source.code is None else _described_apart(source)
+        is_ours = source.code is None and not source.is_r
+        description = describe_plugin(source) if is_ours else _described_apart(source)
         return Part(
             source,
             description,
-            digest=fingerprint.plugin_digest(source, description.requires),
+            digest=fingerprint.plugin_digest(source, description.requires, description.r_versions),
             contents=declared_files.fixed_files_digest(source, description, self.folder),
             libraries=(*description.requires, *fingerprint.libraries_imported(source)),
         )
@@ -73,7 +74,7 @@ def _described_apart(source: Source) -> Description:
     with closing(Worker(source, 1, Path.cwd())) as worker:
         reply = worker.ask(partial(describe_plugin, source))
     if reply.failure:
-        detail, file = reply.failure["detail"], f"{source.name}.py"
+        detail, file = reply.failure["detail"], source.file_name
         opening = "" if file in detail else f"the {source.kind} file {file} failed to load: "
         error = StudyError(opening + detail)
         error.add_note(reply.output)

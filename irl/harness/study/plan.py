@@ -246,7 +246,9 @@ def _command(
 ) -> str:
     words = ["irl", "run", study or "STUDY.toml"]
     if methods is not None:
-        names = [part.name + ("" if part.source.code is None else ".py") for part in methods]
+        names = [
+            part.name if part.source.code is None else part.source.file_name for part in methods
+        ]
         words += ["--methods", ",".join(names)]
     if replications is not None:
         words += ["--replications", str(replications)]

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hint
 import numpy as np
 
 from irl.contract.loading import dataset_from, method_from
+from irl.contract.r.script import RMethod
 from irl.contract.source import Source
 from irl.contract.types import Dataset, Family, Traits
 from irl.problem import families
@@ -29,6 +30,7 @@ class Description(NamedTuple):
     defaults_only: bool = False
     traits: Traits = Traits()
     summary: str = ""
+    r_versions: Mapping[str, str] = {}  # of R and its packages
 
 
 class Parameter(NamedTuple):
@@ -44,7 +46,8 @@ def describe_plugin(source: Source) -> Description:
     if isinstance(plugin, Dataset):
         return Description(*common, *_parameters(plugin))
     search = plugin.tolerances, plugin.variants, plugin.defaults_only
-    return Description(*common, {}, False, *search, plugin.traits, plugin.description)
+    versions = plugin.script.versions if isinstance(plugin, RMethod) else {}
+    return Description(*common, {}, False, *search, plugin.traits, plugin.description, versions)
 
 
 def plain(value: Any) -> Any:

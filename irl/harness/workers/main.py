@@ -1,6 +1,5 @@
 """A worker process: makes the calls that come pickled on standard input, until its parent ends."""
 
-import ctypes
 import faulthandler
 import hashlib
 import os
@@ -16,23 +15,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from irl.contract.errors import StudyError
+from irl.contract.errors import NotInstalled, RError, StudyError
 from irl.contract.loading import describe_with_place
+from irl.contract.processes import death_with_parent
+from irl.contract.r.session import SOURCED
 from irl.contract.staging import PACKAGE_PREFIX
 from irl.contract.types import Unavailable
 from irl.harness.workers.clock import CLOCK
 
 
 def _die_with(parent: int) -> None:
-    if sys.platform == "linux":
-        # The kernel does it, so it also works while a C call holds the interpreter's lock.
-        set_parent_death_signal = 1
-        ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)
+    if ask_the_kernel := death_with_parent():
+        ask_the_kernel()
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(1)
-        os._exit(1)
+        os.killpg(os.getpid(), signal.SIGKILL)  # with R, or whatever else it started
 
     # Windows keeps a dead parent's number: there the closed pipe ends the worker, after its fit.
     if sys.platform != "win32" and (sys.platform != "linux" or os.getppid() != parent):
@@ -47,6 +46,11 @@ def _attempt(call: Callable[[], Any]) -> tuple[Any, tuple[str, str] | None]:
         return call(), None
     except Unavailable as error:
         return None, ("unsupported", str(error))
+    except NotInstalled as error:
+        return None, ("not_installed", str(error))
+    except RError as error:
+        print(f"Error in R: {error}", *error.places, sep="\n  ", file=sys.stderr)
+        return None, ("crashed", str(error))
     except BaseException as error:
         with suppress(Exception):
             os.write(2, traceback.format_exc().encode(errors="replace"))
@@ -67,6 +71,10 @@ def _note_imports(folder: Path, found: dict[str, str]) -> None:
             if not is_ours and not {"site-packages", "__pycache__"} & set(own.parts):
                 content = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
                 found.setdefault(own.as_posix(), content)
+    for script in map(Path, SOURCED):
+        with suppress(OSError, ValueError):
+            name = Path(os.path.relpath(script, folder)).as_posix()
+            found.setdefault(name, hashlib.sha256(script.read_bytes()).hexdigest()[:16])
 
 
 def main() -> None:
@@ -90,8 +98,8 @@ def main() -> None:
     with suppress(EOFError):
         while True:
             answer = _attempt(pickle.load(requests))
-            if folders and n_modules != len(sys.modules):
-                n_modules = len(sys.modules)
+            if folders and n_modules != len(sys.modules) + len(SOURCED):
+                n_modules = len(sys.modules) + len(SOURCED)
                 _note_imports(folders[0], imported)
                 send("imported", imported)
             send("answer", answer)

@@ -1,5 +1,7 @@
 """Inside a method's worker: warm it up, and time one fit."""
 
+import os
+import signal
 import sys
 import warnings
 from contextlib import suppress
@@ -15,6 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from irl.contract.loading import method_from
 from irl.contract.posing import make_problem
+from irl.contract.r.script import RMethod
+from irl.contract.r.session import Session
 from irl.contract.source import Source
 from irl.contract.types import Draw, Fit, Method, Problem, Sample
 from irl.contract.validation import checked_fit, shortfall
@@ -27,7 +31,7 @@ from irl.problem.matrix import is_sparse
 
 # A method that hangs must not hang the run in its untimed steps either.
 _UNTIMED_GRACE_SECONDS = 10.0
-_warm: set[tuple[str, bool]] = set()
+_warm: set[tuple[str, bool, int | None]] = set()
 
 
 class FitRequest(NamedTuple):
@@ -75,8 +79,23 @@ def _limit_threads(n_threads: int, n_modules: int) -> None:
     threadpool_limits(n_threads)
 
 
+def _r_process(method: Method) -> int | None:
+    """Its number, if the method has one. It is R that says where it is when time runs out."""
+    if not isinstance(method, RMethod):
+        return None
+    session = method.script.session()
+    if sys.platform != "win32":
+        signal.signal(signal.SIGUSR1, lambda *_: _end_with(session))
+    return session.pid
+
+
+def _end_with(session: Session) -> None:
+    session.say_where_it_is()
+    os._exit(1)
+
+
 def _warm_up(method: Method, problem: Problem, time_limit: float) -> None:
-    kind = (problem.family, is_sparse(problem.train.X))
+    kind = (problem.family, is_sparse(problem.train.X), _r_process(method))
     if kind not in _warm:
         _warm.add(kind)
         activity = "a warm-up on 60 rows"
@@ -96,16 +115,19 @@ def _timed(
     allowed = 3 * request.time_limit + _UNTIMED_GRACE_SECONDS
     seed_globals(request.seed)
     own = deepcopy(problem)  # a method may write to its input
+    r_process = _r_process(method)
     with CLOCK.limit(allowed, "prepare()"):
         state = method.prepare(own)
     _limit_threads(problem.n_threads, len(sys.modules))
-    memory = PeakMemory() if request.memory else None
+    memory = PeakMemory(r_process) if request.memory else None
     before = (CLOCK.paused_seconds, len(sys.modules))
     with CLOCK.limit(request.time_limit, "the fit"):
         start = CLOCK.now()
         raw = method.run(state)
         seconds = CLOCK.now() - start
     was_warm = before == (CLOCK.paused_seconds, len(sys.modules))
+    if r_process:
+        seconds, was_warm = raw.seconds, raw.was_warm
     if memory:
         memory.stop()
     with CLOCK.limit(allowed, "read()"):

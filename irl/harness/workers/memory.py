@@ -19,34 +19,34 @@ def megabytes(X: Any) -> float:
     )
 
 
-def _status_megabytes(field: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
-
-
-def _resident_megabytes() -> float:
-    # Freed blocks that the allocator keeps would be reused unseen: hand them back first.
-    with suppress(AttributeError):  # only glibc has it
-        ctypes.CDLL(None).malloc_trim(0)
-    return _status_megabytes("VmRSS")
-
-
 class PeakMemory:
     """Measures from its creation to `stop`. Only Linux can reset a process's high-water mark."""
 
-    def __init__(self) -> None:
+    def __init__(self, pid: int | None = None) -> None:
+        self._folder = Path("/proc", str(pid or "self"))
         try:
-            _status_megabytes("VmRSS")
-            self._before = _resident_megabytes()
-            Path("/proc/self/clear_refs").write_text("5")
+            self._status("VmRSS")
+            self._before = self._resident()
+            (self._folder / "clear_refs").write_text("5")
         except OSError:
             self._before = np.nan
         self._peak = self._kept = np.nan
 
     def stop(self) -> None:
         if not np.isnan(self._before):
-            self._peak = _status_megabytes("VmHWM")
-            self._kept = _resident_megabytes() - self._before
+            self._peak = self._status("VmHWM")
+            self._kept = self._resident() - self._before
+
+    def _status(self, field: str) -> float:
+        lines = (self._folder / "status").read_text().splitlines()
+        kilobytes = (int(line.split()[1]) for line in lines if line.startswith(field))
+        return next(kilobytes, np.nan) * 1024 / 1e6
+
+    def _resident(self) -> float:
+        # Freed blocks that the allocator keeps would be reused unseen: hand them back first.
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
+        return self._status("VmRSS")
 
     def cells(self, coefs: Any) -> dict[str, float]:
         # Pages of zeros that were never written take no memory, so they are not subtracted.

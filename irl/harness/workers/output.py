@@ -17,8 +17,8 @@ USUAL_SECTION = "the fit"  # needs no title where it comes first
 _MARK = "\x1e"
 # What every traceback would begin with: the harness, the importer and a stub.
 _OUR_FRAMES = re.compile(
-    r'^  File "(?:…[/\\]irl[/\\](?:harness|contract[/\\](?:load|stag)ing)|<frozen |.*_irl_plugin_)'
-    r".*\n(?:    .*\n)*",
+    r'^  File "(?:…[/\\]irl[/\\](?:harness|contract[/\\](?:r[/\\]|(?:load|stag)ing))'
+    r"|<frozen |.*_irl_plugin_).*\n(?:    .*\n)*",
     re.MULTILINE,
 )
 

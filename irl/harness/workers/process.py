@@ -18,6 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from irl.contract.errors import StudyError
+from irl.contract.processes import cause_of_death
 from irl.contract.source import Source
 from irl.harness.workers.clock import PATIENCE
 from irl.harness.workers.output import Capture, tidied, without_paths
@@ -139,8 +140,7 @@ class Worker:
     def _cause_of_death(self) -> str | None:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(timeout=5)
-        code = self._process.returncode or 0
-        return signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        return cause_of_death(self._process.returncode)
 
     def close(self) -> None:
         with self._ending:

@@ -1,0 +1,1 @@
+"""Methods written in R: their code, the R process that runs them, and what passes to and fro."""
