@@ -1,0 +1,1 @@
+"""Methods that return discoveries at a stated false discovery rate."""

@@ -1,0 +1,81 @@
+"""A test of "no feature matters", which must reject before anything is reported."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve
+
+from irl.problem.families import Floats
+from irl.problem.matrix import blocks
+from irl.selection.features import Columns
+from irl.selection.kernels import Indices
+
+_MARGINAL_SHARE = 0.8  # of the level; the rest goes to columns cleared of the others
+_CLEARING_WORK = 2e10  # beyond it the second test is left out
+_RIDGE = 1e-4
+
+
+def global_pvalue(
+    columns: Columns,
+    free: Indices,
+    fixed: Floats,
+    residual: Floats,
+    curvature: Floats,
+    groups: Indices | None,
+    is_exchangeable: bool,
+    level: float,
+    rng: np.random.Generator,
+) -> float:
+    """Compare the largest score statistic with its values on resampled residuals.
+
+    Exchangeable rows are permuted, which is exact. Otherwise signs are flipped, a group at a time.
+    The residuals are the null model's, and `fixed` holds its columns.
+    """
+    n, count = columns.n, int(np.clip(30 / level, 199, 9999))
+    labels = np.arange(n) if groups is None else groups
+    summing = sparse.csr_array((np.ones(n), (np.arange(n), labels)))
+    projector = np.linalg.pinv((fixed * curvature) @ fixed.T, hermitian=True) @ (fixed * curvature)
+    seed = rng.integers(2**63)
+
+    def pvalue(tested: Columns, chosen: Indices) -> float:
+        draw, largest = np.random.default_rng(seed), []
+        if not is_exchangeable:
+            # Flips leave these sums of squares as they are.
+            variance = np.empty(len(chosen))
+            for part in blocks(len(chosen), n):
+                x = tested.take(chosen[part])
+                x -= x @ projector.T @ fixed
+                sandwich = (((x * residual) @ summing) ** 2).sum(axis=1)
+                variance[part] = np.maximum(sandwich, 1e-9 * (residual @ residual))
+        for part in blocks(count + 1, max(n, tested.p)):
+            size = len(range(count + 1)[part])
+            if is_exchangeable:
+                rows = draw.permuted(np.tile(residual, (size, 1)), axis=1)
+            else:
+                rows = draw.choice([-1.0, 1.0], (size, summing.shape[1]))[:, labels] * residual
+            if not largest:
+                rows[0] = residual
+            if is_exchangeable:  # the first term keeps rare columns from setting the maximum
+                variance = np.maximum(tested.square_products(rows**2), residual @ residual)[
+                    :, chosen
+                ]
+            else:
+                rows -= rows @ fixed.T @ projector
+            largest.append((tested.products(rows)[:, chosen] ** 2 / variance).max(axis=1))
+        statistics = np.concatenate(largest)
+        return float(np.mean(statistics >= statistics[0] * (1 - 1e-9)))
+
+    if not residual.any():
+        return 1.0
+    found = pvalue(columns, free) / _MARGINAL_SHARE
+    if found > level and n * len(free) * min(n, len(free)) <= _CLEARING_WORK:
+        cleared = Columns(_cleared(columns.take(free)).T, np.ones(n))
+        found = min(found, pvalue(cleared, np.arange(len(free))) / (1 - _MARGINAL_SHARE))
+    return min(found, 1.0)
+
+
+def _cleared(x: Floats) -> Floats:
+    """Each column less its ridge fit on the others: it shows effects that cancel marginally."""
+    p, n = x.shape
+    if p <= n:
+        return np.asarray(solve(x @ x.T + _RIDGE * n * np.eye(p), x, assume_a="pos"))
+    return np.asarray(solve(x.T @ x + _RIDGE * p * np.eye(n), x.T, assume_a="pos").T)

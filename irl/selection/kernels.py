@@ -1,0 +1,422 @@
+"""The compiled part: Laplace's approximation for one support, and a Markov chain over supports.
+
+Both are in one file because numba's cache notices changes only in a function's own file.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from irl.problem.families import Floats
+
+Indices = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+QUADRATIC, LOGISTIC, COUNTS = range(3)
+FLAT = 1e-4  # the prior precision of the intercept and the kept columns, on a standardised scale
+RESCALE = -1  # a visit to the prior's scale, in place of a column
+_SETTLED = 0.01  # Newton stops at this expected gain in log likelihood; less costs more steps
+_MOST_STEPS = 60
+_RAREST_RETURN = -10.0  # log chance; a quadratic model says nothing useful of rarer moves
+
+
+class Model(NamedTuple):
+    """The log likelihood, as a function of the coefficients of the candidates."""
+
+    form: int
+    columns: Floats  # one in each row; the first `n_fixed` are in every support
+    n_fixed: int
+    y: Floats
+    weight: Floats
+    offset: Floats
+    theta: float  # COUNTS has the variance μ + μ²/θ
+    # QUADRATIC is −(squares − 2 moments·b + b·gram·b) / 2, and reads no row.
+    gram: Floats
+    moments: Floats
+    squares: float
+    degrees: float  # if positive, the variance is unknown, and has these degrees of freedom
+
+
+class Prior(NamedTuple):
+    n_features: float  # all of them, candidates or not
+    log_share: Floats  # a category's columns share one feature's prior
+    inflation: Floats  # φ ≥ 1, which divides each column's gain in log likelihood
+    least_scale: float
+    most_scale: float
+    most_members: int
+
+
+class Fit(NamedTuple):
+    """The posterior mode on one support."""
+
+    members: Indices
+    coefs: Floats
+    covariance: Floats
+    peak: float  # the log likelihood, less the prior's penalty
+    log_volume: float  # of the posterior, against the prior's: Occam's factor
+    residual: Floats  # the derivative of each row's log likelihood
+    curvature: Floats
+
+
+class Options(NamedTuple):
+    """Where a visit may lead: option l drops `members[l]`, and the last drops nothing."""
+
+    members: Indices  # the support with the visited column
+    coefs: Floats
+    regression: Floats  # of a visiting column on the support
+    information: float  # what is left of that column
+    gain: float
+    losses: Floats
+    log_priors: Floats
+    log_chances: Floats
+    inclusion: float  # the visited column's probability among these supports
+
+
+def _compiled(function: Function) -> Function:
+    options = {"fastmath": {"reassoc", "contract", "arcp"}, "error_model": "numpy", "nogil": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can be written to
+        return cast(Function, numba.njit(**options)(function))
+
+
+@_compiled
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@_compiled
+def _add(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(source)):
+        target[i] += factor * source[i]
+
+
+@_compiled
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    product = np.empty(len(matrix))
+    for a in range(len(matrix)):
+        product[a] = _dot(matrix[a], vector)
+    return product
+
+
+@_compiled
+def _inverse(lower: Floats) -> tuple[Floats, float]:
+    """The inverse and log determinant of a positive matrix, from its lower triangle, in place."""
+    k, log_determinant = len(lower), 0.0
+    for a in range(k):
+        floor = 1e-13 * lower[a, a]
+        for b in range(a):
+            lower[a, b] = (lower[a, b] - _dot(lower[a, :b], lower[b, :b])) / lower[b, b]
+        pivot = max(lower[a, a] - _dot(lower[a, :a], lower[a, :a]), floor)
+        lower[a, a] = np.sqrt(pivot)
+        log_determinant += np.log(pivot)
+    upper, inverse = np.zeros((k, k)), np.empty((k, k))
+    for a in range(k):
+        upper[a, a] = 1 / lower[a, a]
+        for b in range(a + 1, k):
+            upper[a, b] = -_dot(lower[b, a:b], upper[a, a:b]) / lower[b, b]
+        for b in range(a + 1):
+            inverse[a, b] = inverse[b, a] = _dot(upper[a, a:], upper[b, a:])
+    return inverse, log_determinant
+
+
+@_compiled
+def evaluate_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
+    """Return the log likelihood, less the saturated model's, and fill in its derivatives."""
+    total, theta = 0.0, model.theta
+    for i in range(len(link)):
+        h, y, a = link[i], model.y[i], model.weight[i]
+        if model.form == LOGISTIC:
+            tail = np.exp(-abs(h))
+            likelier = 1 / (1 + tail)
+            total += a * (y * h - max(h, 0.0) + np.log(likelier))
+            residual[i] = a * (y - (likelier if h > 0 else tail * likelier))
+            curvature[i] = a * tail * likelier * likelier
+        else:
+            mean = np.exp(min(h, 300.0))
+            ratio = (theta + y) / (theta + mean)
+            change = (y - mean) / (theta + mean)
+            total += a * (theta + y) * (np.log1p(change) if change > -0.5 else np.log(ratio))
+            if y > 0:
+                total += a * y * (min(h, 300.0) - np.log(y))
+            residual[i] = a * theta * change
+            curvature[i] = a * theta * ratio * mean / (theta + mean)
+    return total
+
+
+@_compiled
+def _cross(model: Model, curvature: Floats, column: int, others: Indices, out: Floats) -> None:
+    """The Hessian's entries between one column and others."""
+    if model.form == QUADRATIC:
+        for a in range(len(others)):
+            out[a] = model.gram[column, others[a]]
+        return
+    weighted, x = np.empty(len(curvature)), model.columns[column]
+    for i in range(len(x)):
+        weighted[i] = curvature[i] * x[i]
+    for a in range(len(others)):
+        out[a] = _dot(weighted, model.columns[others[a]])
+
+
+@_compiled
+def _score(model: Model, members: Indices, coefs: Floats, residual: Floats, column: int) -> float:
+    if model.form != QUADRATIC:
+        return _dot(model.columns[column], residual)
+    score: float = model.moments[column]
+    for a in range(len(members)):
+        score -= model.gram[column, members[a]] * coefs[a]
+    return score
+
+
+@_compiled
+def _combination(model: Model, members: Indices, coefs: Floats, n: int) -> Floats:
+    link = np.zeros(n)
+    for a in range(len(members)):
+        _add(link, coefs[a], model.columns[members[a], :n])
+    return link
+
+
+@_compiled
+def refit(model: Model, members: Indices, start: Floats, precision: float) -> Fit:
+    """Newton's method on the log likelihood, with a normal prior of this precision."""
+    k, n = len(members), 0 if model.form == QUADRATIC else len(model.y)
+    coefs = start.copy() if n else np.zeros(k)
+    residual, curvature = np.empty(n), np.empty(n)
+    step, gradient, covariance = np.zeros(k), np.empty(k), np.zeros((k, k))
+    peak, gain, log_determinant = -1e300, 0.0, 0.0
+    for _ in range(_MOST_STEPS):
+        link = _combination(model, members, coefs, n)
+        _add(link, 1.0, model.offset[:n])
+        value = evaluate_rows(model, link, residual, curvature) if n else -model.squares / 2
+        for a in range(k):
+            value -= (FLAT if a < model.n_fixed else precision) * coefs[a] ** 2 / 2
+        if not value >= peak - _SETTLED - 1e-12 * abs(peak):
+            gain = 0.0
+            _add(step, -0.7, step)
+            _add(coefs, -0.7 / 0.3, step)
+            continue
+        hessian = np.empty((k, k))
+        for a in range(k):
+            ridge = FLAT if a < model.n_fixed else precision
+            _cross(model, curvature, members[a], members[: a + 1], hessian[a])
+            hessian[a, a] += ridge
+            gradient[a] = _score(model, members, coefs, residual, members[a]) - ridge * coefs[a]
+        covariance, log_determinant = _inverse(hessian)
+        step = _times(covariance, gradient)
+        peak, gain = value, _dot(step, gradient) / 2
+        _add(coefs, 1.0, step)
+        if gain < _SETTLED or not n:
+            break
+    if n and gain >= _SETTLED:  # it did not settle, so claim only what was reached
+        _add(coefs, -1.0, step)
+    else:
+        peak += gain
+        change = _combination(model, members, step, n)
+        for i in range(n):
+            residual[i] -= curvature[i] * change[i]
+    log_volume = ((k - model.n_fixed) * np.log(precision) - log_determinant) / 2
+    return Fit(members, coefs, covariance, peak, log_volume, residual, curvature)
+
+
+@_compiled
+def _height(model: Model, peak: float) -> float:
+    """A peak's part in the log marginal likelihood. An unknown variance is integrated out."""
+    if model.degrees > 0:
+        return float(-model.degrees / 2 * np.log(max(-peak, 1e-11 * model.squares)))
+    return peak
+
+
+@_compiled
+def _position(members: Indices, column: int) -> int:
+    for a in range(len(members)):
+        if members[a] == column:
+            return a
+    return len(members)
+
+
+@_compiled
+def _log_odds(prior: Prior, size: int) -> float:
+    """Of a support of this size against one of its subsets, under a Beta(1, p) share."""
+    return float(np.log(size / max(2 * prior.n_features - size, prior.n_features)))
+
+
+@_compiled
+def _options(
+    model: Model, prior: Prior, fit: Fit, precision: float, column: int, rates: Floats, bend: Floats
+) -> Options:
+    """Weigh the supports next to `fit` that hold the column or lack it, by its quadratic model."""
+    k, place = len(fit.members), _position(fit.members, column)
+    size = max(k, place + 1)
+    members, coefs, variances = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    for a in range(k):
+        members[a], coefs[a], variances[a] = fit.members[a], fit.coefs[a], fit.covariance[a, a]
+    regression, information, gain = np.zeros(k), 1.0, 0.0
+    if place == k:
+        members[k], cross = column, np.empty(size)
+        _cross(model, fit.curvature, column, members, cross)
+        regression = _times(fit.covariance, cross)
+        information = max(cross[k] - _dot(regression, cross), 0.0) + precision
+        score = _score(model, fit.members, fit.coefs, fit.residual, column)
+        coefs[k], variances[k] = score / information, 1 / information
+        gain = score * coefs[k] / 2
+        for a in range(k):
+            coefs[a] -= regression[a] * coefs[k]
+            variances[a] += regression[a] ** 2 / information
+    losses, log_priors, chances = np.zeros(size + 1), np.zeros(size + 1), np.zeros(size + 1)
+    log_odds, top = _log_odds(prior, size - model.n_fixed), _height(model, fit.peak + gain)
+    all_rates, most = 0.0, 0.0
+    for a in range(model.n_fixed, size):
+        member, variance = members[a], max(variances[a], 1e-300)
+        losses[a] = coefs[a] ** 2 / (2 * variance)
+        loss = top - _height(model, fit.peak + gain - losses[a])
+        loss += bend[member] * loss * loss if a < k else 0.0
+        log_priors[a] = -log_odds - prior.log_share[member]
+        chances[a] = (
+            log_priors[a] - loss / prior.inflation[member] - np.log(precision * variance) / 2
+        )
+        most, all_rates = max(most, chances[a]), all_rates + rates[member]
+    if size > prior.most_members and place == k:
+        chances[size] = -1e3
+    total, unweighted = 0.0, 0.0
+    log_chances = np.full(size + 1, -1e3)
+    for a in range(model.n_fixed, size + 1):
+        rate = rates[members[a]] if a < size else all_rates
+        log_priors[a] += np.log(rate)
+        log_chances[a] = chances[a] - most + np.log(rate)
+        chances[a] = np.exp(chances[a] - most)
+        total, unweighted = total + rate * chances[a], unweighted + chances[a]
+    log_total = np.log(total)
+    for a in range(size + 1):
+        log_chances[a] -= log_total
+    inclusion = 1 - chances[place] / unweighted
+    return Options(
+        members, coefs, regression, information, gain, losses, log_priors, log_chances, inclusion
+    )
+
+
+@_compiled
+def _predicted(fit: Fit, options: Options, choice: int, precision: float) -> Fit:
+    """The fit of the chosen support if the log likelihood is quadratic: two rank-one updates."""
+    k, size = len(fit.members), len(options.members)
+    wide, log_volume = np.zeros((size, size)), fit.log_volume
+    for a in range(k):
+        _add(wide[a], 1.0, fit.covariance[a])
+    if size > k:
+        direction = np.ones(size)
+        for a in range(k):
+            direction[a] = -options.regression[a]
+        for a in range(size):
+            _add(wide[a], direction[a] / options.information, direction)
+        log_volume += np.log(precision / options.information) / 2
+    peak = fit.peak + options.gain - options.losses[choice]
+    if choice == size:
+        return Fit(
+            options.members, options.coefs, wide, peak, log_volume, fit.residual, fit.curvature
+        )
+    members, coefs = np.empty(size - 1, np.int64), np.empty(size - 1)
+    covariance, pivot = np.empty((size - 1, size - 1)), max(wide[choice, choice], 1e-300)
+    for a in range(size - 1):
+        old = a + (a >= choice)
+        slope = wide[old, choice] / pivot
+        members[a] = options.members[old]
+        coefs[a] = options.coefs[old] - slope * options.coefs[choice]
+        _add(wide[old], -slope, wide[choice])
+        for b in range(size - 1):
+            covariance[a, b] = wide[old, b + (b >= choice)]
+    log_volume -= np.log(precision * pivot) / 2
+    return Fit(members, coefs, covariance, peak, log_volume, fit.residual, fit.curvature)
+
+
+@_compiled
+def _visit(
+    model: Model,
+    prior: Prior,
+    fit: Fit,
+    precision: float,
+    column: int,
+    rates: Floats,
+    bend: Floats,
+    uniforms: Floats,
+) -> tuple[Fit, float]:
+    """Add the column, swap it for a member, drop a member, or stay.
+
+    The quadratic model proposes, and a refit on the real likelihood accepts or refuses.
+    """
+    options = _options(model, prior, fit, precision, column, rates, bend)
+    k, size = len(fit.members), len(options.members)
+    choice, left = size, uniforms[0]  # option k is the present support, either way
+    for a in range(model.n_fixed, size):
+        left -= np.exp(options.log_chances[a])
+        if left < 0:
+            choice = a
+            break
+    if choice == k:
+        return fit, options.inclusion
+    new = _predicted(fit, options, choice, precision)
+    if model.form == QUADRATIC:
+        return new, options.inclusion
+    new = refit(model, new.members, new.coefs, precision)
+    rise, loss = new.peak - fit.peak, options.losses[choice]
+    mover = options.members[choice] if choice < k else column
+    if size > k:
+        tempered = (rise + loss) / prior.inflation[column] - loss / prior.inflation[mover]
+    else:
+        tempered = rise / prior.inflation[mover]
+        # Near separation a drop costs far more than the quadratic model says. Learn by how much.
+        bend[mover] += 0.3 * (max(-rise - loss, 0.0) / max(loss, 0.1) ** 2 - bend[mover])
+    back = _options(model, prior, new, precision, mover, rates, bend)
+    undo = _position(back.members, column) if size > k else len(back.members)
+    log_ratio = tempered + new.log_volume - fit.log_volume
+    log_ratio += options.log_priors[choice] - options.log_priors[k]
+    log_ratio += max(back.log_chances[undo], _RAREST_RETURN) - options.log_chances[choice]
+    return (new if np.log(uniforms[1]) < log_ratio else fit), options.inclusion
+
+
+@_compiled
+def run_chain(
+    model: Model,
+    prior: Prior,
+    members: Indices,
+    coefs: Floats,
+    scale: float,
+    rates: Floats,
+    visits: Indices,
+    uniforms: Floats,
+    supports: NDArray[np.bool_],
+    inclusions: Floats,
+) -> tuple[Fit, float, float]:
+    """Make the visits, which were drawn in proportion to `rates`.
+
+    Fills `supports` with evenly spaced states, and `inclusions` with what each visit thought of
+    its column. Returns the last fit and scale, and the mean log posterior of those states.
+    """
+    fit, bend = refit(model, members, coefs, scale**-2), np.zeros(len(rates))
+    stored, log_posterior = 0, 0.0
+    for t in range(len(visits)):
+        if visits[t] != RESCALE:
+            fit, inclusions[t] = _visit(
+                model, prior, fit, scale**-2, visits[t], rates, bend, uniforms[t]
+            )
+        else:
+            _add(bend, -0.02, bend)
+            reach = 3 / np.sqrt(len(fit.members) - model.n_fixed + 1)
+            other = scale * np.exp(reach * (2 * uniforms[t, 0] - 1))
+            if prior.least_scale <= other <= prior.most_scale:  # its logarithm is uniform
+                new = refit(model, fit.members, fit.coefs, other**-2)
+                rise = _height(model, new.peak) - _height(model, fit.peak)
+                if np.log(uniforms[t, 1]) < rise + new.log_volume - fit.log_volume:
+                    fit, scale = new, other
+        if (t + 1) * len(supports) >= (stored + 1) * len(visits):
+            log_posterior += _height(model, fit.peak) + fit.log_volume
+            for a in range(model.n_fixed, len(fit.members)):
+                supports[stored, fit.members[a]] = True
+                log_posterior += _log_odds(prior, a - model.n_fixed + 1)
+                log_posterior += prior.log_share[fit.members[a]]
+            stored += 1
+    return fit, scale, log_posterior / stored

@@ -1,0 +1,96 @@
+"""The method from end to end, on checked input."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from irl.problem.families import Floats
+from irl.selection.candidates import find_candidates
+from irl.selection.discoveries import discoveries
+from irl.selection.features import Columns, Features
+from irl.selection.global_test import global_pvalue
+from irl.selection.kernels import Indices
+from irl.selection.outcome import Outcome
+from irl.selection.posterior import Posterior
+
+_MARGIN = 0.8  # of the stated rate is spent; the rest is for what the model gets wrong
+_LEAST_LEVEL = 1e-3  # of the global test, whose resamples cannot resolve less
+
+
+class Found(NamedTuple):
+    columns: Indices  # the likeliest first
+    probability: float
+    effect: float
+    is_category: bool
+
+
+class Selection(NamedTuple):
+    found: list[Found]  # the strongest first
+    probabilities: Floats  # of each column's feature
+    pvalue: float
+
+
+def search(
+    X: Any,
+    outcome: Outcome,
+    category: Indices,
+    kept: Indices,
+    *,
+    fdr: float,
+    scaling: str,
+    rng: np.random.Generator,
+    progress: Callable[[float], None],
+) -> Selection:
+    columns = Columns(X, outcome.weight)
+    features = Features(columns, category, kept)
+    unit = 1.0
+    if outcome.family.is_least_squares:
+        y = outcome.y - outcome.offset
+        unit = float(np.abs(y - y.mean()).max())
+        outcome = outcome._replace(y=(y - y.mean()) / (unit or 1), offset=0 * y)
+    if not features.count or not unit or columns.n <= len(features.fixed) + 2:
+        return Selection([], np.zeros(columns.p), 1.0)
+
+    candidates = find_candidates(columns, features, outcome, scaling)
+    posterior = Posterior(columns, features, outcome, candidates, rng)
+    level = max(fdr, _LEAST_LEVEL)
+    is_exchangeable = outcome.groups is None and not len(features.fixed)
+    pvalue = global_pvalue(
+        *(columns, np.flatnonzero(features.is_free), *posterior.null_model(), outcome.groups),
+        *(is_exchangeable and not np.ptp(outcome.offset), level, rng),
+    )
+    supports = posterior.sample(progress)
+
+    # From here on, only the candidates that were ever drawn, gathered into their features.
+    places = np.flatnonzero(supports.any(axis=0))
+    places = places[np.argsort(features.number[candidates.chosen[places]], kind="stable")]
+    chosen = candidates.chosen[places]
+    numbers, firsts = np.unique(features.number[chosen], return_index=True)
+    probabilities = np.zeros(category.max() + 2)  # the last is for copies of kept columns
+    if not len(places):
+        return Selection([], probabilities[features.number], pvalue)
+    draws = np.logical_or.reduceat(supports.T[places], firsts)
+    probabilities[numbers] = draws.mean(axis=1)
+    sets = []
+    if pvalue <= level:
+        values = columns.take(chosen) * np.sqrt(outcome.weight / columns.n)
+        likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
+        sets = discoveries(draws, np.maximum.reduceat(likeness, firsts, axis=1), _MARGIN * fdr)
+
+    ranked = [numbers[list(found.features)] for found in sets]
+    ranked = [set_[np.argsort(-probabilities[set_], kind="stable")] for set_ in ranked]
+    leads = [np.flatnonzero(features.is_free & (features.number == set_[0])) for set_ in ranked]
+    coefs, strengths = posterior.refitted(leads)
+    found = []
+    for set_, lead, coef, (_, probability) in zip(ranked, leads, coefs, sets, strict=True):
+        members = np.concatenate([np.flatnonzero(features.number == number) for number in set_])
+        is_category = bool(features.is_level[lead[0]])
+        effect = (
+            np.ptp(coef @ columns.take(lead))
+            if is_category
+            else coef[0] / columns.deviation[lead[0]]
+        )
+        found.append(Found(members, probability, float(effect * unit), is_category))
+    order = np.lexsort((-strengths, [-one.probability for one in found]))
+    return Selection([found[d] for d in order], probabilities[features.number], pvalue)
