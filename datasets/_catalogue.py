@@ -14,6 +14,7 @@ from scipy.sparse import issparse
 from irl.plugins import Floats
 
 from . import _sources
+from ._synthetic import require_count
 
 MOST_LEVELS = 60  # text with more is taken for a name or a code
 SAME_FEATURES = "*"  # as a recipe's group: rows with the same features are one subject
@@ -24,9 +25,10 @@ Rows = NDArray[np.intp]
 class Data(NamedTuple):
     X: Any  # gaps are NaN
     feature_names: list[str] | None
-    outcome: pd.Series  # as the source has it
+    outcome: Any  # a series, as the source has it; for survival a frame of times and the event
     offset: Floats | None
     subject: Rows  # numbered from 0; a split keeps each one's rows together
+    variable: Rows | None  # for each feature, the number of the source's column that it encodes
 
 
 @cache
@@ -51,12 +53,12 @@ def load(name: str) -> Data:
 def _loaded(name: str, version: object) -> Data:
     recipe = recipes()[name]
     table, X = _sources.read(recipe["source"], recipe["item"])
-    target, exposure, group = recipe["target"], recipe["exposure"], recipe["group"]
-    usable = table[target].notna() & (table[exposure] > 0 if exposure else True)
-    table, names = table[usable], None
+    targets, exposure, group = recipe["target"].split(";"), recipe["exposure"], recipe["group"]
+    usable = table[targets].notna().all(axis=1) & (table[exposure] > 0 if exposure else True)
+    table, names, variable = table[usable], None, None
     if X is None:
-        left_out = {target, exposure, group, *recipe["drop"].split(";")} - {"", SAME_FEATURES}
-        features = _encoded(table.drop(columns=list(left_out)), recipe)
+        left_out = {*targets, exposure, group, *recipe["drop"].split(";")} - {"", SAME_FEATURES}
+        features, variable = _encoded(table.drop(columns=list(left_out)), recipe)
         X, names = np.ascontiguousarray(features, dtype=float), list(map(str, features.columns))
     if group == SAME_FEATURES:
         subject = pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(X), index=False))[0]
@@ -65,13 +67,14 @@ def _loaded(name: str, version: object) -> Data:
     return Data(
         X,
         names,
-        table[target],
+        table[targets].squeeze(axis=1),
         np.log(table[exposure].to_numpy(dtype=float)) if exposure else None,
         np.arange(len(table)) if subject is None else subject,
+        variable,
     )
 
 
-def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> pd.DataFrame:
+def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> tuple[pd.DataFrame, Rows]:
     """Numbers, then a column for each level of the rest; two levels share one."""
     table = table.loc[:, table.isna().mean() <= 0.5]
     numbers = table.select_dtypes(["number", "bool"])
@@ -83,14 +86,25 @@ def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> pd.DataFrame:
             options = {"dummy_na": column.hasnans, "drop_first": levels == 2}
             parts.append(pd.get_dummies(column, name, "=", dtype=float, **options))
     features = pd.concat(parts, axis=1)
-    if recipe["source"] == "scikit-learn":  # an image keeps its blank pixels
-        return features
-    values = features.to_numpy()
-    return features.loc[:, np.nanmax(values, axis=0) > np.nanmin(values, axis=0)]
+    widths = [1] * numbers.shape[1] + [part.shape[1] for part in parts[1:]]
+    variable, values = np.repeat(np.arange(len(widths)), widths), features.to_numpy()
+    is_image = recipe["source"] == "scikit-learn"  # which keeps its blank pixels
+    kept = (np.nanmax(values, axis=0) > np.nanmin(values, axis=0)) | is_image
+    return features.loc[:, kept], variable[kept]
+
+
+def random_rows(rng: np.random.Generator, n: int, most_rows: int) -> Rows:
+    require_count("most_rows", most_rows, 20)
+    return np.sort(rng.permutation(n)[:most_rows])
+
+
+def dense(X: Any) -> Floats:
+    return np.asarray(X.toarray() if issparse(X) else X)
 
 
 def split(rng: np.random.Generator, subject: Rows, classes: Floats | None = None) -> list[Rows]:
     """60% of the subjects train, 20% validate and 20% test; classes keep their shares."""
+    subject = np.unique(subject, return_inverse=True)[1]
     order = rng.permutation(subject.max() + 1)
     if classes is not None:
         stratum = np.zeros(order.size)

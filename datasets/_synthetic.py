@@ -1,10 +1,12 @@
 """What the simulated data sets share: responses drawn from a true model, and held-out rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
 from irl.plugins import Draw, Family, Floats, Sample, Unavailable, family_of
 
@@ -24,9 +26,18 @@ def require_count(name: str, value: object, least: int) -> None:
     require(bool(is_count), name, value, f"a whole number of at least {least}")
 
 
+def normal_columns(rng: np.random.Generator, n: int, p: int, rho: float) -> Iterator[Floats]:
+    """Standard normal columns with Σ_ij = ρ^|i−j|, which is an AR(1) process along them."""
+    column = rng.standard_normal(n)
+    yield column
+    for _ in range(p - 1):
+        column = rho * column + rng.normal(0, np.sqrt(1 - rho**2), n)
+        yield column
+
+
 def for_each_class(family: Family, classes: int, coefs_of: Callable[[int], Floats]) -> Floats:
     """The true coefficients: a row for each class if the family is multinomial, else a vector."""
-    if str(family_of(family)) != "multinomial":
+    if not family_of(family).is_multiclass:
         return coefs_of(0)
     require_count("classes", classes, 2)
     return np.array([coefs_of(k) for k in range(classes)])
@@ -54,6 +65,8 @@ def simulate(
     def sample() -> Sample:
         X = draw_design()
         link = intercept + tau * (X @ coefs.T)
+        if family_of(family).is_survival:
+            return Sample(X, follow_up(rng, link))
         _check_range(family, link, overflow_advice)
         mean = family_of(family).mean(link)
         return Sample(X, np.asarray(_respond(rng, family, mean), dtype=float), mean)
@@ -65,14 +78,35 @@ def simulate(
     return Draw(family, train, validation, test, true_coefs=coefs, tau=tau)
 
 
+def follow_up(rng: np.random.Generator, link: Floats, censored: float = 0.5) -> Floats:
+    """Columns (time, event) from a constant hazard ∝ exp(link), under independent censoring.
+
+    The censoring times are exponential too, at the rate that censors the share `censored`.
+    """
+    link = link - np.median(link)
+    # Logarithms, since exp(link) may overflow. −log E is Gumbel for an exponential E.
+    death, loss = -rng.gumbel(size=link.size) - link, -rng.gumbel(size=link.size)
+    if censored > 0:
+        reach = np.ptp(link) + 50
+        loss -= brentq(lambda log_rate: expit(log_rate - link).mean() - censored, -reach, reach)
+    else:
+        loss += np.inf
+    log_time = np.minimum(death, loss)
+    # A power of the times keeps their order, and so the Cox model, and keeps them finite.
+    time = np.exp(log_time / max(1, np.abs(log_time).max() / LARGEST_LOG_COUNT))
+    return np.column_stack([time, death <= loss])
+
+
 def _check_range(family: str, link: Floats, advice: str) -> None:
-    if family not in ("logistic", "gaussian", "multinomial") and link.max() > LARGEST_LOG_COUNT:
+    if family_of(family).has_log_link and link.max() > LARGEST_LOG_COUNT:
         raise Unavailable(
             f"the {family} mean overflows: it reaches exp({link.max():.0f}), and counts are "
             f"exact only up to exp({LARGEST_LOG_COUNT:.0f}). {advice}"
         )
-    if family == "gamma" and link.min() < SMALLEST_LOG_AMOUNT:
-        raise Unavailable(f"the gamma mean underflows: it reaches exp({link.min():.0f}). {advice}")
+    if family_of(family).is_positive and link.min() < SMALLEST_LOG_AMOUNT:
+        raise Unavailable(
+            f"the {family} mean underflows: it reaches exp({link.min():.0f}). {advice}"
+        )
 
 
 def _respond(rng: np.random.Generator, spelling: str, mean: Floats) -> Any:

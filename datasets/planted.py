@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import issparse
 
 from irl.plugins import Draw, Family, Floats, Unavailable
 
 from . import real
-from ._catalogue import Rows, filled, load, split
+from ._catalogue import Rows, dense, filled, load, random_rows, split
 from ._synthetic import for_each_class, require, require_count, simulate
 
 REQUIRES, EXTRA, FILES = real.REQUIRES, real.EXTRA, real.FILES
@@ -36,13 +35,11 @@ def draw(
     `fitted_as` is the family that methods are told, if not the one that drew the outcome.
     """
     require_count("n_true", n_true, 0)
-    require_count("most_rows", most_rows, 20)
     require(0 < strength < np.inf, "strength", strength, "positive and finite")
     data = load(name)
-    rows = np.sort(rng.permutation(data.subject.size)[:most_rows])
-    subject = np.unique(data.subject[rows], return_inverse=True)[1]
-    parts = [np.arange(rows.size)] if all_train else split(rng, subject)
-    X = filled(data.X[rows].toarray() if issparse(data.X) else data.X[rows], parts[0])
+    rows = random_rows(rng, data.subject.size, most_rows)
+    parts = [np.arange(rows.size)] if all_train else split(rng, data.subject[rows])
+    X = filled(dense(data.X[rows]), parts[0])
     kept = _distinct_columns(X[parts[0]])
     if kept.size < n_true:
         raise Unavailable(f"{name} has {kept.size} distinct features, too few to plant {n_true}")

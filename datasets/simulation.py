@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from irl.plugins import Draw, Family, Floats
 
-from ._synthetic import for_each_class, require, require_count, simulate
+from ._synthetic import for_each_class, normal_columns, require, require_count, simulate
 
 TRUE_COEFS = (25, 4, -4, 50, 4, -4, 75, 4, -4, 100)
 TRUTHS = ("paper", "decaying", "dense")
@@ -54,11 +54,7 @@ def draw(
 
     def draw_design() -> Floats:
         X = np.empty((n, p), order="F")
-        column = rng.standard_normal(n)
-        for j in range(p):
-            # Σ_ij = ρ^(γ|i−j|) is an AR(1) process along the columns.
-            if j > 0:
-                column = correlation * column + rng.normal(0, np.sqrt(1 - correlation**2), n)
+        for j, column in enumerate(normal_columns(rng, n, p, correlation)):
             kept = _is_kept(column, xi, sparsity_rule)
             if survival < 1:
                 kept &= rng.random(n) < survival

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from irl.datasets._catalogue import recipes
 from irl.plugins import Unavailable
 
 
@@ -27,3 +28,22 @@ def test_no_feature_is_a_copy_of_another(draw):
 def test_too_few_features_is_no_data(draw):
     with pytest.raises(Unavailable, match="too few to plant 31"):
         draw("planted", n_true=31)
+
+
+def test_counts_without_signal_can_be_overdispersed_behind_the_methods_back(draw):
+    counts = {"family": "negative_binomial(1)", "fitted_as": "poisson", "intercept": np.log(3)}
+    data = draw("planted", n_true=0, all_train=True, **counts)
+    assert data.family == "poisson" and data.test is None and not data.true_coefs.any()
+    assert (len(data.train.y), data.train.y.mean()) == (569, pytest.approx(3, abs=0.5))
+    assert data.train.y.var() > 2.5 * data.train.y.mean()
+
+
+def test_the_halves_follow_their_rule():
+    """The eight that were seen first are for tuning; the others go to their kind's smaller half."""
+    seen = {"alzheimer", "cells", "german", "gravier", "nhefs", "spambase", "splice", "tissue"}
+    for kind in ("genes", "near-duplicate", "one-hot", "other"):
+        halves = {name: r["half"] for name, r in recipes().items() if r["kind"] == kind}
+        dealt = dict.fromkeys(seen & set(halves), "tuning")
+        for name in sorted(set(halves) - seen):
+            dealt[name] = min(("kept out", "tuning"), key=list(dealt.values()).count)
+        assert halves == dealt and len(halves) >= 8
