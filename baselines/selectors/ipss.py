@@ -14,7 +14,7 @@ TOLERANCES = None
 TRAITS = {"task": "selection", "model": "stability", "headline": True}
 
 
-def prepare(problem: Problem) -> tuple[Problem, Any]:
+def prepare(problem: Problem) -> tuple[Problem, Any, Any]:
     """ipss knows two classes and continuous outcomes, so counts are taken as continuous."""
     from sklearn.linear_model import LogisticRegression
 
@@ -25,15 +25,17 @@ def prepare(problem: Problem) -> tuple[Problem, Any]:
         raise Unavailable("ipss takes no weights, offsets or groups of features")
     if np.unique(train.y).size == 2 and "penalty" not in LogisticRegression().get_params():
         raise Unavailable("ipss fits two classes only with scikit-learn below 1.10")
-    return problem, train.X.toarray() if issparse(train.X) else np.asarray(train.X)
+    X = train.X.toarray() if issparse(train.X) else np.asarray(train.X)
+    varying = np.flatnonzero(np.ptp(X, axis=0))  # ipss fails on a constant column
+    return problem, X[:, varying], varying
 
 
-def run(state: tuple[Problem, Any]) -> Fit:
+def run(state: tuple[Problem, Any, Any]) -> Fit:
     from ipss import ipss
 
-    problem, X = state
+    problem, X, columns = state
     np.random.seed(problem.seed % 2**32)  # noqa: NPY002 (ipss draws from the global generator)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # scikit-learn's deprecations, once for each of its fits
         found = ipss(X, problem.train.y, "l1", target_fdr=problem.fdr, n_jobs=problem.n_threads)
-    return Fit(discoveries=[[feature] for feature in found["selected_features"]])
+    return Fit(discoveries=[[int(columns[feature])] for feature in found["selected_features"]])
