@@ -10,6 +10,7 @@ def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
     from irl.solver.api import lambda_grid  # numba is slow to import
 
     train = problem.train
+    structure = {"strata": train.strata, "feature_groups": problem.feature_groups}
     largest = lambda_grid(
         *(train.X, train.y, problem.family, scaling),
         n_lambdas=1,
@@ -17,5 +18,6 @@ def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
         offset=train.offset,
         penalty_factor=problem.penalty_factor,
         l1_ratio=problem.l1_ratio,
+        **{name: labels for name, labels in structure.items() if labels is not None},
     )[0]
     return np.asarray(problem.lambdas * (largest / problem.lambdas[0]))

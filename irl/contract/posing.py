@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from irl.contract.types import Draw, Problem, row_weights
+from irl.contract.types import Draw, Problem, outcome_of, row_weights
 from irl.contract.validation import checked_draw
 from irl.problem.families import family_of
 from irl.problem.grid import grid_fractions, static_lambda_max
@@ -23,9 +23,9 @@ def make_problem(
     draw = checked_draw(draw)
     train = draw.train
     offset = np.zeros(len(train.y)) if train.offset is None else train.offset
-    rows = Rows(family_of(draw.family), train.y, row_weights(train), offset)
+    rows = Rows(family_of(draw.family), outcome_of(draw.family, train), row_weights(train), offset)
     # A hair above λ_max, so that rounding cannot bring a feature into the first model.
-    largest = static_lambda_max(train.X, rows) * (1 + 1e-10)
+    largest = static_lambda_max(train.X, rows, draw.feature_groups) * (1 + 1e-10)
     lambdas = largest * grid_fractions(train.X.shape, n_lambdas, lambda_min_ratio)
     return Problem(
         *(draw.family, train, lambdas, draw.validation, tol, n_threads),

@@ -5,17 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from irl.contract.support import discovery_counts, feature_counts, feature_lists, used
-from irl.contract.types import Draw, Fit, Floats, Sample, row_weights
+from irl.contract.support import (
+    as_discoveries,
+    discovery_counts,
+    feature_counts,
+    feature_lists,
+    used,
+)
+from irl.contract.types import Draw, Fit, Floats, Sample, outcome_of, row_weights
 from irl.contract.validation import checked_discoveries, checked_draw
 from irl.problem.certificate import certificate
 from irl.problem.families import family_of
 from irl.problem.null import null_intercepts
-from irl.problem.ranking import auc
+from irl.problem.ranking import auc, concordance
 
 _METRICS = (
     *("kkt", "bias", "tp", "fp", "fn", "fdr", "f1", "test_loss", "excess_loss"),
-    *("deviance_explained", "auc", "lambda", "n_selected", "selected", "selected_names"),
+    *(
+        "deviance_explained",
+        "auc",
+        "concordance",
+        "lambda",
+        "n_selected",
+        "selected",
+        "selected_names",
+    ),
     *("l1_norm", "average_variance", "steps", "passes"),
     *("discoveries", "n_discoveries", "discovery_size", "true_discoveries", "false_discoveries"),
     *("false_share", "true_found", "decoys_selected", "decoy_discoveries", "decoy_share"),
@@ -70,12 +84,17 @@ def _links(sample: Sample, intercepts: Floats, coefs: Floats) -> Floats:
     return np.asarray(links if sample.offset is None else links + sample.offset[..., None])
 
 
+def _weights(sample: Sample) -> Floats:
+    """With a mean of 1: the partial likelihood changes by a constant with their scale."""
+    return row_weights(sample) * len(sample.y)
+
+
 def _mean_loss(draw: Draw, sample: Sample, links: Floats) -> Floats:
     """One loss a model: expected where E[y | X] is known, otherwise observed."""
-    target, weights = sample.y if sample.mean is None else sample.mean, row_weights(sample)
-    with np.errstate(over="ignore", invalid="ignore"):
-        losses = family_of(draw.family).loss(target[..., None], links)
-        means = weights[weights > 0] @ losses[weights > 0]
+    family, target = family_of(draw.family), outcome_of(draw.family, sample)
+    if sample.mean is not None and not family.is_survival:
+        target = sample.mean
+    means = family.mean_loss(target, links, _weights(sample))
     return np.where(np.isnan(means), np.inf, means)
 
 
@@ -105,6 +124,8 @@ def _certificates(draw: Draw, fit: Fit) -> Floats:
         offset=train.offset,
         penalty_factor=fit.penalty_factor,
         l1_ratio=fit.l1_ratio,
+        strata=train.strata,
+        feature_groups=fit.feature_groups,
     )
 
 
@@ -121,12 +142,12 @@ def _point(draw: Draw, coefs: Floats) -> dict[str, float]:
 
 def _model(draw: Draw, fit: Fit, position: int) -> dict[str, Any]:
     selected = used(fit.coefs[position])
-    alone = np.flatnonzero(selected)[:, None].tolist()  # each feature counts as a discovery
+    found = as_discoveries(draw, selected)
     model: dict[str, Any] = {
         **_point(draw, fit.coefs[position]),
         **feature_lists(draw, selected),
-        **discovery_counts(draw, alone),
-        "discoveries": json.dumps(alone),
+        **discovery_counts(draw, found),
+        "discoveries": json.dumps(found),
         "lambda": float(fit.lambdas[position]),
     }
     if draw.test is not None:
@@ -136,7 +157,7 @@ def _model(draw: Draw, fit: Fit, position: int) -> dict[str, Any]:
 
 
 def _on_test_rows(draw: Draw, test: Sample, links: Floats) -> dict[str, float]:
-    family, weights = family_of(draw.family), row_weights(test)
+    family, weights, y = family_of(draw.family), _weights(test), outcome_of(draw.family, test)
     scores = {"test_loss": float(_mean_loss(draw, test, links)[0])}
     if test.mean is not None:
         least = _mean_loss(draw, test, family.link(test.mean)[..., None])
@@ -144,13 +165,12 @@ def _on_test_rows(draw: Draw, test: Sample, links: Floats) -> dict[str, float]:
     h, counted = links[..., 0], weights > 0
     intercepts = null_intercepts(family, draw.train.y, row_weights(draw.train), draw.train.offset)
     null = np.zeros(h.shape) + intercepts + (0 if test.offset is None else test.offset)
-    with np.errstate(over="ignore", invalid="ignore"):
-        ours, nulls = (
-            float(weights[counted] @ family.deviance(test.y, link)[counted]) for link in (h, null)
-        )
+    ours, nulls = (float(family.mean_deviance(y, link, weights)) for link in (h, null))
     if nulls > 0:
         scores["deviance_explained"] = -np.inf if np.isnan(ours) else 1 - ours / nulls
-    if family.is_binary:
+    if family.is_survival:
+        scores["concordance"] = float(concordance(y, h, weights))
+    elif family.is_binary:
         scores["auc"] = auc(h, weights * test.y, weights * (1 - test.y))
     elif family.is_multiclass:
         means, present = family.mean(h), np.unique(test.y[counted]).astype(int)

@@ -36,6 +36,15 @@ def feature_lists(draw: Draw, selected: Any) -> dict[str, str]:
     return lists
 
 
+def as_discoveries(draw: Draw, selected: Any) -> list[list[int]]:
+    """Each feature of a model is one, but the columns of a category are one together."""
+    groups = range(len(selected)) if draw.feature_groups is None else draw.feature_groups
+    found: dict[int, list[int]] = {}
+    for feature in np.flatnonzero(selected).tolist():
+        found.setdefault(groups[feature], []).append(feature)
+    return list(found.values())
+
+
 def discovery_counts(draw: Draw, discoveries: Sequence[Any]) -> dict[str, float]:
     """A discovery is true if it holds a true feature, and a decoy if it holds nothing else."""
     count = len(discoveries)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irl.problem.families import family_of
+from irl.problem.survival import check_survival
 
 # A family's spelling. The last two are examples: their parameter is free.
 Family = Annotated[
@@ -214,6 +215,13 @@ def is_older(present: str | None, requirement: str) -> bool:
 def class_axis(family: Family, train: Sample) -> tuple[int, ...]:
     """The shape of one model's intercepts: (classes,) for the multinomial family, otherwise ()."""
     return (int(train.y.max()) + 1,) if family_of(family).is_multiclass else ()
+
+
+def outcome_of(family: Family, sample: Sample) -> Floats:
+    """y as a family's methods take it: for the Cox model, one table with the strata in it."""
+    if family_of(family).is_survival:
+        return check_survival(sample.y, len(sample.y), sample.strata)
+    return sample.y
 
 
 def row_weights(sample: Sample) -> Floats:

@@ -4,13 +4,16 @@ What comes out is plain data, which another process can read without loading the
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from irl.contract.types import Draw, Fit, Floats, Problem, Sample, class_axis
-from irl.problem.families import family_of
+from irl.problem.families import Family, family_of
+from irl.problem.labels import by_column, coded, column_labels, with_columns_in_order
 from irl.problem.matrix import as_floats, check_matrix, is_sparse
+from irl.problem.survival import EVENT, START, STOP, STRATUM, check_survival
 
 
 def checked_draw(draw: Any) -> Draw:
@@ -26,24 +29,18 @@ def checked_draw(draw: Any) -> Draw:
     for name, sample in given.items():
         if not isinstance(sample, Sample):
             raise TypeError(f"{name} must be an irl.plugins.Sample, not {type(sample).__name__}")
-        samples[name] = _as_arrays(name, sample, draw.train.X)
-        if (rows := np.flatnonzero(family.outside(samples[name].y))).size:
-            value = samples[name].y[rows[0]]
-            raise ValueError(
-                f"{name}.y must {family.allowed} for the {family} family, but row {rows[0]} has "
-                f"{value:g}"
-            )
+        samples[name] = _as_arrays(name, sample, draw.train.X, family)
     truth = None if draw.true_coefs is None else _floats(_aligned(draw.true_coefs, draw.train.X))
     names = None if draw.feature_names is None else [str(name) for name in draw.feature_names]
+    labels, p = column_labels(draw.train.X) or names, samples["train"].X.shape[1]
+    groups = by_column(labels, p, {"feature_groups": draw.feature_groups})
     checked = Draw(
         str(family),
         **samples,
         true_coefs=truth,
         tau=float(draw.tau),
         feature_names=names,
-        feature_groups=_codes(
-            "feature_groups", _aligned(draw.feature_groups, draw.train.X, "feature_groups")
-        ),
+        feature_groups=groups["feature_groups"],
         n_decoys=int(draw.n_decoys),
     )
     if mistake := next(_disagreements(checked, samples), None):
@@ -55,17 +52,8 @@ def _floats(values: Any) -> Floats:
     return np.asarray(values, dtype=float)
 
 
-def _codes(name: str, labels: Any) -> Any:
-    """Labels of any kind as whole numbers from 0, in the order in which they first appear."""
-    if labels is None:
-        return None
-    if np.ndim(labels) != 1:
-        raise ValueError(f"{name} must be a list of labels, not of the shape {np.shape(labels)}")
-    seen: dict[Any, int] = {}
-    codes = [seen.setdefault(label, len(seen)) for label in np.asarray(labels, object).tolist()]
-    if any(label is None or (label == label) is False or str(label) == "<NA>" for label in seen):
-        raise ValueError(f"{name} has missing labels")
-    return np.array(codes, dtype=np.int64)
+def _codes(name: str, labels: Any, length: int, of: str) -> Any:
+    return None if labels is None else coded(name, labels, length, of)[1]
 
 
 def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
@@ -76,32 +64,57 @@ def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
         return labelled
     if set(ours) == set(theirs) and len(set(ours)) == len(ours) == len(theirs):
         return labelled[ours]
-    if not name.endswith(".X") and theirs == list(range(len(theirs))):
+    if name == "true_coefs" and theirs == list(range(len(theirs))):
         return labelled
     odd = sorted(map(str, set(ours) ^ set(theirs)))[:5]
     raise ValueError(f"{name} must have the columns of train.X, each once; they differ in {odd}")
 
 
-def _as_arrays(name: str, sample: Sample, train: Any) -> Sample:
+def _as_arrays(name: str, sample: Sample, train: Any, family: Family) -> Sample:
     X = _aligned(sample.X, train, f"{name}.X") if hasattr(sample.X, "columns") else sample.X
     if hasattr(X, "columns"):
         check_matrix(X)  # names a column of dates, categories or text
     X = X if is_sparse(X) else as_floats(f"{name}.X", X)
     if X.ndim != 2 or 0 in X.shape:
         raise ValueError(f"{name}.X must have rows and columns, not the shape {X.shape}")
-    vectors = {
-        field: as_floats(f"{name}.{field}", values)
-        for field in ("y", "mean", "sample_weight", "offset")
-        if (values := getattr(sample, field)) is not None
-    }
+    n = X.shape[0]
+    if family.is_survival:
+        sample = _with_times(name, sample, n)
+    elif sample.strata is not None:
+        raise ValueError(f"{name}.strata is for the Cox model, not for the {family} family")
+    vectors = {}
+    for field in ("y", "mean", "sample_weight", "offset"):
+        if (values := getattr(sample, field)) is not None:
+            if family.is_multiclass and (classes := column_labels(values)):
+                values = with_columns_in_order(f"{name}.{field}", values, range(len(classes)))
+            vectors[field] = as_floats(f"{name}.{field}", values)
     for field, values in (vectors | {"X": X}).items():
         if not np.isfinite(values.sum()):
             raise ValueError(f"{name}.{field} holds NaN or infinite values")
     weights = vectors.get("sample_weight", np.ones(1))
     if weights.min(initial=0) < 0 or not weights.any():
         raise ValueError(f"{name}.sample_weight must not be negative, nor all 0")
-    labels = {key: _codes(f"{name}.{key}", getattr(sample, key)) for key in ("groups", "strata")}
-    return Sample(X, **vectors, **labels)
+    if not family.is_survival and (rows := np.flatnonzero(family.outside(vectors["y"]))).size:
+        raise ValueError(
+            f"{name}.y must {family.allowed} for the {family} family, but row {rows[0]} has "
+            f"{vectors['y'].flat[rows[0]]:g}"
+        )
+    groups = _codes(f"{name}.groups", sample.groups, n, "rows")
+    return Sample(X, **vectors, groups=groups, strata=sample.strata)
+
+
+def _with_times(name: str, sample: Sample, n: int) -> Sample:
+    """Whatever its form, y becomes the columns (time, event) or (start, stop, event)."""
+    try:
+        table = check_survival(sample.y, n, sample.strata)
+    except ValueError as error:
+        raise ValueError(f"in {name}: {error}") from None
+    if name != "test" and not table[:, EVENT].any():
+        raise ValueError(f"{name}.y has no event, so no model is better than another")
+    first = STOP if np.isinf(table[:, START]).all() else START
+    has_strata = sample.strata is not None or table[:, STRATUM].any()
+    strata = table[:, STRATUM].astype(np.intp) if has_strata else None
+    return replace(sample, y=np.array(table[:, first:STRATUM]), strata=strata)
 
 
 def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
@@ -109,7 +122,9 @@ def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
     for name, sample in samples.items():
         n = sample.X.shape[0]
         shapes = {"y": (n,), "sample_weight": (n,), "mean": (n, *classes), "offset": (n, *classes)}
-        for field, shape in (shapes | {"groups": (n,), "strata": (n,)}).items():
+        if family_of(draw.family).is_survival:
+            del shapes["y"]
+        for field, shape in shapes.items():
             if (values := getattr(sample, field)) is not None and values.shape != shape:
                 yield f"{name}.{field} has shape {values.shape}, for {n} rows: it must be {shape}"
         if classes and sample.y.max() >= classes[0]:
@@ -118,14 +133,17 @@ def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
             present = draw.train.offset if sample.offset is None else sample.offset
             if np.any(present):
                 yield f"only one of train and {name} has an offset. Give zeros, if that is meant"
+        if (sample.strata is None) != (draw.train.strata is None):
+            yield f"only one of train and {name} has strata"
     widths = {name: sample.X.shape[1] for name, sample in samples.items()}
     if draw.true_coefs is not None:
         if draw.true_coefs.shape[:-1] != classes or not draw.true_coefs.ndim:
             yield f"true_coefs must have shape {(*classes, widths['train'])}"
         widths["true_coefs"] = draw.true_coefs.shape[-1]
-    for name in ("feature_names", "feature_groups"):
-        if getattr(draw, name) is not None:
-            widths[name] = len(getattr(draw, name))
+    if draw.feature_names is not None:
+        widths["feature_names"] = len(draw.feature_names)
+    if classes and draw.feature_groups is not None:
+        yield f"the {draw.family} family takes no feature_groups"
     if not 0 <= draw.n_decoys <= widths["train"]:
         yield f"n_decoys must be from 0 to the {widths['train']} columns, not {draw.n_decoys}"
     if len(set(widths.values())) > 1:
@@ -159,7 +177,7 @@ def checked_fit(fit: Any, problem: Problem) -> Fit:
         l1_ratio=float(fit.l1_ratio),
         chosen=None if fit.chosen is None else int(fit.chosen),
         discoveries=checked_discoveries(fit.discoveries, shape[-1]),
-        feature_groups=_codes("feature_groups", fit.feature_groups),
+        feature_groups=_codes("feature_groups", fit.feature_groups, shape[-1], "columns"),
         own_end=bool(fit.own_end),
     )
 

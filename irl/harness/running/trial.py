@@ -65,6 +65,7 @@ class Trial:
         request = measure.FitRequest(
             *(method.source, method.libraries, self._problem, self._fit, seed),
             *(tol, variant, self.options.time_limit, memory),
+            is_race=self.task.setting.protocol == "speed",
         )
         reply = self._workers.ask(
             method.source,

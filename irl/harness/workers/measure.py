@@ -20,7 +20,7 @@ from irl.contract.posing import make_problem
 from irl.contract.r.script import RMethod
 from irl.contract.r.session import Session
 from irl.contract.source import Source
-from irl.contract.types import Draw, Fit, Method, Problem, Sample
+from irl.contract.types import Draw, Fit, Method, Problem, Sample, Unavailable
 from irl.contract.validation import checked_fit, shortfall
 from irl.harness.workers.clock import CLOCK
 from irl.harness.workers.judge import Seed, load, save, seed_globals
@@ -44,6 +44,7 @@ class FitRequest(NamedTuple):
     variant: str | None
     time_limit: float
     memory: bool
+    is_race: bool  # then every lasso must solve the problem as it is posed
 
 
 def fit(request: FitRequest) -> dict[str, Any]:
@@ -58,6 +59,10 @@ def fit(request: FitRequest) -> dict[str, Any]:
         del path
         start_section("again, as that fit compiled or imported something")
         path, cells, _ = _timed(method, request, problem)
+    is_lasso = isinstance(path.scaling, str) and path.discoveries is None
+    ignores_groups = problem.feature_groups is not None and path.feature_groups is None
+    if request.is_race and is_lasso and ignores_groups:
+        raise Unavailable("it ignored the groups of features, and so solved another problem")
     if len(path.lambdas) or path.discoveries is not None:
         save(path, request.fit)
     if reason := shortfall(path, problem):
@@ -142,9 +147,13 @@ def _small_problem(like: Problem) -> Problem:
     ranks = np.argsort(np.argsort(dense[:, 0] + rng.standard_normal(60)))
     family = family_of(like.family)
     y = (ranks * (3 if family.is_multiclass else 2) // 60 + family.is_positive).astype(float)
+    if family.is_survival:  # with or without a start, as `like` is
+        y = np.c_[np.zeros(60), 1 + ranks, ranks % 3 > 0][:, -like.train.y.shape[1] :]
     if is_sparse(like.train.X):
         X = type(like.train.X)(dense)
     else:
         X = np.asfortranarray(dense) if like.train.X.flags.f_contiguous else dense
     draw = Draw(like.family, Sample(X, y), validation=Sample(X, y))
+    if like.feature_groups is not None:
+        draw = replace(draw, feature_groups=np.array([0, 1, 1, 2, 2]))
     return make_problem(draw, n_lambdas=5, lambda_min_ratio=0.2, n_threads=like.n_threads)
