@@ -2,20 +2,33 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from irl.harness.results.tables import Results
 from irl.report import kinds
+from irl.report.analysis.cast import Cast
 from irl.report.page.document import Document
+from irl.report.page.plots import looks_in_order
 from irl.report.page.render import FIGURE_FILE, remove_other_figures, write_document, write_text
 from irl.report.page.spreadsheet import write_csv
 from irl.report.sections import record
 from irl.report.sections.summary import summary_frame, without_times
 
 
+class Written(NamedTuple):
+    page: Path
+    verdict: list[str]  # the report's answer, in a few plain sentences
+
+
 def write_report(results: Results, out: Path) -> Path:
-    """Write report.html, report.md, figures/, results.csv and summary.csv. Returns the page."""
+    """Write a study's report, and return its page."""
+    return write_study(results, out).page
+
+
+def write_study(results: Results, out: Path) -> Written:
+    """Write report.html, report.md, figures/, results.csv and summary.csv."""
     # The numbers come first, so that they are there even if a figure cannot be drawn.
     write_csv(results.rows, out / "results.csv")
     results = replace(results, rows=_quick_to_slice(results.rows))
@@ -23,7 +36,8 @@ def write_report(results: Results, out: Path) -> Path:
     if not kinds.find(results.report).shows_times:
         summary = without_times(summary)
     write_csv(summary, out / "summary.csv", float_format="%.6g")
-    return write_document(build_document(results), out)
+    document = build_document(results)
+    return Written(write_document(document, out), [document.headline, *document.verdict])
 
 
 def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
@@ -32,12 +46,22 @@ def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def build_document(results: Results) -> Document:
-    document = kinds.find(results.report).build(results)
+    machines = record.machines(results.rows)
+    results = replace(
+        results, rows=results.rows.assign(machine=results.rows["machine"].map(machines))
+    )
+    cast = Cast.of(results)
+    with looks_in_order([cast.irl, cast.plain, *cast.where()]):
+        document = kinds.find(results.report).build(results)
     rows = results.rows
     return replace(
         document,
         headline=" ".join([*record.opening_findings(rows), document.headline]).strip(),
-        findings=[*document.findings, *record.closing_findings(rows)],
+        findings=[
+            *document.findings,
+            *record.machine_finding(machines),
+            *record.closing_findings(rows),
+        ],
         blocks=[*document.blocks, *record.failures(rows), *record.provenance(results)],
     )
 

@@ -4,10 +4,32 @@ import numpy as np
 import pandas as pd
 
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
+from irl.plugins import Traits
 from irl.report.analysis.published import printed_tables
 from irl.report.page.document import Table
 from irl.report.write import build_document
 
+OURS = Traits(ours=True, scaling="static")
+IRL = OURS._replace(scaling="irl")
+PEER = Traits(scaling="static")
+TRAITS = {
+    "irl": IRL._replace(headline=True, label="IRL"),
+    "static": OURS._replace(headline=True, label="the plain lasso"),
+    "pilot": IRL._replace(model="pilot"),
+    **{model: OURS._replace(model=model) for model in ("adaptive", "relaxed")},
+    **{f"{model}_irl": IRL._replace(model=model) for model in ("adaptive", "relaxed")},
+    "elastic_net": OURS._replace(model="elastic net"),
+    "mcp": Traits(model="mcp"),
+    **dict.fromkeys(["glmnet", "glmnet_default"], PEER._replace(headline=True)),
+    **dict.fromkeys(["adelie", "glum", "skglm", "liblinear", "saga", "r_glmnet"], PEER),
+    "irl_cv": IRL._replace(task="cv", headline=True, label="IRL's cross-validation"),
+    "irl_cv_whole": IRL._replace(task="cv"),
+    "static_cv": OURS._replace(task="cv"),
+    "glmnet_cv": PEER._replace(task="cv", headline=True, label="glmnet's six default paths"),
+    "r_cv_glmnet": PEER._replace(task="cv", headline=True, label="R's cv.glmnet"),
+    "irl_select": IRL._replace(task="selection", headline=True, label="IRL's selector"),
+    "ipss": Traits(task="selection", headline=True),
+}
 USUAL = {
     "setting": "a",
     "group": "g",
@@ -49,6 +71,7 @@ def results(rows, report="comparison", curves=(), name="made up"):
         rows=pd.DataFrame(rows).reindex(columns=list(COLUMNS)),
         curves=pd.DataFrame(list(curves)).reindex(columns=CURVE_COLUMNS),
         environments=[{"CPU": "an abacus"}],
+        traits=TRAITS,
     )
 
 
@@ -90,6 +113,6 @@ def headline(rows, report="comparison"):
 
 def table(rows, report, caption):
     """The rows of the first table whose caption holds these words, by their headers."""
-    blocks = build_document(results(rows, report)).blocks
+    blocks = build_document(results(rows, report)).parts()
     found = next(b for b in blocks if isinstance(b, Table) and caption in b.caption)
     return [dict(zip(found.header, (c.text for c in row), strict=True)) for row in found.cells()]

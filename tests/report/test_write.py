@@ -13,7 +13,6 @@ from markdown_it import MarkdownIt
 from report.made_up import fit, fits, paper_rows, path, results
 
 from irl.report import kinds, publish, write_report
-from irl.report.page.plots import look
 from irl.report.page.spreadsheet import to_csv
 from irl.report.page.words import STATUS_WORDS
 
@@ -48,7 +47,7 @@ def test_plots_keep_names_as_text_and_methods_in_their_colours(folder):
     for file in (folder / "figures").iterdir():
         text = " ".join(ElementTree.parse(file).getroot().itertext())  # a long label is wrapped
         assert METHOD in text and SETTING in text
-        assert look("irl")["color"].lower() in file.read_text(encoding="utf-8")
+        assert "#0072b2" in file.read_text(encoding="utf-8")
 
 
 def test_csv_holds_no_formula_and_keeps_numbers(folder):

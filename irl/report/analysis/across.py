@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from irl.report.analysis.estimates import Interval, estimate
-from irl.report.analysis.selection import by_method, having, names
+from irl.report.analysis.pairs import first_minus_second, matched
+from irl.report.analysis.rows import finished, names
+from irl.signed_ranks import signed_ranks
 
 NEGLIGIBLE = 0.5  # points
 WILD = -100.0  # a test deviance of twice the empty model's
@@ -32,41 +34,33 @@ def trimmed_mean(values: ArrayLike) -> float:
 def typical(values: ArrayLike) -> Interval:
     """Hodges and Lehmann's centre, with the exact interval of the signed-rank test."""
     array = np.asarray(values, dtype=float)
-    array = array[~np.isnan(array)]
-    if not array.size:
-        return Interval(math.nan)
-    means = np.sort(np.add.outer(array, array)[np.triu_indices(array.size)]) / 2
-    chances = np.zeros(means.size + 1)  # of each sum of positive ranks, with no difference
-    chances[0] = 1
-    for rank in range(1, array.size + 1):
-        chances = (chances + np.roll(chances, rank)) / 2
-    cut = int(np.searchsorted(np.cumsum(chances), 0.025, side="right"))
-    ends = (float(means[cut - 1]), float(means[-cut])) if cut else ()
-    return Interval(float(np.median(means)), *ends)
+    return Interval(*signed_ranks(array[~np.isnan(array)])[:3])
 
 
-def explained(rows: pd.DataFrame) -> pd.DataFrame:
-    """Points of test deviance explained: a row for each set and split, a column for each method."""
-    return (100 * by_method(rows, "deviance_explained")).clip(lower=_FLOOR)
+def explained(rows: pd.DataFrame, *methods: str) -> pd.DataFrame:
+    """Points of test deviance explained, on the splits that all these methods finished."""
+    return (100 * matched(rows, "deviance_explained", *methods)).clip(lower=_FLOOR)
+
+
+def wild_splits(rows: pd.DataFrame, method: str, sets: pd.Index) -> int:
+    return int((explained(rows[rows["setting"].isin(sets)], method)[method] < WILD).sum())
 
 
 def gains(rows: pd.DataFrame, method: str, rival: str) -> pd.Series:
     """For each set, `method` minus `rival` on the splits that both finished."""
-    both = explained(rows).reindex(columns=[method, rival])
-    gaps = (both.iloc[:, 0] - both.iloc[:, 1]).dropna()
+    gaps = first_minus_second(explained(rows, method, rival))
     return gaps.groupby("setting", sort=False).agg(trimmed_mean)
 
 
 def size_ratio(rows: pd.DataFrame, method: str, rival: str) -> Interval:
     """The typical ratio of mean model sizes. Less than one feature counts as one."""
-    both = by_method(rows, "n_selected").reindex(columns=[method, rival]).dropna()
-    logs = np.log(both.groupby("setting").mean().clip(lower=1))
-    return typical(logs.iloc[:, 0] - logs.iloc[:, 1]).exp()
+    sizes = matched(rows, "n_selected", method, rival).groupby("setting").mean()
+    return typical(first_minus_second(np.log(sizes.clip(lower=1)))).exp()
 
 
 def scores(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
     """Each set's score for each method, on the splits that all of them finished."""
-    table = explained(rows).reindex(columns=methods).dropna()
+    table = explained(rows, *methods)
     # Splits differ more than methods do, so each is measured from its middle method.
     centred = table.sub(table.median(axis=1), axis=0)
     return centred.groupby("setting", sort=False).agg(trimmed_mean)
@@ -74,7 +68,7 @@ def scores(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
 
 def fields(rows: pd.DataFrame) -> list[list[str]]:
     """Who is ranked together: those that finished on nine sets in ten, and then everyone."""
-    sets = having(rows, status="ok").groupby("method", sort=False)["setting"].nunique()
+    sets = finished(rows).groupby("method", sort=False)["setting"].nunique()
     everyone = [method for method in names(rows, "method") if method in sets]
     most = [method for method in everyone if sets[method] >= 0.9 * sets.max()]
     return [most] if most == everyone else [most, everyone]

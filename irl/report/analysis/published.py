@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from irl.report.analysis.cast import LASSO_PATH, Cast
 from irl.report.analysis.estimates import Estimate, estimate
-from irl.report.analysis.selection import having, mean, names, scored, split
+from irl.report.analysis.pairs import mean_of_fixed
+from irl.report.analysis.rows import having, mean, scored, split
 
 REPLICATIONS = 100
 FIGURES, NEEDED_WITHIN_3 = 192, 183
 TABLE_METRICS = ["bias", "tp", "fp", "test_loss"]
-# Which of our methods are set beside each of the paper's.
-STAND_INS = {"irl": ["irl"], "glmnet": ["glmnet", "static"]}
-# From the paper's text on its one split of the breast cancer data.
+# From the paper's text on its one split of the breast cancer data, by the scaling of the lasso.
 BREAST_CANCER = {
     "irl": {"l1_norm": 223.58, "n_selected": 13},
-    "glmnet": {"l1_norm": 346.44, "n_selected": 14},
+    "static": {"l1_norm": 346.44, "n_selected": 14},
 }
 
 
@@ -38,6 +38,18 @@ class Check(NamedTuple):
 def printed_tables() -> pd.DataFrame:
     with files("irl.report").joinpath("paper_tables.csv").open("rb") as file:
         return pd.read_csv(file)
+
+
+def stand_ins(cast: Cast) -> dict[str, list[str]]:
+    """By scaling, the methods that are set beside the paper's: its own library before ours."""
+    return {
+        scaling: [
+            method
+            for ours in (False, True)
+            for method in cast.where(headline=True, ours=ours, scaling=scaling, **LASSO_PATH)
+        ]
+        for scaling in BREAST_CANCER
+    }
 
 
 def distance(
@@ -62,16 +74,16 @@ def table_rows(rows: pd.DataFrame, table: int) -> pd.DataFrame:
     return having(rows, group=f"Table {table}", n=1000, p=100, **design)
 
 
-def checks(rows: pd.DataFrame) -> list[Check]:
+def checks(rows: pd.DataFrame, cast: Cast) -> list[Check]:
     """Every printed figure, for each of our methods that the study holds."""
-    methods = names(rows, "method")
+    methods = stand_ins(cast.among(rows))
     found = []
     for table, printed_rows in printed_tables().groupby("table"):
         ours_in_table = table_rows(rows, table)
         for _, printed in printed_rows.iterrows():
             place = (int(table), printed["rho"], printed["gamma"])
             setting = having(ours_in_table, rho=printed["rho"], gamma=printed["gamma"])
-            for method in filter(methods.__contains__, STAND_INS[printed["method"]]):
+            for method in methods[printed["scaling"]]:
                 for metric in TABLE_METRICS:
                     ours = mean(setting, metric, method)
                     theirs = printed[metric], printed.get(f"{metric}_se", math.nan)
@@ -96,9 +108,9 @@ class Agreement(NamedTuple):
         return self.within_3 >= NEEDED_WITHIN_3 and not self.beyond_5
 
 
-def agreement(found: list[Check], lasso: str) -> Agreement | None:
-    """Of irl's figures and those of one stand-in for the paper's glmnet."""
-    judged = [c for c in found if c.method in ("irl", lasso) and not math.isnan(c.distance)]
+def agreement(found: list[Check], *methods: str) -> Agreement | None:
+    """Of the figures of one stand-in for each of the paper's two methods."""
+    judged = [c for c in found if c.method in methods and not math.isnan(c.distance)]
     if not judged:
         return None
     return Agreement(
@@ -116,10 +128,7 @@ def _average_variance(table: pd.DataFrame) -> Estimate:
         estimate(setting.groupby("replication")["average_variance"].first())
         for _, setting in split(scored(table), "setting")
     ]
-    if len(parts) != 4:
-        return estimate([])
-    se = math.hypot(*(part.se for part in parts)) / 4
-    return Estimate(sum(part.mean for part in parts) / 4, se, min(part.size for part in parts))
+    return mean_of_fixed(parts) if len(parts) == 4 else estimate([])
 
 
 class Variance(NamedTuple):

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from irl.report.analysis.estimates import estimate
-from irl.report.analysis.selection import overlap
+from irl.report.analysis.pairs import by_method
+from irl.report.analysis.rows import finished, names, overlap
 
 _LEAST_FINISHED = 0.8  # of the splits; a method that fails more often is no candidate
 
@@ -20,16 +21,12 @@ class Slate(NamedTuple):
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Slate":
-        done = rows[rows["status"] == "ok"]
-        table = done.pivot(
-            index="replication", columns="method", values=["test_loss", "n_selected"]
-        )
-        losses = table["test_loss"][list(done["method"].unique())].astype(float)
+        losses = by_method(rows, "test_loss")[names(finished(rows), "method")]
         losses = losses.loc[:, losses.count() >= _LEAST_FINISHED * losses.count().max()]
         while losses.dropna().empty:
             losses = losses.drop(columns=losses.count().idxmin())
         losses = losses.dropna()
-        sizes = table["n_selected"].loc[losses.index, losses.columns].astype(float).mean()
+        sizes = by_method(rows, "n_selected").loc[losses.index, losses.columns].mean()
         return cls(losses, sizes, overlap(rows))
 
     def by_loss(self) -> list[str]:

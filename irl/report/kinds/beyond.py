@@ -3,13 +3,14 @@
 import pandas as pd
 
 from irl.harness.results.tables import Results
-from irl.report.analysis import ratios
-from irl.report.analysis.duels import TWINS, rivals_that_ran
-from irl.report.analysis.selection import at_defaults, names, split
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.pairs import ratio_by_setting
+from irl.report.analysis.rows import at_defaults, by_features, by_truth, finished, names, split
 from irl.report.page import words
-from irl.report.page.document import Block, Document, Figure, Heading
-from irl.report.sections import contest, truth
+from irl.report.page.document import Document, Figure
+from irl.report.sections.contest import paired_table
 from irl.report.sections.remarks import certificate_findings
+from irl.report.sections.truth import NO_VERDICT, KnownTruth, change
 
 SHOWS_TIMES = False
 TITLE = "When is IRL worth using?"
@@ -17,72 +18,55 @@ TITLE = "When is IRL worth using?"
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    known = rows[rows["setting"].isin(rows["setting"][rows["excess_loss"].notna()])]
-    tables = [*truth.by_setting(rows), *_without_truth(rows.drop(known.index))]
-    if ratios.ratio(known, "irl", "static").against(1) == "unknown":
-        return Document(TITLE, results.description, [], tables, truth.NO_VERDICT)
-    kinds = ratios.by_features(known)
+    cast = Cast.of(results).among(finished(rows))
+    truth, (known, unknown) = KnownTruth(cast), by_truth(rows)
+    tables = truth.by_setting(rows)
+    tables += [
+        paired_table(unknown, ["test_loss"], cast.irl, m) for m in cast.traits if m != cast.irl
+    ]
+    if truth.ratio(known).against(1) == "unknown":
+        return Document(TITLE, results.description, [], tables, NO_VERDICT)
     changes = (
-        f"{truth.change(ratios.ratio(part, 'irl', 'static'))} the plain lasso's with {kind}"
-        for kind, part in kinds.items()
+        f"{change(truth.ratio(part))} the plain lasso's with {kind}"
+        for kind, part in by_features(known).items()
     )
     headline = (
         f"In simulations, IRL's excess loss is {', and '.join(changes)}. "
-        f"It is {truth.record(known, 'irl', 'static')}."
+        f"It is {truth.record(known, cast.irl, cast.plain)}."
     )
-    lead = truth.ratio_panel("IRL against the plain lasso", "irl", "static", _lines(known, "irl"))
+    groups = dict(split(known, "group"))
+    lead = truth.panel("IRL against the plain lasso", groups, cast.irl, cast.plain)
 
     is_sparse = (known["tp"] + known["fn"] < known["p"]).groupby(known["setting"]).transform("any")
     truths = {"few true features": known[is_sparse], "all features true": known[~is_sparse]}
     parts = {
         f"{name}, {kind}".capitalize(): part
         for name, same in truths.items()
-        for kind, part in ratios.by_features(same).items()
+        for kind, part in by_features(same).items()
     }
-    findings = [_best(name, part) for name, part in parts.items()]
-    findings += _unbeaten(known) + truth.twin_findings(known)
-    findings += truth.selection_finding(known[is_sparse]) + certificate_findings(rows)
-
-    blocks: list[Block] = []
-    if twins := truth.twins(known):
-        panels = [
-            truth.ratio_panel(f"{ours} against {plain}", ours, plain, _lines(known, ours, plain))
-            for ours, plain in twins.items()
-        ]
-        blocks += [Heading("IRL as a first stage"), Figure(truth.RATIO_NOTE, panels)]
-    blocks += truth.every_method(parts)
-    if is_sparse.any():
-        blocks += truth.selection(known[is_sparse], "the settings with few true features")
-    figure = Figure(truth.RATIO_NOTE, [lead])
-    return Document(TITLE, results.description, findings, blocks + tables, headline, figure)
+    staged, stages = truth.first_stage(known, groups)
+    counted, counts = truth.selected(known[is_sparse], "the settings with few true features")
+    findings = [_best(truth, name, part) for name, part in parts.items()]
+    findings += _unbeaten(known, cast) + staged + counted + certificate_findings(rows)
+    blocks = stages + truth.every_method(parts) + counts + tables
+    return Document(
+        TITLE, results.description, findings, blocks, headline, Figure(truth.note, [lead])
+    )
 
 
-def _without_truth(rows: pd.DataFrame) -> list[Block]:
-    rivals = rivals_that_ran(rows, "irl")
-    return [contest.paired_table(rows, ["test_loss"], "irl", r, folded=True) for r in rivals]
-
-
-def _lines(rows: pd.DataFrame, method: str, rival: str = "static") -> truth.Lines:
-    return {
-        group: {
-            k: ratios.ratio(same, method, rival) for k, same in ratios.by_features(part).items()
-        }
-        for group, part in split(rows, "group")
-    }
-
-
-def _best(name: str, rows: pd.DataFrame) -> str:
+def _best(truth: KnownTruth, name: str, rows: pd.DataFrame) -> str:
     """Among the methods that finished on every setting of this part."""
-    whole = [method for method, label in truth.method_lines(rows).items() if label == method]
-    found = pd.Series({m: ratios.ratio(rows, m, "static").centre for m in whole}, dtype=float)
+    settings = finished(rows).groupby("method")["setting"].nunique()
+    whole = settings.index[settings == settings.max()]
+    found = pd.Series({m: truth.ratio(rows, m).centre for m in whole}, dtype=float)
     order = ", ".join(f"{m} {ratio:.2f}" for m, ratio in found.dropna().sort_values().items())
-    return f"{name}: excess loss over static's, from the least: {order or 'none'}."
+    return f"{name}: excess loss over {truth.cast.plain}'s, from the least: {order or 'none'}."
 
 
-def _unbeaten(rows: pd.DataFrame) -> list[str]:
-    """The question of someone who would try every method without IRL: is irl the one to keep?"""
-    rivals = [m for m in names(rows, "method") if m not in ("irl", "pilot", *TWINS)]
-    by_rival = [ratios.ratio_by_setting(rows, "irl", rival) for rival in rivals]
+def _unbeaten(rows: pd.DataFrame, cast: Cast) -> list[str]:
+    """The question of someone who would try every method without IRL: is IRL the one to keep?"""
+    rivals = [m for m, traits in cast.among(rows).traits.items() if traits.scaling != "irl"]
+    by_rival = [ratio_by_setting(rows, cast.irl, rival) for rival in rivals]
     verdicts = {
         label: {column[label].against(1) for column in by_rival if label in column}
         for label in names(rows, "setting")
@@ -91,8 +75,8 @@ def _unbeaten(rows: pd.DataFrame) -> list[str]:
     where = f" ({'; '.join(best)})" if best else ""
     beaten = sum("higher" in seen for seen in verdicts.values())
     sentence = (
-        f"Against {words.listing(rivals)}, one-stage irl beats all at once in {len(best)} of "
-        f"{words.count(len(verdicts), 'setting')}{where}, and "
+        f"Against {words.listing(rivals)}, one-stage {cast.irl} beats all at once in "
+        f"{len(best)} of {words.count(len(verdicts), 'setting')}{where}, and "
         f"loses to at least one in {beaten}."
     )
     return [sentence] if len(rivals) > 1 else []

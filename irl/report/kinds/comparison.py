@@ -3,29 +3,23 @@
 import pandas as pd
 
 from irl.harness.results.tables import Results
-from irl.report.analysis import duels
-from irl.report.analysis.duels import JUDGED
-from irl.report.analysis.selection import at_defaults, difference, having, mean, names, split
+from irl.report.analysis.cast import LASSO_PATH, Cast
+from irl.report.analysis.pairs import differences, matched
+from irl.report.analysis.rows import at_defaults, finished, having, split
 from irl.report.page import words
 from irl.report.page.document import Block, Document, Figure, Heading, Paragraph
 from irl.report.sections import charts, contest
-from irl.report.sections.remarks import certificate_findings, certificate_note, time_findings
+from irl.report.sections.remarks import TOLERANCE_NOTE, certificate_findings, time_findings
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
-# These solve static's problem, so a contest with each would repeat the one with static.
-SAME_AS_STATIC = {"liblinear", "saga", "adelie", "glum", "skglm"}
 MOST_SETTINGS_DRAWN = 12
 
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    methods = names(having(rows, status="ok"), "method")
-    subject = "irl" if "irl" in methods or not methods else methods[0]
-    rivals = duels.rivals_that_ran(rows, subject)
-    if {"static", "glmnet"} & set(methods):
-        rivals = [rival for rival in rivals if rival not in SAME_AS_STATIC]
-    findings = [contest.record(rows, JUDGED, subject, rival) for rival in rivals]
-    main = next((r for r in ("glmnet", "static") if r in rivals), rivals[0] if rivals else "")
+    cast = Cast.of(results).among(finished(rows))
+    subject, rivals, main = _contestants(cast)
+    findings = [contest.record(rows, subject, rival) for rival in rivals]
     findings += _extremes(rows, subject, main)
     findings += _short_grids(results.curves)
     findings += time_findings(rows, subject) + certificate_findings(rows)
@@ -33,14 +27,12 @@ def build(results: Results) -> Document:
     blocks: list[Block] = [Heading("Accuracy"), Paragraph(ACCURACY_NOTE)]
     shown = ["bias", "tp", "fp", "f1", "n_selected", "test_loss", "deviance_explained", "auc"]
     blocks += [means_table(part, shown, group) for group, part in split(rows, "group")]
-    blocks.append(Paragraph(certificate_note(rows)))
-    if rivals:
-        blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
-        blocks += [contest.paired_table(rows, JUDGED, subject, r, folded=True) for r in rivals]
+    blocks.append(Paragraph(TOLERANCE_NOTE))
+    blocks += contest.paired_section(rows, subject, rivals)
     figure = contest.gap_figure(rows, subject, main)
-    if methods:
-        panel = charts.time_panel(rows, "Time of a path, each library at its own tolerance")
-        times = Figure(charts.TIME_NOTE, [panel])
+    if subject:
+        machines = rows.groupby("machine", dropna=False, sort=False)
+        times = Figure(charts.TIME_NOTE, [charts.time_panel(part) for _, part in machines])
         blocks += [Heading("Time"), times] if figure else []
         figure = figure or times
     blocks += _paths(results.curves)
@@ -49,18 +41,27 @@ def build(results: Results) -> Document:
     return Document(title, results.description, findings, blocks, headline, figure)
 
 
+def _contestants(cast: Cast) -> tuple[str, list[str], str]:
+    """The method that the report is about, its rivals, and the one of them that it opens with."""
+    preferred = [cast.irl, *cast.where(ours=True, scaling="irl"), *cast.traits]
+    subject = next((method for method in preferred if method in cast.traits), "")
+    # A contest with each library that solves the plain lasso would repeat the headline's.
+    plain = cast.where(scaling="static", **LASSO_PATH)
+    repeats = {m for m in plain if not cast.traits[m].headline and cast.traits[plain[0]].headline}
+    rivals = [m for m in cast.traits if m != subject and m not in repeats]
+    preferred = [*cast.where(headline=True, ours=False), *cast.where(headline=True), *rivals]
+    return subject, rivals, next((method for method in preferred if method in rivals), "")
+
+
 def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:
     """The largest clear gain in bias, and the largest clear loss."""
     clear: dict[str, list[tuple[float, str]]] = {"win": [], "loss": []}
-    for label, setting in split(rows, "setting"):
-        gap = difference(setting, "bias", subject, rival)
-        if (result := duels.result("bias", gap)) in clear:
-            both = duels.finished_by_both(setting, subject, rival)
-            bias, fp = (
-                " against ".join(words.number(mean(both, metric, m).mean) for m in (subject, rival))
-                for metric in ("bias", "fp")
-            )
-            size = abs(gap.mean) / max(mean(both, "bias", m).mean for m in (subject, rival))
+    for label, gap in differences(rows, "bias", subject, rival).items():
+        if (result := contest.outcome("bias", gap.verdict)) in clear:
+            setting = having(rows, setting=label)
+            means = [matched(setting, metric, subject, rival).mean() for metric in ("bias", "fp")]
+            bias, fp = (" against ".join(map(words.number, both)) for both in means)
+            size = abs(gap.mean) / means[0].max()
             clear[result].append((size, f"at {label}: {bias}, with FP {fp}"))
     openings = {"win": "cut in bias from", "loss": "rise in bias over"}
     return [

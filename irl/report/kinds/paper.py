@@ -8,11 +8,20 @@ from matplotlib.figure import Figure as Panel
 
 from irl.harness.results.tables import Results
 from irl.report.analysis import published
-from irl.report.analysis.duels import JUDGED
-from irl.report.analysis.published import FIGURES, NEEDED_WITHIN_3, Check
-from irl.report.analysis.selection import at_defaults, having, names, scored, split
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.published import FIGURES, NEEDED_WITHIN_3, Agreement, Check
+from irl.report.analysis.rows import at_defaults, having, scored, split
 from irl.report.page import words
-from irl.report.page.document import Block, Cell, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.document import (
+    Block,
+    Cell,
+    Document,
+    Figure,
+    Heading,
+    Paragraph,
+    Section,
+    Table,
+)
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.page.words import METRICS
 from irl.report.sections import contest, paper_figures
@@ -51,19 +60,23 @@ TIGHT_NOTE = (
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    tables = rows[rows["group"].astype(str).str.startswith("Table")]
-    checks = published.checks(tables)
-    ran = names(scored(tables), "method")
-    lassos = [method for method in published.STAND_INS["glmnet"] if method in ran]
+    tables = rows[rows["group"].isin(f"Table {n}" for n in published.printed_tables()["table"])]
+    cast = Cast.of(results)
+    checks = published.checks(tables, cast)
+    irls, lassos = published.stand_ins(cast.among(scored(tables))).values()
+    peers = [method for method in lassos if not cast.traits[method].ours]
 
-    findings = [_agreement(checks, m, _opening(m, lassos)) for m in lassos or ["glmnet"]]
-    tight_findings, tight_blocks = _tightened(rows, tables) if "glmnet" in lassos else ([], [])
+    counts = [published.agreement(checks, cast.irl, lasso) for lasso in lassos or [""]]
+    openings = [_opening(lasso, peers) for lasso in lassos] or ["With no plain lasso"]
+    findings = [*map(_agreement, counts, openings)]
+    tight_findings, tight_blocks = _tightened(rows, tables, cast, peers[0]) if peers else ([], [])
     findings[1:1] = tight_findings
-    findings += [GLMNET_NOTE] if lassos == ["static"] else []
+    findings += [GLMNET_NOTE] if lassos and not peers else []
     findings += _variance_finding(tables)
-    if "irl" in ran:  # against both: glmnet may stop short of the solution, which would flatter irl
-        findings += [claim for lasso in lassos for claim in _claim(tables, lasso)]
-    findings += paper_figures.findings(rows) + certificate_findings(rows)
+    # Against each: glmnet may stop short of the solution, which would flatter IRL.
+    rivals = lassos if irls else []
+    findings += [claim for lasso in rivals for claim in _claim(tables, cast.irl, lasso)]
+    findings += paper_figures.findings(rows, cast) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
     figure = None
@@ -73,47 +86,40 @@ def build(results: Results) -> Document:
     blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
     for number, group in groupby(checks, key=lambda check: check.table):
         blocks += _table(number, list(group), published.table_rows(tables, number))
-    blocks += tight_blocks
-    if lassos and "irl" in ran:
-        blocks += [Heading("Paired differences"), Paragraph(contest.PAIRED_NOTE)]
-        blocks += [contest.paired_table(tables, JUDGED, "irl", m, folded=True) for m in lassos]
-    blocks += [*paper_figures.blocks(rows, results.curves), Heading("Errata"), Paragraph(ERRATA)]
-    headline = _headline(checks, lassos[0] if lassos else "glmnet")
+    blocks += tight_blocks + contest.paired_section(tables, cast.irl, rivals)
+    blocks += paper_figures.blocks(rows, results.curves, cast)
+    blocks += [Heading("Errata"), Paragraph(ERRATA)]
+    headline = _headline(counts[0], has_glmnet=bool(peers))
     title = "Does the paper reproduce?"
     return Document(title, results.description, findings, blocks, headline, figure)
 
 
-def _tightened(rows: pd.DataFrame, tables: pd.DataFrame) -> tuple[list[str], list[Block]]:
+def _tightened(rows: pd.DataFrame, tables: pd.DataFrame, cast: Cast, peer: str) -> Section:
     """The count and the table with glmnet's rows of Table 4 taken from its tighter fits."""
-    tight = having(rows, group="Tight Table 4", method="glmnet").assign(group="Table 4")
+    tight = having(rows, group="Tight Table 4", method=peer).assign(group="Table 4")
     if scored(tight).empty:
         return [], []
-    kept = tables[(tables["group"] != "Table 4") | (tables["method"] != "glmnet")]
-    threshold = f"glmnet's threshold at {tight['tol'].max():g}"
+    kept = tables[(tables["group"] != "Table 4") | (tables["method"] != peer)]
+    threshold = f"{peer}'s threshold at {tight['tol'].max():g}"
     opening = f"With {threshold} in Table 4, a change made after seeing the first count"
-    finding = _agreement(published.checks(pd.concat([kept, tight])), "glmnet", opening)
-    _, table = _table(4, [check for check in published.checks(tight) if check.table == 4], tight)
+    checks = published.checks(pd.concat([kept, tight]), cast)
+    finding = _agreement(published.agreement(checks, cast.irl, peer), opening)
+    _, table = _table(4, [c for c in checks if (c.table, c.method) == (4, peer)], tight)
     return [finding], [Heading(f"Table 4 with {threshold}"), Paragraph(TIGHT_NOTE), table]
 
 
-def _opening(lasso: str, lassos: list[str]) -> str:
-    if not lassos:
-        return "With neither glmnet nor static"
-    if lasso == "glmnet":
-        return "With real glmnet at its default threshold"
-    alone = " (no results of real glmnet here)" if lassos == ["static"] else ""
-    return f"With static standing in for glmnet{alone}"
+def _opening(lasso: str, peers: list[str]) -> str:
+    if lasso in peers:
+        return f"With real {lasso} at its default threshold"
+    return f"With {lasso} standing in for glmnet{' (no results of real glmnet here)' * (not peers)}"
 
 
-def _headline(checks: list[Check], lasso: str) -> str:
-    found = published.agreement(checks, lasso)
+def _headline(found: Agreement | None, *, has_glmnet: bool) -> str:
     if found is None:
         return _NOTHING_JUDGED
     answer = {True: "Yes", False: "Not quite", None: "This run is too small to say"}
     plain = (
-        "glmnet at its default threshold"
-        if lasso == "glmnet"
-        else "our plain lasso in place of glmnet"
+        "glmnet at its default threshold" if has_glmnet else "our plain lasso in place of glmnet"
     )
     return (
         f"{answer[found.is_reproduced]}: with {plain}, {found.within_3} of {found.judged} figures "
@@ -122,17 +128,14 @@ def _headline(checks: list[Check], lasso: str) -> str:
     )
 
 
-def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
-    found = published.agreement(checks, lasso)
+def _agreement(found: Agreement | None, opening: str) -> str:
     if found is None:
         return _NOTHING_JUDGED
     worst = found.worst
     if found.judged < FIGURES:
         verdict = f"The other {FIGURES - found.judged} could not be judged, so there is no verdict."
     elif found.is_reproduced is None:
-        verdict = (
-            f"Some means rest on {found.fewest} replications, not 100, so there is no verdict."
-        )
+        verdict = f"Some means rest on {found.fewest} replications, not 100: there is no verdict."
     else:
         verdict = f"The tables are {'' if found.is_reproduced else 'not '}reproduced."
     return (
@@ -143,7 +146,7 @@ def _agreement(checks: list[Check], lasso: str, opening: str) -> str:
     )
 
 
-def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
+def _claim(tables: pd.DataFrame, irl: str, lasso: str) -> list[str]:
     """What the paper concludes: large gains on strong signals, and never any harm."""
     strong = tables["group"].isin(["Table 1", "Table 3"])
     parts = {
@@ -151,16 +154,14 @@ def _claim(tables: pd.DataFrame, lasso: str) -> list[str]:
         "The other four tables": tables[~strong],
     }
     return [
-        f"{name}. {contest.record(part, JUDGED, 'irl', lasso)}"
+        f"{name}. {contest.record(part, irl, lasso)}"
         for name, part in parts.items()
         if not part.empty
     ]
 
 
 def _variance_finding(tables: pd.DataFrame) -> list[str]:
-    judged = [
-        variance for variance in published.variances(tables) if not math.isnan(variance.distance)
-    ]
+    judged = [v for v in published.variances(tables) if not math.isnan(v.distance)]
     far = [
         f"Table {v.table} ({words.number(v.ours.mean)} against {v.printed:.3f}, at "
         f"{abs(v.distance):.1f})"

@@ -2,14 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Panel
 
 from irl.harness.results.tables import Results
+from irl.problem.families import starting_family
 from irl.report.analysis import across
-from irl.report.analysis.duels import TWINS
-from irl.report.analysis.selection import at_defaults, having, names
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.rows import at_defaults, finished
 from irl.report.page import words
-from irl.report.page.document import Block, Document, Figure, Heading, Paragraph, Table
+from irl.report.page.document import Block, Document, Figure, Heading, Paragraph, Section, Table
 from irl.report.page.intervals import interval_panel
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.sections import sets
@@ -26,45 +28,47 @@ PREDICTOR_NOTE = (
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    gain = across.gains(rows, "irl", "static")
+    cast = Cast.of(results).among(finished(rows))
+    irl, plain = cast.irl, cast.plain
+    gain = across.gains(rows, irl, plain)
     if gain.empty:
         headline = "There is no verdict: that takes finished fits of irl and static."
         return Document(TITLE, results.description, [], [], headline)
     about = sets.described(rows)
-    others = [m for m in names(having(rows, status="ok"), "method") if m != "static"]
-    gains = {method: across.gains(rows, method, "static") for method in others}
+    gains = {m: across.gains(rows, m, plain) for m in cast.traits if m != plain}
     # A method that ran on only some sets cannot be read beside the others on one scale.
     field = across.fields(rows)[0]
-    main = {m: g for m, g in gains.items() if m == "irl" or m in field}
-    lead = [_gain_panel("Each method against the plain lasso", main), _each_set_panel(gain)]
-    kinds = about["family"].str.capitalize() + np.where(
-        about["p"] > about["n"], ", p > n", ", p ≤ n"
-    )
+    main = {m: g for m, g in gains.items() if m == irl or m in field}
+    lead = [_gain_panel("Each method against the plain lasso", main), _each_set_panel(gain, irl)]
+    widths = np.where(about["p"] > about["n"], ", p > n", ", p ≤ n")
+    kinds = about["family"].str.capitalize() + widths
     by_kind = {
         kind: {method: g[kinds[g.index] == kind] for method, g in gains.items()}
         for kind in sorted(set(kinds[gain.index]))
     }
-    findings = [f"{kind}: irl gains {sets.gain_text(g['irl'])}." for kind, g in by_kind.items()]
+    findings = [f"{kind}: {irl} gains {sets.gain_text(g[irl])}." for kind, g in by_kind.items()]
     findings += [
         f"On its own sets, {method} gains {sets.gain_text(g)}."
         for method, g in gains.items()
         if method not in main and len(g)
     ]
     findings += [
-        f"Over {plain}, {ours} gains {sets.gain_text(twin)}."
-        for ours, plain in TWINS.items()
-        if len(twin := across.gains(rows, ours, plain))
+        f"Over {other}, {ours} gains {sets.gain_text(extra)}."
+        for ours, other in cast.two_stage.items()
+        if len(extra := across.gains(rows, ours, other))
     ]
     blocks: list[Block] = []
-    for said, shown in (_ranks(rows), _sizes(rows, main), _predictor(rows, gain, about)):
+    # The mean of both methods: the plain lasso's alone shares its noise with the gain.
+    about["signal"] = across.explained(rows, irl, plain).mean(axis=1).groupby("setting").median()
+    for said, shown in (_ranks(rows), _sizes(rows, main, plain), _predictor(gain, about)):
         findings += said
         blocks += shown
     panels = [
-        _gain_panel(f"{kind} ({words.count(len(g['irl']), 'set')})", g, width=3.8)
+        _gain_panel(f"{kind} ({words.count(len(g[irl]), 'set')})", g, width=3.8)
         for kind, g in by_kind.items()
     ]
     blocks += [Heading("By kind of set"), Figure(sets.GAIN_NOTE, panels)]
-    blocks += [Heading("Set by set"), sets.set_table(rows)]
+    blocks += [Heading("Set by set"), sets.set_table(rows, plain)]
     findings += certificate_findings(rows)
     figure = Figure(sets.GAIN_NOTE, lead)
     return Document(TITLE, results.description, findings, blocks, _headline(gain), figure)
@@ -99,15 +103,20 @@ def _gain_panel(title: str, gains: dict[str, pd.Series], width: float = 5.6) -> 
     return interval_panel(title, label, lines, width=width)
 
 
-def _each_set_panel(gain: pd.Series) -> Panel:
-    panel, axes = new_panel("IRL on each set", "sets, in order", "gain (log beyond ±1)", width=5.6)
+def _gain_axes(title: str, xlabel: str) -> tuple[Panel, Axes]:
+    panel, axes = new_panel(title, xlabel, "IRL's gain, in points (log beyond ±1)", width=5.6)
     axes.set_yscale("symlog", linthresh=1)
     axes.axhline(0, color="#333333", linewidth=1)
-    axes.plot(range(1, len(gain) + 1), np.sort(gain), linestyle="", markersize=3, **look("irl"))
+    return panel, axes
+
+
+def _each_set_panel(gain: pd.Series, method: str) -> Panel:
+    panel, axes = _gain_axes("IRL on each set", "sets, in order")
+    axes.plot(range(1, len(gain) + 1), np.sort(gain), linestyle="", markersize=3, **look(method))
     return panel
 
 
-def _ranks(rows: pd.DataFrame) -> tuple[list[str], list[Block]]:
+def _ranks(rows: pd.DataFrame) -> Section:
     findings, panels, tables = [], [], []
     for field in across.fields(rows):
         table = across.scores(rows, field)
@@ -119,20 +128,18 @@ def _ranks(rows: pd.DataFrame) -> tuple[list[str], list[Block]]:
         findings.append(f"Mean ranks of {scope}, from the best: {order}.")
         lines = {method: {method: standing.rank} for method, standing in standings.items()}
         panels.append(interval_panel(scope, "mean rank (1 is best)", lines, reference=None))
-        wild = (across.explained(rows).loc[table.index] < across.WILD).sum()
         body = [
-            [m, words.with_ends(rank), str(best), f"{median:.2f}", f"{high:.2f}", str(wild[m])]
-            for m, (rank, best, median, high) in standings.items()
+            {
+                "method": method,
+                "mean rank": words.with_ends(rank),
+                "best on": str(best),
+                "median regret": f"{median:.2f}",
+                "90th percentile": f"{high:.2f}",
+                "wild splits": str(across.wild_splits(rows, method, table.index)),
+            }
+            for method, (rank, best, median, high) in standings.items()
         ]
-        header = [
-            "method",
-            "mean rank",
-            "best on",
-            "median regret",
-            "90th percentile",
-            "wild splits",
-        ]
-        tables.append(Table(f"{scope}.", header, body))
+        tables.append(Table.of(f"{scope}.", body))
     note = (
         "Bars are 95% intervals over sets. A method's regret is how many points it lies behind a "
         "set's best method; luck alone leaves some. A wild split has a test deviance over twice "
@@ -141,55 +148,36 @@ def _ranks(rows: pd.DataFrame) -> tuple[list[str], list[Block]]:
     return findings[:1], [Heading("Ranks and regret"), Figure(note, panels), *tables]
 
 
-def _sizes(rows: pd.DataFrame, gains: dict[str, pd.Series]) -> tuple[list[str], list[Block]]:
-    panel, axes = new_panel(
-        "Prediction against model size",
-        "features, as a multiple of static's",
-        "gain over static, in points",
-        width=5.6,
-        height=3.8,
-    )
+def _sizes(rows: pd.DataFrame, gains: dict[str, pd.Series], plain: str) -> Section:
+    labels = f"features, as a multiple of {plain}'s", f"gain over {plain}, in points"
+    panel, axes = new_panel("Prediction against model size", *labels, width=5.6, height=3.8)
     axes.set_xscale("log")
-    axes.plot(1, 0, linestyle="", label="static", **look("static"))
-    sizes = {method: across.size_ratio(rows, method, "static") for method in gains}
+    axes.plot(1, 0, linestyle="", label=plain, **look(plain))
+    sizes = {method: across.size_ratio(rows, method, plain) for method in gains}
+    body = []
     for method, size in sizes.items():
         gain, style = across.typical(gains[method]), look(method)
         axes.plot([size.low, size.high], [gain.centre] * 2, color=style["color"], linewidth=1)
         axes.plot([size.centre] * 2, [gain.low, gain.high], color=style["color"], linewidth=1)
         axes.plot(size.centre, gain.centre, linestyle="", label=method, **style)
+        figures = words.with_ends(gain, signed=True), words.with_ends(size)
+        body.append([method, str(len(gains[method])), *figures])
     add_legend(panel)
     listed = ", ".join(f"{method} {words.number(size.centre, 2)}" for method, size in sizes.items())
-    caption = (
-        "Up and to the left is better. Both figures are the typical set's, with 95% intervals."
-    )
-    body = [
-        [
-            m,
-            str(len(gains[m])),
-            words.with_ends(across.typical(gains[m]), signed=True),
-            words.with_ends(size),
-        ]
-        for m, size in sizes.items()
-    ]
+    caption = "Up and to the left is better. Both are the typical set's, with 95% intervals."
     table = Table("The same as numbers.", ["method", "sets", "gain", "size"], body, folded=True)
-    return (
-        [f"Typical number of features, as a multiple of static's: {listed}."],
-        [Heading("Loss against model size"), Figure(caption, [panel]), table],
-    )
+    finding = f"Typical number of features, as a multiple of {plain}'s: {listed}."
+    return [finding], [Heading("Loss against model size"), Figure(caption, [panel]), table]
 
 
-def _predictor(
-    rows: pd.DataFrame, gain: pd.Series, about: pd.DataFrame
-) -> tuple[list[str], list[Block]]:
-    # The mean of both methods: static's alone shares its noise with the gain.
-    signal = across.explained(rows)[["irl", "static"]].mean(axis=1).groupby("setting").median()
+def _predictor(gain: pd.Series, about: pd.DataFrame) -> Section:
     properties = pd.DataFrame(
         {
             "training rows": about["n"],
             "features for each row": about["p"] / about["n"],
-            "deviance explained": signal,
+            "deviance explained": about["signal"],
             "skewness of the features": about["skewness"],
-            "a count outcome": about["family"] == "poisson",
+            "a count outcome": about["family"].map(lambda f: starting_family(f).has_log_link),
         },
         dtype=float,
     )
@@ -207,20 +195,18 @@ def _predictor(
         [key, *(words.number(v, 2) for half in found[:2] for v in half[key][:2])]
         for key in properties
     ]
-    panel, axes = new_panel("The best candidate", found.chosen, "IRL's gain, in points", width=5.6)
-    axes.set_yscale("symlog", linthresh=1)
-    axes.axhline(0, color="#333333", linewidth=1)
+    panel, axes = _gain_axes("The best candidate", found.chosen)
     for half, part in gain.groupby(across.is_for_finding):
         label = "first half" if half else "second half"
         x = properties[found.chosen][part.index]
         axes.plot(x, part, linestyle="", markersize=4, label=label, **look(label))
-    if properties[found.chosen].min() > 0 and found.chosen != "deviance explained":
+    if properties[found.chosen].max() > 100 * properties[found.chosen].min() > 0:
         axes.set_xscale("log")
     add_legend(panel)
     header = ["property", "first half", "p", "second half", "p"]
     return [sentence], [
         Heading("What predicts IRL's gain?"),
         Paragraph(PREDICTOR_NOTE),
-        Figure("A dot is one set. The vertical scale is logarithmic beyond ±1.", [panel]),
+        Figure("A dot is one set.", [panel]),
         Table("Spearman's correlation with IRL's gain, and its two-sided p-value.", header, body),
     ]

@@ -1,88 +1,120 @@
-"""The report of the study `speed`: against glmnet as users run it, then at equal accuracy."""
+"""The report of the study `speed`: against the peers as users run them, and at equal accuracy."""
 
 import math
+from itertools import pairwise, product
 
 from irl.harness.results.tables import Results
-from irl.report.analysis.selection import OURS
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.rows import CERTIFIED, largest
 from irl.report.page import words
-from irl.report.page.document import Block, Bullets, Document, Heading, Paragraph
-from irl.report.sections.speed import details, headline, resources, targets
-from irl.report.sections.speed.workloads import Workload, thread_pairs, workloads
-from irl.report.sections.timings import CONTENDED_NOTE
+from irl.report.page.document import Block, Document, Heading, Paragraph, Table
+from irl.report.sections.remarks import CERTIFICATE_NOTE, time_caveats
+from irl.report.sections.speed import details, headline
+from irl.report.sections.speed.workloads import MODES, TASKS, Race, Workload, workloads
+from irl.report.sections.timings import Timing, ratio, span
 
 PROTOCOL_NOTE = (
-    "Equal accuracy is each library's loosest tolerance at which the whole path has a certificate "
-    "of 0.001 or less, as the harness computes it. Times are medians of repeated fits to one draw. "
-    "Imports, compilation and the preparing of a peer's input are outside the timer; our own "
-    "preprocessing is inside. > marks a lower bound from a time limit. A peer that failed or is "
-    "absent has no time, and is named."
+    f"{CERTIFICATE_NOTE} Equal accuracy is each library's loosest tolerance at which its whole "
+    "path is certified. A workload is one problem to time. Times are medians of repeated fits; > "
+    "marks a time limit that ran out. Imports, compilation and the preparing of a peer's input "
+    "are outside the timer; our own preprocessing is inside. IRL solves another problem than the "
+    "plain lasso, on its own grid of as many values of λ. Our cross-validation is timed as a user "
+    "calls it: checks, folds, paths and held-out deviance. At its default a peer may end its "
+    "grid early; the tables at the end give the number of λ values that each method returned."
 )
+NO_LEAD = "No peer was timed beside our solver on an idle run, so this report claims no lead."
 
 
 def build(results: Results) -> Document:
-    every = workloads(results.rows)
-    single = [w for w in every if not w.rows["n_threads"].max() > 1]
-    usual, families = ([w for w in single if w.group == g] for g in ("defaults", "families"))
-    others = [w for w in single if w.group not in ("defaults", "families")]
-    usual = usual or others or families
-    contended = results.rows["contended"].eq(True).any()
-    findings = [
-        *["Times taken while other fits ran are marked †. No finding uses them."] * int(contended),
-        *headline.findings(usual),
-        *targets.findings(families, "In the further families, static's lead"),
-        *targets.findings(others, "static's lead"),
-        *_where_a_peer_wins(single),
-    ]
-    blocks: list[Block] = [
-        Paragraph(f"{PROTOCOL_NOTE} {CONTENDED_NOTE if contended else ''}"),
-        *headline.blocks(usual),
-    ]
-    if families:
-        blocks += [Heading("Further families"), targets.lead_table(families)]
-    if others:
-        blocks += [Heading("At equal accuracy"), targets.lead_table(others)]
-        blocks += [Bullets(said)] if (said := targets.of_irl(others)) else []
-    blocks += [
-        Heading("At default tolerances"),
-        targets.default_table(single),
-        *resources.blocks(single, thread_pairs(every), results.study["n_lambdas"]),
-        *details.blocks(every),
-    ]
-    opening = headline.sentence(usual) or _without_glmnet(single)
-    return Document("Speed", results.description, findings, blocks, opening, headline.figure(usual))
+    cast = Cast.of(results)
+    every = workloads(results.rows, cast)
+    single = [w for w in every if not w.is_threaded]
+    groups = {g: [w for w in single if w.group == g] for g in (w.group for w in single)}
+    usual = groups.get("defaults") or next(iter(groups.values()), [])
+    leads, blocks = [], list[Block]()
+    for group, members in groups.items():
+        tables = [_table(members, task, mode) for task, mode in product(TASKS, MODES)]
+        blocks += [Heading(words.capital(group)), *tables]
+        leads += [said for task in TASKS for said in _leads(group, members, task)]
+    blocks += details.blocks(every, results.study["n_lambdas"])
+    findings = [*time_caveats(results.rows), *leads, *_losses(single), *_among_ours(single, cast)]
+    contests = headline.contests(usual)
+    opening = headline.sentences(contests, len(usual)) or next(iter(leads), NO_LEAD)
+    first: list[Block] = [headline.table(contests, usual), Paragraph(PROTOCOL_NOTE)]
+    figure = headline.figure(contests)
+    return Document("Speed", results.description, findings, blocks, opening, figure, lead=first)
 
 
-def _without_glmnet(single: list[Workload]) -> str:
-    for method in OURS:
-        if leads := headline.span([w.lead(method) for w in single]):
-            return f"At equal accuracy, {method} is {leads} as fast as the fastest peer."
-    return "No peer was timed beside our solver on an idle run, so this report claims no lead."
+def _races(members: list[Workload], task: str, mode: str) -> dict[str, dict[str, Race]]:
+    """Against the fastest peer: by our method, and then by workload."""
+    found: dict[str, dict[str, Race]] = {}
+    for w in members:
+        for method, race in w.races(task, mode).items():
+            found.setdefault(method, {})[w.name] = race
+    return found
 
 
-def _where_a_peer_wins(single: list[Workload]) -> list[str]:
+def _leads(group: str, members: list[Workload], task: str) -> list[str]:
+    clauses = []
+    for mode, how in MODES.items():
+        races = _races(members, task, mode).items()
+        spans = {method: span(race.lead for race in own.values()) for method, own in races}
+        if listed := words.listing(f"{method} is {ends}" for method, ends in spans.items() if ends):
+            clauses.append(f"{listed} as fast as the fastest peer {how}")
+    what = words.capital(", ".join(dict.fromkeys([group, TASKS[task]])))
+    return [f"{what}: {'; '.join(clauses)}."] if clauses else []
+
+
+def _losses(single: list[Workload]) -> list[str]:
     findings = []
-    for mode, opening in (
-        ("equal", "At equal accuracy"),
-        ("default", "At its own default tolerance"),
-    ):
-        judged = []
-        for method in OURS:
-            judged += [w.leads_by(1, method, mode) for w in single]
-            behind = [
-                f"{w.name} ({peer.method} {peer.text()}{_if_loose(peer.kkt, mode)}, "
-                f"{method} {w.time(method, mode).text()})"
-                for w in single
-                if (peer := w.fastest_peer(mode)) and w.leads_by(1, method, mode) is False
-            ]
-            if behind:
-                findings.append(
-                    f"{opening} a peer beats {method} on {words.listing(behind, '; ')}."
-                )
-        if any(judged) and False not in judged:
-            findings.append(f"{opening} no peer was seen to beat our solver.")
+    for mode, how in MODES.items():
+        every = [found for task in TASKS for found in _races(single, task, mode).items()]
+        lost = [
+            f"{words.capital(how)}, a peer beats {method} on {words.listing(cases, '; ')}."
+            for method, races in every
+            if (cases := [_loss(name, race) for name, race in races.items() if race.is_lost])
+        ]
+        is_judged = any(race.lead.usable for _, races in every for race in races.values())
+        findings += lost or [f"No peer was seen to beat us {how}."] * is_judged
     return findings
 
 
-def _if_loose(kkt: float, mode: str) -> str:
-    is_told = mode == "default" and not math.isnan(kkt)
-    return f" with a certificate of {words.certificate(kkt)}" if is_told else ""
+def _loss(name: str, race: Race) -> str:
+    def said(time: Timing) -> str:
+        reached = f" with a certificate of {words.certificate(time.kkt)}" * (time.kkt > CERTIFIED)
+        return f"{time.method} {time.text()}{reached}"
+
+    return f"{name} ({said(race.theirs)}, {said(race.ours)})"
+
+
+def _among_ours(single: list[Workload], cast: Cast) -> list[str]:
+    """What IRL costs over the plain lasso, and whether its cross-validations choose alike."""
+    cost = span(ratio(w.time(cast.irl, "equal"), w.time(cast.plain, "equal")) for w in single)
+    findings = [f"At equal accuracy {cast.irl} takes {cost} as long as {cast.plain}."] * bool(cost)
+    for one, other in pairwise(cast.where(ours=True, task="cv", scaling="irl")):
+        chosen = [[largest(w.rows, method, "lambda") for method in (one, other)] for w in single]
+        if same := [math.isclose(*both) for both in chosen if not math.isnan(sum(both))]:
+            of = words.count(len(same), "workload")
+            findings.append(f"{one} and {other} chose the same λ on {sum(same)} of {of}.")
+    return findings
+
+
+def _table(members: list[Workload], task: str, mode: str) -> Table:
+    body = []
+    for w in members:
+        row = w.opening()
+        for method, race in w.races(task, mode).items():
+            row |= {method: race.ours.cell(), f"{method}'s lead": race.text()}
+        peers = w.entrants(task, mode, ours=False)
+        best = w.fastest(peers, mode)
+        others = [f"{m}: {w.time(m, mode).text()}" for m in peers if m != best.method]
+        if peers:
+            row["fastest peer"] = f"{best.method}: {best.text()}"
+            row["its certificate"] = words.certificate(best.kkt)
+            row["other peers"] = "; ".join(others)
+        body += [row] if w.entrants(task, mode) else []
+    caption = (
+        f"{words.capital(TASKS[task])}, each method {MODES[mode]}, on one thread. A lead is the "
+        "fastest peer's time over ours."
+    )
+    return Table.of(caption, body)

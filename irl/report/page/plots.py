@@ -4,9 +4,10 @@ import io
 import re
 import textwrap
 import warnings
-import zlib
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -17,29 +18,12 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullFormatter
 
 # Okabe and Ito's palette, then Paul Tol's. Markers differ too, so colour is never the only cue.
-_LOOKS = {
-    "irl": ("#0072B2", "o"),
-    "static": ("#E69F00", "s"),
-    "glmnet": ("#000000", "^"),
-    "liblinear": ("#009E73", "v"),
-    "saga": ("#CC79A7", "D"),
-    "pilot": ("#56B4E9", "P"),
-    "adaptive": ("#882255", "X"),
-    "relaxed": ("#44AA99", "<"),
-    "adaptive_irl": ("#009E73", "D"),
-    "relaxed_irl": ("#332288", ">"),
-    "elastic_net": ("#D55E00", "v"),
-    "mcp": ("#777777", "*"),
-    "adelie": ("#D55E00", ">"),
-    "glum": ("#332288", "p"),
-    "skglm": ("#999933", "*"),
-    "skewed features": ("#0072B2", "o"),
-    "symmetric features": ("#CC79A7", "s"),
-    "first half": ("#777777", "s"),
-    "second half": ("#0072B2", "o"),
-}
-_SPARE_COLOURS = ["#AA4499", "#117733", "#555555", "#CC6677", "#663333", "#6699CC", "#997700"]
-_SPARE_MARKERS = "hd8H^vsoPX<"
+_COLOURS = [
+    *["#0072B2", "#E69F00", "#000000", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"],
+    *["#332288", "#882255", "#999933", "#44AA99", "#777777", "#AA4499"],
+]
+_MARKERS = "os^vDPX<>*p"
+_NAMED: ContextVar[list[str]] = ContextVar("named")
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 _UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")  # XML forbids them
 
@@ -50,12 +34,23 @@ class Image(NamedTuple):
     svg: str
 
 
-def look(method: str) -> dict[str, Any]:
-    """The method's `color` and `marker`: the same in every plot of every report."""
-    code = zlib.crc32(method.encode(errors="replace"))
-    spare = _SPARE_COLOURS[code % len(_SPARE_COLOURS)], _SPARE_MARKERS[code % len(_SPARE_MARKERS)]
-    colour, marker = _LOOKS.get(method, spare)
-    return {"color": colour, "marker": marker}
+@contextmanager
+def looks_in_order(names: Iterable[str]) -> Iterator[None]:
+    """Within it each name keeps one look. Other names get theirs as they are first drawn."""
+    token = _NAMED.set(list(dict.fromkeys(names)))
+    try:
+        yield
+    finally:
+        _NAMED.reset(token)
+
+
+def look(name: str) -> dict[str, Any]:
+    """The `color` and `marker` of a method or other series: the same in all of a report's plots."""
+    named = _NAMED.get([])
+    if name not in named:
+        named.append(name)
+    place = named.index(name)
+    return {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
 
 
 def new_panel(

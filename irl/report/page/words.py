@@ -87,9 +87,17 @@ def times(ratio: float) -> str:
     return ABSENT if math.isnan(ratio) else f"{number(ratio)}×"
 
 
+def shape(n: float, p: float) -> str:
+    return ABSENT if math.isnan(n + p) else f"{n:,.0f} × {p:,.0f}"
+
+
 def count(how_many: int, noun: str) -> str:
     ending = "" if how_many == 1 else "es" if noun.endswith("s") else "s"
     return f"{how_many:,} {noun}{ending}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def listing(items: Iterable[str], separator: str = ", ") -> str:

@@ -1,16 +1,15 @@
 """The plots that several reports share."""
 
-import math
-import textwrap
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Panel
 
-from irl.report.analysis.selection import split
+from irl.report.analysis.estimates import Interval
+from irl.report.analysis.rows import names, split
+from irl.report.page.intervals import interval_panel
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.page.words import METRICS
-from irl.report.sections.timings import timings
+from irl.report.sections.timings import timings, unit
 
 PATH_NOTE = (
     "A line joins the means over replications at each position on the λ grid, and its marker is "
@@ -60,32 +59,15 @@ def _mean_path(curves: pd.DataFrame, metric: str) -> pd.DataFrame:
     return points.mean()[points.size() == points.size().max()].astype(float)
 
 
-def time_panel(rows: pd.DataFrame, title: str) -> Panel:
-    settings = dict(split(rows, "setting"))
-    height = 1.7 + 0.42 * len(settings)
-    panel, axes = new_panel(title, "seconds", "", width=4.8, height=height)
-    methods = list(rows["method"].unique())
-    contended = False
-    for level, setting in enumerate(settings.values()):
-        for time in timings(setting):
-            if math.isnan(time.median):
-                continue
-            contended |= time.contended
-            y = level + 0.6 * ((methods.index(time.method) + 0.5) / len(methods) - 0.5)
-            style = look(time.method)
-            axes.plot([time.fastest, time.slowest], [y, y], color=style["color"], linewidth=1)
-            fill = "white" if time.is_bound else style["color"]
-            axes.plot(time.median, y, markerfacecolor=fill, markersize=5, **style)
-            axes.plot([], [], linestyle="", markersize=5, label=time.method, **style)
-    axes.set_xscale("log")
-    axes.set_xlabel("seconds, with other fits running" if contended else "seconds")
-    axes.set_yticks(
-        range(len(settings)), [textwrap.fill(label, 28, max_lines=3) for label in settings]
+def time_panel(rows: pd.DataFrame) -> Panel:
+    """Of one machine."""
+    title = " on ".join(
+        ["Time of a fit, each library at its own tolerance", *names(rows, "machine")]
     )
-    axes.set_yticks(np.arange(len(settings)) + 0.5, minor=True)
-    axes.tick_params(axis="y", which="both", length=0)
-    axes.grid(axis="y", visible=False)
-    axes.grid(axis="y", which="minor", color="#e6e6e6")
-    axes.set_ylim(len(settings) - 0.5, -0.5)
-    add_legend(panel)
-    return panel
+    settings = {label: timings(setting) for label, setting in split(rows, "setting")}
+    lines = {
+        label: {t.method: Interval(t.median, t.fastest, t.slowest) for t in times if t.is_timed}
+        for label, times in settings.items()
+    }
+    late = [(label, t.method) for label, times in settings.items() for t in times if t.is_bound]
+    return interval_panel(title, unit(rows), lines, reference=None, log=True, hollow=late)

@@ -5,14 +5,16 @@ from collections import Counter
 
 import pandas as pd
 
-from irl.report.analysis.duels import DECIDED, Result, finished_by_both, result, results_by_setting
-from irl.report.analysis.estimates import Estimate
-from irl.report.analysis.selection import difference, has, mean, split
+from irl.report.analysis.estimates import Verdict
+from irl.report.analysis.pairs import differences, matched
+from irl.report.analysis.rows import having, names
 from irl.report.page import words
-from irl.report.page.document import Cell, Figure, Table
+from irl.report.page.document import Block, Cell, Figure, Heading, Paragraph, Row, Table
 from irl.report.page.intervals import interval_panel
 from irl.report.page.words import METRICS
 
+JUDGED = ["test_loss", "bias", "fp", "tp"]
+MORE_IS_BETTER = ("tp", "f1", "deviance_explained", "auc")
 PAIRED_NOTE = (
     "Differences are paired over the replications in which both methods returned a whole path. "
     "A win or a loss is a 95% interval that excludes zero; a tie is one that does not, which is "
@@ -21,14 +23,33 @@ PAIRED_NOTE = (
 )
 
 
+def outcome(metric: str, gap: Verdict) -> str:
+    """A win, a loss, a tie, or unknown."""
+    if gap in ("tie", "unknown"):
+        return gap
+    return "win" if (gap == "higher") == (metric in MORE_IS_BETTER) else "loss"
+
+
+def judged_cell(text: str, metric: str, gap: Verdict) -> Cell:
+    result = outcome(metric, gap)
+    said = text if result == "unknown" else f"{text} {result}"
+    return Cell(said, "good" if result == "win" else "bad" if result == "loss" else "plain")
+
+
+def tally(rows: pd.DataFrame, metric: str, method: str, rival: str) -> Counter[str]:
+    """How many settings have each outcome."""
+    gaps = differences(rows, metric, method, rival).values()
+    return Counter(outcome(metric, gap.verdict) for gap in gaps)
+
+
 def headline(rows: pd.DataFrame, method: str, rival: str) -> str:
-    seen = Counter(results_by_setting(rows, "test_loss", method, rival).values())
+    seen = tally(rows, "test_loss", method, rival)
     if seen.total() == seen["unknown"]:
         return (
             "There is no verdict on prediction: that takes two methods, held-out rows, and two or "
             "more replications."
         )
-    phrases: dict[Result, str] = {
+    phrases = {
         "win": "predicts better than",
         "loss": "predicts worse than",
         "tie": "does not clearly differ from",
@@ -45,9 +66,8 @@ def headline(rows: pd.DataFrame, method: str, rival: str) -> str:
 def gap_figure(rows: pd.DataFrame, method: str, rival: str) -> Figure | None:
     """Paired differences in test loss. Where the truth is known they share a scale."""
     known, unknown = {}, {}
-    for label, setting in split(rows, "setting"):
-        gap = difference(setting, "test_loss", method, rival)
-        excess = mean(finished_by_both(setting, method, rival), "excess_loss", rival).mean
+    for label, gap in differences(rows, "test_loss", method, rival).items():
+        excess = matched(having(rows, setting=label), "excess_loss", method, rival)[rival].mean()
         if math.isfinite(gap.mean) and 0 < excess < math.inf:
             known[label] = {method: gap.with_ends.times(100 / excess)}
         elif math.isfinite(gap.mean):
@@ -64,12 +84,14 @@ def gap_figure(rows: pd.DataFrame, method: str, rival: str) -> Figure | None:
     return Figure(caption, panels) if panels else None
 
 
-def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> str:
+def record(rows: pd.DataFrame, method: str, rival: str) -> str:
     """One sentence on all the settings."""
     parts: list[str] = []
-    for metric in metrics:
-        seen = Counter(results_by_setting(rows, metric, method, rival).values())
-        if counts := [words.count(seen[kind], kind) for kind in DECIDED if seen[kind]]:
+    for metric in JUDGED:
+        seen = tally(rows, metric, method, rival)
+        if counts := [
+            words.count(seen[kind], kind) for kind in ("win", "tie", "loss") if seen[kind]
+        ]:
             parts.append(f"{words.listing(counts)} on {METRICS[metric]}")
     if not parts:
         return (
@@ -79,28 +101,19 @@ def record(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> s
     return f"Against {rival}, setting by setting, {method} has {'; '.join(parts)}."
 
 
-def paired_table(
-    rows: pd.DataFrame, metrics: list[str], method: str, rival: str, *, folded: bool | None = None
-) -> Table:
-    metrics = [metric for metric in metrics if has(rows, metric)]
-    body: list[list[str | Cell]] = []
-    for label, setting in split(rows, "setting"):
-        if metrics and {method, rival} <= set(setting["method"]):
-            gaps = {metric: difference(setting, metric, method, rival) for metric in metrics}
-            pairs = max(gap.size for gap in gaps.values())
-            body.append([label, str(pairs), *(_cell(m, gap) for m, gap in gaps.items())])
+def paired_table(rows: pd.DataFrame, metrics: list[str], method: str, rival: str) -> Table:
+    columns = {metric: differences(rows, metric, method, rival) for metric in metrics}
+    body: list[Row] = []
+    for label in names(rows, "setting"):
+        if gaps := {metric: found[label] for metric, found in columns.items() if label in found}:
+            row: Row = {"setting": label, "pairs": str(max(gap.size for gap in gaps.values()))}
+            for metric, gap in gaps.items():
+                row[METRICS[metric]] = judged_cell(words.with_interval(gap), metric, gap.verdict)
+            body.append(row)
     caption = f"{method} minus {rival}: mean paired difference [95% interval]."
-    return Table(caption, ["setting", "pairs", *map(METRICS.__getitem__, metrics)], body, 1, folded)
+    return Table.of(caption, body, folded=True)
 
 
-def _cell(metric: str, gap: Estimate) -> Cell:
-    text = words.with_interval(gap)
-    match result(metric, gap):
-        case "win":
-            return Cell(f"{text} win", "good")
-        case "loss":
-            return Cell(f"{text} loss", "bad")
-        case "tie":
-            return Cell(f"{text} tie")
-        case _:
-            return Cell(text)
+def paired_section(rows: pd.DataFrame, method: str, rivals: list[str]) -> list[Block]:
+    tables = [paired_table(rows, JUDGED, method, rival) for rival in rivals]
+    return [Heading("Paired differences"), Paragraph(PAIRED_NOTE), *tables] if tables else []

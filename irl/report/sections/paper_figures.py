@@ -5,10 +5,12 @@ import math
 import pandas as pd
 
 from irl.report.analysis import published
+from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import estimate
-from irl.report.analysis.selection import difference, having, mean, names, scored, split
+from irl.report.analysis.pairs import difference, matched
+from irl.report.analysis.rows import finished, having, mean, names, scored, split
 from irl.report.page import words
-from irl.report.page.document import Block, Cell, Figure, Heading, Paragraph, Table
+from irl.report.page.document import Block, Figure, Heading, Paragraph, Row, Table
 from irl.report.sections import charts
 from irl.report.sections.summary import fits_cell
 
@@ -20,31 +22,27 @@ CANCER_NOTE = (
 )
 
 
-def findings(rows: pd.DataFrame) -> list[str]:
-    cancer = having(rows, group=CANCER)
-    done = having(cancer, status="ok")
-    lasso = next((m for m in published.STAND_INS["glmnet"] if m in set(done["method"])), "")
-    gap = difference(cancer, "test_loss", "irl", lasso)
+def findings(rows: pd.DataFrame, cast: Cast) -> list[str]:
+    cancer, irl = having(rows, group=CANCER), cast.irl
+    lasso = next(iter(published.stand_ins(cast.among(finished(cancer)))["static"]), "")
+    gap = difference(cancer, "test_loss", irl, lasso)
     if not gap.size:
         return []
-    both = done[done["method"].isin(["irl", lasso])].pivot_table(
-        ["test_loss", "n_selected"], "replication", "method"
-    )
-    loss, size = both.dropna()["test_loss"], both.dropna()["n_selected"]
+    loss, size = (matched(cancer, metric, irl, lasso) for metric in ("test_loss", "n_selected"))
     reading = {
         "tie": ", an interval that includes zero once the overlap of splits is allowed for",
         "unknown": "",
     }.get(gap.verdict, ", an interval that excludes zero")
     return [
-        f"On breast cancer, irl's least test loss is below {lasso}'s in "
-        f"{(loss['irl'] < loss[lasso]).sum()} of {words.count(gap.size, 'split')}: "
-        f"{loss['irl'].mean():.4f} against {loss[lasso].mean():.4f} on average, with "
-        f"{size['irl'].mean():.1f} features against {size[lasso].mean():.1f}. The difference in "
+        f"On breast cancer, {irl}'s least test loss is below {lasso}'s in "
+        f"{(loss[irl] < loss[lasso]).sum()} of {words.count(gap.size, 'split')}: "
+        f"{loss[irl].mean():.4f} against {loss[lasso].mean():.4f} on average, with "
+        f"{size[irl].mean():.1f} features against {size[lasso].mean():.1f}. The difference in "
         f"loss is {words.with_interval(gap)}{reading}."
     ]
 
 
-def blocks(rows: pd.DataFrame, curves: pd.DataFrame) -> list[Block]:
+def blocks(rows: pd.DataFrame, curves: pd.DataFrame, cast: Cast) -> list[Block]:
     found: list[Block] = [Heading("The three figures"), Paragraph(charts.PATH_NOTE)]
     for group in (*SIMULATED, CANCER):
         setting = having(rows, group=group)
@@ -53,7 +51,7 @@ def blocks(rows: pd.DataFrame, curves: pd.DataFrame) -> list[Block]:
             found += [Heading(group, 3), Paragraph("This run has no path for it.")]
         elif group == CANCER:
             found += [Heading(f"{group}: breast cancer", 3), Paragraph(CANCER_NOTE)]
-            found += [_figure(paths, ["test_loss"], "split"), _cancer_table(setting)]
+            found += [_figure(paths, ["test_loss"], "split"), _cancer_table(setting, cast)]
         else:
             first = setting.iloc[0]
             design = "τ = {tau:g}, ξ = {xi:g}, ρ = {rho:g}, γ = {gamma:g}".format(**first)
@@ -76,38 +74,31 @@ def _figure(paths: pd.DataFrame, metrics: list[str], unit: str) -> Figure:
     return Figure(caption, panels)
 
 
-def _cancer_table(setting: pd.DataFrame) -> Table:
+def _cancer_table(setting: pd.DataFrame, cast: Cast) -> Table:
     labels = {"test_loss": "test loss", "l1_norm": "‖b‖₁", "n_selected": "features"}
-    body: list[list[str | Cell]] = []
-    for theirs, stand_ins in published.STAND_INS.items():
-        for method in filter(names(setting, "method").__contains__, stand_ins):
+    body: list[Row] = []
+    for scaling, methods in published.stand_ins(cast.among(setting)).items():
+        for method in methods:
             ours = having(setting, method=method)
-            first = scored(having(ours, replication=0))
-            for order, (metric, label) in enumerate(labels.items()):
-                printed = published.BREAST_CANCER[theirs].get(metric, math.nan)
-                body.append(
-                    [
-                        *(["", ""] if order else [method, fits_cell(ours)]),
-                        label,
-                        words.ABSENT if math.isnan(printed) else f"{printed:g}",
-                        _plain(estimate(first[metric]).mean),
-                        words.with_error(mean(setting, metric, method)),
-                        _distance_of_one_split(scored(ours)[metric], printed),
-                    ]
-                )
+            opening: Row = {"method": method, "fits": fits_cell(ours)}
+            for metric, label in labels.items():
+                printed = published.BREAST_CANCER[scaling].get(metric, math.nan)
+                body.append({**opening, "figure": label, **_beside(ours, metric, method, printed)})
+                opening = dict.fromkeys(opening, "")
     caption = (
         "At the least test loss. The paper has one split, so z takes our standard deviation over "
         "splits as its standard error."
     )
-    header = ["method", "fits", "figure", "paper", "first split", "all splits", "z"]
-    return Table(caption, header, body, 3)
+    return Table.of(caption, body, 3)
 
 
-def _plain(value: float) -> str:
-    return f"{value:g}" if value.is_integer() else words.number(value)
-
-
-def _distance_of_one_split(values: pd.Series, printed: float) -> str:
-    ours = estimate(values)
-    distance = published.distance(ours, printed, ours.se * math.sqrt(ours.size))
-    return words.ABSENT if math.isnan(printed + distance) else f"{distance:+.1f}"
+def _beside(ours: pd.DataFrame, metric: str, method: str, printed: float) -> Row:
+    first = estimate(scored(having(ours, replication=0))[metric]).mean
+    splits = estimate(scored(ours)[metric])
+    distance = published.distance(splits, printed, splits.se * math.sqrt(splits.size))
+    return {
+        "paper": words.ABSENT if math.isnan(printed) else f"{printed:g}",
+        "first split": f"{first:g}" if first.is_integer() else words.number(first),
+        "all splits": words.with_error(mean(ours, metric, method)),
+        "z": words.ABSENT if math.isnan(printed + distance) else f"{distance:+.1f}",
+    }

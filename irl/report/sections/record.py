@@ -3,7 +3,7 @@
 import pandas as pd
 
 from irl.harness.results.tables import OUTPUT_FILE, Results
-from irl.report.analysis.selection import having, names, split
+from irl.report.analysis.rows import having, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
 from irl.report.page.words import STATUS_WORDS, outcomes
@@ -20,6 +20,17 @@ def opening_findings(rows: pd.DataFrame) -> list[str]:
             "run. The same command resumes it."
         ]
     return [] if (rows["status"] == "ok").any() else ["No fit returned a whole path."]
+
+
+def machines(rows: pd.DataFrame) -> dict[str, str]:
+    """A short name for each machine of joined runs. With one machine, none."""
+    found = names(rows, "machine")
+    return {text: f"machine {k}" for k, text in enumerate(found, 1) if len(found) > 1}
+
+
+def machine_finding(machines: dict[str, str]) -> list[str]:
+    listed = "; ".join(f"{name} is {text}" for text, name in machines.items())
+    return [f"Times from different machines are never compared: {listed}."] if machines else []
 
 
 def closing_findings(rows: pd.DataFrame) -> list[str]:

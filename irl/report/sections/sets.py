@@ -5,7 +5,8 @@ from importlib.resources import files
 import pandas as pd
 
 from irl.report.analysis import across
-from irl.report.analysis.selection import by_method, having, names
+from irl.report.analysis.pairs import matched
+from irl.report.analysis.rows import finished, names
 from irl.report.page import words
 from irl.report.page.document import Table
 
@@ -21,7 +22,7 @@ def described(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each set that was fitted, with what the catalogue says of it, if anything."""
     with files("irl.datasets").joinpath("catalogue.csv").open("rb") as file:
         catalogue = pd.read_csv(file, index_col="name", usecols=["name", "skewness", "credit"])
-    done = having(rows, status="ok")
+    done = finished(rows)
     given = done["name"].where(done["dataset"] == "real") if "name" in done else done["dataset"]
     sets = done.assign(name=given.fillna(done["dataset"])).groupby("setting", sort=False)
     return sets[["name", "family", "n", "p"]].first().join(catalogue, on="name")
@@ -34,36 +35,26 @@ def gain_text(gain: pd.Series) -> str:
     )
 
 
-def set_table(rows: pd.DataFrame) -> Table:
-    methods = [m for m in names(having(rows, status="ok"), "method") if m != "static"]
-    static = {
-        "static explains": across.explained(rows).reindex(columns=["static"]),
-        "its AUC": by_method(rows, "auc").reindex(columns=["static"]),
-        "its features": by_method(rows, "n_selected").reindex(columns=["static"]),
-    }
-    figures = pd.DataFrame(
-        {key: table["static"].groupby("setting").median() for key, table in static.items()}
-        | {method: across.gains(rows, method, "static") for method in methods}
-    )
+def set_table(rows: pd.DataFrame, plain: str) -> Table:
+    def median(table: pd.DataFrame, form: str) -> pd.Series:
+        return table[plain].groupby("setting").median().map(form.format)
+
     sets = described(rows)
-    shown = figures.reindex(sets.index)
-    formats = ["{:.1f}", "{:.3f}", "{:,.0f}", *["{:+.2f}"] * len(methods)]
-    body = [
-        [
-            str(label),
-            words.ABSENT if pd.isna(about["credit"]) else about["credit"],
-            about["family"],
-            f"{about['n']:,.0f} × {about['p']:,.0f}",
-            *(
-                words.ABSENT if pd.isna(value) else form.format(value)
-                for form, value in zip(formats, shown.loc[label], strict=True)
-            ),
-        ]
-        for label, about in sets.iterrows()
-    ]
+    columns = {
+        "set": sets.index.to_series(),
+        "credit": sets["credit"],
+        "family": sets["family"],
+        "training rows × features": sets[["n", "p"]].agg(lambda s: words.shape(*s), axis=1),
+        f"{plain} explains": median(across.explained(rows, plain), "{:.1f}"),
+        "its AUC": median(matched(rows, "auc", plain), "{:.3f}"),
+        "its features": median(matched(rows, "n_selected", plain), "{:,.0f}"),
+    }
+    for method in names(finished(rows), "method"):
+        if method != plain:
+            columns[method] = across.gains(rows, method, plain).map("{:+.2f}".format)
+    body = pd.DataFrame(columns, index=sets.index, dtype=object).fillna(words.ABSENT)
     caption = (
         "Every set, with its credit: static's medians over the splits, and each other method's "
         "gain over it, in points."
     )
-    header = ["set", "credit", "family", "training rows × features", *figures]
-    return Table(caption, header, body, 3, folded=True)
+    return Table.of(caption, body.to_dict("records"), 3, folded=True)

@@ -4,11 +4,23 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from irl.contract.loading import load_method
+from irl.contract.source import built_in
+from irl.contract.types import Traits
+from irl.harness.results.tables import Results
+from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import estimate
 from irl.report.analysis.slate import Slate
 from irl.report.page import words
 
-# What `irl compare --all` runs, and the options with which `irl fit` fits each.
+# The options with which `irl fit` fits each model that it can.
+_MODEL_OPTIONS = {
+    "lasso": "",
+    "adaptive": " --second-stage adaptive",
+    "relaxed": " --second-stage relaxed",
+    "elastic net": " --l1-ratio 1,0.5,0.1",
+}
+# Until cli/files.py lists them: what `irl compare --all` runs.
 FIT_OPTIONS = {
     "irl": "",
     "static": "--scaling static",
@@ -19,7 +31,6 @@ FIT_OPTIONS = {
     "elastic_net": "--scaling static --l1-ratio 1,0.5,0.1",
     "mcp": None,
 }
-_PLAIN_LASSOS = ("glmnet", "liblinear", "saga", "adelie", "glum", "skglm")
 
 
 class Pick(NamedTuple):
@@ -27,27 +38,30 @@ class Pick(NamedTuple):
     command: str | None
 
 
-def picks(rows: pd.DataFrame, fit_command: str) -> list[Pick]:
+def picks(results: Results | pd.DataFrame, fit_command: str) -> list[Pick]:
     """`fit_command` is the `irl fit` that reads the file as the comparison did."""
-    slate = Slate.of(rows)
+    if isinstance(results, Results):
+        slate, cast = Slate.of(results.rows), Cast.of(results)
+    else:  # until kinds/own_data.py passes its results
+        known = {m: load_method(m).traits for m in built_in("method")}
+        slate, cast = Slate.of(results), Cast(dict.fromkeys(results["method"], Traits()) | known)
     best, smallest = slate.by_loss()[0], slate.by_size()[0]
     loss = words.number(slate.losses[best].mean(), 4)
     first = f"Best predictor: {best} (test loss {loss}, {slate.sizes[best]:,.1f} features)."
-    if (usual := slate.losses.rank(axis=1).mean().idxmin()) != best and slate.gaps(
-        usual
-    ).median() < 0:
+    usual = slate.losses.rank(axis=1).mean().idxmin()
+    if slate.gaps(usual).median() < 0:
         first += f" That is by the mean loss; in most splits {usual} does better."
     gap = estimate(slate.gaps(smallest), overlap=slate.overlap)
-    cost = (
-        "it is the best predictor too" if smallest == best else f"loss {words.with_interval(gap)}"
-    )
+    cost = "it is the best predictor too"
+    if smallest != best:
+        cost = f"loss {words.with_interval(gap)}"
     size = f"{slate.sizes[smallest]:,.1f} features"
     second = f"Smallest model not clearly worse: {smallest} ({size}; {cost})."
     if gap.verdict == "unknown" and len(slate.losses) < 2:
         second += " One split cannot show any method to be worse: raise --replications."
     return [
-        _with_command(first, slate.by_loss(), fit_command),
-        _with_command(second, slate.by_size(), fit_command),
+        _with_command(first, slate.by_loss(), cast, fit_command),
+        _with_command(second, slate.by_size(), cast, fit_command),
     ]
 
 
@@ -62,10 +76,17 @@ def caveats(rows: pd.DataFrame) -> list[str]:
     return [absent, hope] if left_out else [hope]
 
 
-def _with_command(sentence: str, ranked: list[str], fit_command: str) -> Pick:
-    options = {m: FIT_OPTIONS.get("static" if m in _PLAIN_LASSOS else m) for m in ranked}
+def fit_options(traits: Traits) -> str | None:
+    """What follows `irl fit FILE` to give such a method's model; None if nothing does."""
+    if traits.scaling is None or traits.task == "selection" or traits.model not in _MODEL_OPTIONS:
+        return None
+    return " --scaling static" * (traits.scaling == "static") + _MODEL_OPTIONS[traits.model]
+
+
+def _with_command(sentence: str, ranked: list[str], cast: Cast, fit_command: str) -> Pick:
+    options = {method: fit_options(cast.traits[method]) for method in ranked}
     offered = next((method for method in ranked if options[method] is not None), None)
     if offered != ranked[0]:
         sentence += f" `irl fit` cannot fit {ranked[0]}"
         sentence += f"; the next that it can is {offered}." if offered else ", nor any other such."
-    return Pick(sentence, offered and f"{fit_command} {options[offered]}".rstrip())
+    return Pick(sentence, offered and f"{fit_command}{options[offered]}")

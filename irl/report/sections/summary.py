@@ -1,15 +1,15 @@
 """summary.csv, and the same figures as a table to read."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import pandas as pd
 
 from irl.report.analysis.estimates import estimate
-from irl.report.analysis.selection import mean, overlap, scored, split
+from irl.report.analysis.rows import has, mean, overlap, scored, split
 from irl.report.page import words
-from irl.report.page.document import Cell, Table
+from irl.report.page.document import Cell, Row, Table
 from irl.report.page.words import METRICS, outcomes
-from irl.report.sections.timings import Timing, timing
+from irl.report.sections.timings import timing
 
 ACCURACY_NOTE = (
     "λ is chosen on validation rows. Bias is ‖β − b/τ‖₂; TP and FP count the true and the false "
@@ -41,7 +41,9 @@ def summary_frame(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def without_times(summary: pd.DataFrame) -> pd.DataFrame:
-    return summary.drop(columns=[c for c in summary if c.startswith(("seconds", "contended"))])
+    return summary.drop(
+        columns=[c for c in summary if c.startswith(("seconds", "contended", "machine"))]
+    )
 
 
 def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
@@ -56,6 +58,7 @@ def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
         "seconds_max": time.slowest,
         "seconds_is_lower_bound": time.is_bound,
         "contended": time.contended,
+        "machine": time.machine,
         **{f"{column}_max": rows[column].max() for column in _LARGEST},
     }
     with_scores = scored(rows)
@@ -65,37 +68,30 @@ def _figures(rows: pd.DataFrame, share: float) -> dict[str, object]:
     return figures
 
 
-class Line(NamedTuple):
-    """One method on one setting, as a row of a table."""
-
-    opening: list[str | Cell]  # the setting where it changes, the method, and its fits
-    setting: pd.DataFrame
-    time: Timing
-
-    def means(self, metrics: list[str]) -> list[str]:
-        return [words.with_error(mean(self.setting, m, self.time.method)) for m in metrics]
-
-
-def lines(rows: pd.DataFrame) -> list[Line]:
-    return [
-        Line(["" if order else label, method, fits_cell(part)], setting, timing(part, method))
-        for label, setting in split(rows, "setting")
-        for order, (method, part) in enumerate(split(setting, "method"))
-    ]
-
-
 def means_table(
     rows: pd.DataFrame, metrics: list[str], name: str, *, with_times: bool = True
 ) -> Table:
-    metrics = [metric for metric in metrics if rows[metric].notna().any()]
-    body = []
-    for line in lines(rows):
-        time = line.time.cell() if line.time.measured or line.time.is_bound else words.ABSENT
-        certificate = words.certificate(line.time.kkt)
-        body.append([*line.opening, *line.means(metrics), *[time] * with_times, certificate])
-    header = ["setting", "method", "fits", *(METRICS[m] for m in metrics), *["time"] * with_times]
+    def median_time(fits: pd.DataFrame, method: str) -> Row:
+        time = timing(fits, method)
+        return {"time": time.cell() if time.is_timed else words.ABSENT} if with_times else {}
+
     caption = f"{name}: mean (standard error){', median time' * with_times} and worst certificate."
-    return Table(caption, [*header, "certificate"], body, 3, folded=True)
+    return Table.of(caption, lines(rows, metrics, median_time), 3, folded=True)
+
+
+def lines(
+    rows: pd.DataFrame, metrics: list[str], costs: Callable[[pd.DataFrame, str], Row]
+) -> list[Row]:
+    """A table's row for each method on each setting. `costs` gives further cells from its fits."""
+    metrics = [metric for metric in metrics if has(rows, metric)]
+    return [
+        {"setting": "" if order else label, "method": method, "fits": fits_cell(fits)}
+        | {METRICS[metric]: words.with_error(mean(setting, metric, method)) for metric in metrics}
+        | costs(fits, method)
+        | {"certificate": words.certificate(fits["kkt"].max())}
+        for label, setting in split(rows, "setting")
+        for order, (method, fits) in enumerate(split(setting, "method"))
+    ]
 
 
 def fits_cell(rows: pd.DataFrame) -> Cell:

@@ -1,17 +1,16 @@
 """Times and their ratios, where a time-out is a lower bound and a failure is no time at all."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from irl.report.analysis.selection import having, split
+from irl.report.analysis.rows import CERTIFIED, having, names, split
 from irl.report.page import words
 from irl.report.page.document import Cell
 from irl.report.page.words import outcomes
-
-CONTENDED_NOTE = "† marks a time taken while other fits were running: it is not a benchmark."
 
 
 class Timing(NamedTuple):
@@ -23,15 +22,22 @@ class Timing(NamedTuple):
     contended: bool
     kkt: float  # the worst of the paths that came back
     outcome: str
+    has_failed: bool  # it gave no whole, certified answer in time
+    machine: str  # empty unless the results come from several
+
+    @property
+    def is_timed(self) -> bool:
+        return not math.isnan(self.median)
 
     @property
     def measured(self) -> bool:
-        return not (self.is_bound or math.isnan(self.median))
+        return self.is_timed and not self.is_bound
 
     def text(self) -> str:
-        if math.isnan(self.median):
+        if not self.is_timed:
             return self.outcome or "not run"
-        return f"{'> ' * self.is_bound}{words.seconds(self.median)}{' †' * self.contended}"
+        mark = " †" * self.contended + f" on {self.machine}" * bool(self.machine)
+        return f"{'> ' * self.is_bound}{words.seconds(self.median)}{mark}"
 
     def cell(self) -> Cell:
         return Cell(self.text(), "plain" if self.measured else "bad")
@@ -57,16 +63,8 @@ class Ratio(NamedTuple):
             return words.ABSENT
         return f"{'> ' * self.is_bound}{words.times(self.value)}{' †' * self.contended}"
 
-    def at_least(self, target: float) -> bool | None:
-        """None where the measurements cannot tell."""
-        if not self.usable or (self.is_bound and self.value < target):
-            return None
-        return self.value >= target
 
-    def at_most(self, target: float) -> bool | None:
-        if not self.usable or (self.is_bound and self.value < target):
-            return None
-        return self.value <= target and not self.is_bound
+NO_RATIO = Ratio(math.nan, False, False)
 
 
 def timing(rows: pd.DataFrame, method: str) -> Timing:
@@ -74,16 +72,20 @@ def timing(rows: pd.DataFrame, method: str) -> Timing:
     rows = having(rows, method=method)
     done, late = (rows["status"].to_numpy() == status for status in ("ok", "timeout"))
     seconds = np.where(late, rows["time_limit"], rows["fit_seconds"])[done | late].astype(float)
-    spread = np.percentile(seconds, [50, 0, 100]) if seconds.size else np.full(3, math.nan)
+    median, least, most = np.percentile(seconds, [50, 0, 100]) if seconds.size else [math.nan] * 3
+    is_bound, kkt = bool(late.sum() >= max(1, done.sum())), float(rows["kkt"].max())
+    has_broken = rows["status"].isin(["crashed", "short_path", "inaccurate"]).any()
     return Timing(
         method,
-        median=float(spread[0]),
-        fastest=float(spread[1]),
-        slowest=float(spread[2]),
-        is_bound=bool(late.sum() >= max(1, done.sum())),
+        float(median),
+        float(least),
+        float(most),
+        is_bound=is_bound,
         contended=bool(rows["contended"].to_numpy()[done | late].any()),
-        kkt=float(rows["kkt"].max()),
+        kkt=kkt,
         outcome=outcomes(rows),
+        has_failed=bool(has_broken or is_bound or kkt > CERTIFIED),
+        machine=words.listing(names(rows, "machine")),
     )
 
 
@@ -91,34 +93,31 @@ def timings(rows: pd.DataFrame) -> list[Timing]:
     return [timing(part, method) for method, part in split(rows, "method")]
 
 
-def ratio(slower: Timing | None, faster: Timing | None) -> Ratio:
-    """The first time over the second."""
-    if slower is None or faster is None or not faster.measured or faster.median <= 0:
-        return Ratio(math.nan, False, False)
+def ratio(slower: Timing, faster: Timing) -> Ratio:
+    """The first time over the second, if one machine took both."""
+    if not faster.measured or faster.median <= 0 or slower.machine != faster.machine:
+        return NO_RATIO
     contended = slower.contended or faster.contended
     return Ratio(slower.median / faster.median, slower.is_bound, contended)
 
 
-def fastest(candidates: list[Timing]) -> Timing | None:
-    """The least time. Where that is a time limit, every candidate takes at least as long."""
-    timed = [candidate for candidate in candidates if not math.isnan(candidate.median)]
-    return min(timed, key=lambda candidate: candidate.median, default=None)
+def span(ratios: Iterable[Ratio]) -> str:
+    """'2.1× to over 30×', of the ratios that a finding may rest on."""
+    usable = sorted(r for r in ratios if r.usable)
+    ends = ["over " * r.is_bound + words.times(r.value) for r in usable[:1] + usable[-1:]]
+    return " to ".join(dict.fromkeys(ends))
 
 
-def verdict(met: bool | None) -> Cell:
-    if met is None:
-        return Cell("not judged")
-    return Cell("met", "good") if met else Cell("missed", "bad")
+def by_machine(rows: pd.DataFrame) -> pd.DataFrame:
+    """With settings and groups of their own for each machine, so that no two are compared."""
+    place = (", on " + rows["machine"].dropna().astype(str)).reindex(rows.index, fill_value="")
+    return rows.assign(setting=rows["setting"] + place, group=rows["group"] + place)
 
 
-def tally(claim: str, noun: str, cases: dict[str, tuple[bool | None, str]]) -> str:
-    """A claim, how often it holds, and by name every case where it fails or cannot be judged."""
-    met = [f"{name} {text}" for name, (holds, text) in cases.items() if holds]
-    missed = [f"{name} {text}" for name, (holds, text) in cases.items() if holds is False]
-    unknown = [name for name, (holds, _) in cases.items() if holds is None]
-    if not met and not missed:
-        return f"{claim}: not judged, for want of finished, uncontended measurements."
-    sentence = f"{claim}: met on {len(met)} of {words.count(len(cases), noun)}"
-    sentence += f" ({'; '.join(met)})." if met else "."
-    sentence += f" Missed on {'; '.join(missed)}." if missed else ""
-    return sentence + (f" Not judged on {words.listing(unknown)}." if unknown else "")
+def is_contended(rows: pd.DataFrame) -> bool:
+    return bool(rows["contended"].eq(True).any())
+
+
+def unit(rows: pd.DataFrame) -> str:
+    """The label of an axis of times."""
+    return "seconds, with other fits running" if is_contended(rows) else "seconds"

@@ -1,20 +1,20 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from report.made_up import fits, results
 from scipy import stats
 
-from irl.report.analysis.estimates import estimate, paired
-from irl.report.analysis.selection import overlap
+from irl.report.analysis.estimates import estimate
+from irl.report.analysis.pairs import difference
+from irl.report.analysis.rows import overlap
 
 
 def test_paired_interval_is_scipys_on_the_replications_that_both_finished():
     ours, theirs = np.random.default_rng(0).normal(size=(2, 12))
     statuses = ["ok"] * 10 + ["short_path", "crashed"]
     rows = fits(bias=ours) + fits(method="static", bias=theirs, status=statuses)
-    gap = paired(pd.DataFrame(rows).sample(frac=1, random_state=0), "bias", "irl", "static")
+    gap = difference(results(rows).rows.sample(frac=1, random_state=0), "bias", "irl", "static")
     assert gap.size == 10
     expected = stats.ttest_rel(ours[:10], theirs[:10]).confidence_interval()
     assert gap.interval == pytest.approx(tuple(expected))

@@ -72,7 +72,7 @@ def test_failures_and_the_way_to_install_are_findings():
     text = findings(rows)
     assert headline(rows).startswith("This run is incomplete: 1 of its 6 fits")
     assert "saga: 1 timed out, 2 skipped after a time-out" in text
-    assert "saga > 80.0×" in text
+    assert "saga over 80.0×" in text
     assert f"glmnet is not installed. It {advice}" in text
 
 
@@ -96,7 +96,7 @@ def test_the_opening_counts_the_settings_that_its_figure_shows():
         "irl predicts better than glmnet in 2 of 3 settings and predicts worse than it in 1."
     )
     markers = [
-        line for line in document.figure.panels[0].axes[0].lines if line.get_label() == "irl"
+        line for line in document.figure.panels[0].axes[0].lines if len(line.get_xdata()) == 1
     ]
     assert [line.get_xdata()[0] for line in markers] == pytest.approx([-51.2, 105, -51.2], abs=0.1)
     assert "no verdict" in headline(duel([1.0], [9.0]))

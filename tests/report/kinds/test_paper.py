@@ -3,10 +3,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from report.made_up import findings, paper_rows
+from report.made_up import findings, paper_rows, results
 
 from irl.harness.results.from_records import cells_of
 from irl.harness.study.plan import make_plan
+from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import Estimate
 from irl.report.analysis.published import TABLE_METRICS, checks, distance, printed_tables
 
@@ -37,7 +38,7 @@ def test_distance(ours, printed_se, expected):
 
 
 def test_each_printed_figure_meets_its_own_setting(exact):
-    found = checks(exact)
+    found = checks(exact, Cast.of(results(exact)))
     assert len(found) == 192 + 96
     assert all(check.distance == 0 for check in found)
 

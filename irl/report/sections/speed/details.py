@@ -1,14 +1,14 @@
-"""Each workload's own evidence: every method's times, and time against certificate."""
+"""Each workload's own evidence: threads, memory, time against certificate, and every time."""
 
-import math
+from itertools import product
 
-from matplotlib.figure import Figure as Panel
-
-from irl.report.analysis.selection import CERTIFIED, having, names, split
+from irl.report.analysis.rows import CERTIFIED, finished, having, largest, names, split
 from irl.report.page import words
-from irl.report.page.document import Block, Cell, Figure, Heading, Paragraph, Table
+from irl.report.page.document import Block, Cell, Figure, Heading, Panel, Paragraph, Row, Table
 from irl.report.page.plots import add_legend, look, new_panel
-from irl.report.sections.speed.workloads import Workload
+from irl.report.sections.speed.workloads import MODES, Workload
+from irl.report.sections.summary import fits_cell
+from irl.report.sections.timings import Ratio, ratio, unit
 
 CURVE_NOTE = (
     "A line joins the tolerances tried, each timed once; the large hollow marker is the library's "
@@ -17,9 +17,12 @@ CURVE_NOTE = (
 )
 
 
-def blocks(every: list[Workload]) -> list[Block]:
-    drawn = [w for w in every if w.peers() and (having(w.rows, status="ok")["kkt"] > 0).any()]
-    found: list[Block] = []
+def blocks(every: list[Workload], n_lambdas: int) -> list[Block]:
+    single = [w for w in every if not w.is_threaded]
+    found: list[Block] = [Heading("Threads and memory"), _threads(every, single)]
+    found.append(_resources(single, n_lambdas))
+    raced = [w for w in single if w.entrants("path", "equal", ours=False)]
+    drawn = [w for w in raced if (finished(w.rows)["kkt"] > 0).any()]
     if drawn:
         found += [Heading("Time against certificate"), Figure(CURVE_NOTE, [*map(_curves, drawn)])]
     found.append(Heading("Every method on every workload"))
@@ -31,44 +34,68 @@ def blocks(every: list[Workload]) -> list[Block]:
     return found
 
 
-def _table(workload: Workload) -> Table:
+def _threads(every: list[Workload], single: list[Workload]) -> Table:
+    """Each workload on several threads, beside the one of the same data on one thread."""
+    data = ["dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
+    body: list[list[str | Cell]] = []
+    for many, one in product((w for w in every if w.is_threaded), single):
+        if one.rows[data].bfill().iloc[0].equals(many.rows[data].bfill().iloc[0]):
+            for method in names(many.rows, "method"):
+                slow, fast = one.time(method, "equal"), many.time(method, "equal")
+                body.append([many.name, method, slow.cell(), fast.cell(), ratio(slow, fast).text()])
+    header = ["workload", "method", "one thread", "threaded", "gain"]
+    return Table("The gain from threads, at equal accuracy.", header, body, 2)
+
+
+def _resources(single: list[Workload], n_lambdas: int) -> Table:
     body = []
+    for w in single:
+        reading = n_lambdas * w.rows["read_seconds"].dropna().median()
+        row: Row = {"workload": w.name, "X, MB": words.number(w.rows["x_megabytes"].max())}
+        row["reading X once per λ"] = words.seconds(reading)
+        for method in w.entrants("path", "equal", ours=True):
+            time = w.time(method, "equal")
+            over = Ratio(time.median / reading, time.is_bound, time.contended)
+            row[f"{method}: time / reading"] = over.text()
+            row[f"{method}: memory / X"] = words.times(w.memory_over_x(method))
+        body.append(row)
+    caption = (
+        "Time against that of reading X (one matrix-vector product) once for each λ, and peak "
+        "memory beyond X and the coefficients against X's size. Fixed costs dominate a small X."
+    )
+    return Table.of(caption, body)
+
+
+def _table(workload: Workload) -> Table:
+    body: list[Row] = []
     for method, rows in split(workload.rows, "method"):
-        row: list[str | Cell] = [method]
-        for mode in ("default", "equal"):
-            time = workload.time(method, mode)
-            repeats = len(having(rows, mode=mode, status="ok"))
-            partly = time.measured and repeats < len(having(rows, mode=mode))
-            row += [
-                time.cell() if time.outcome else words.ABSENT,
-                time.spread(),
-                Cell(time.outcome, "bad") if partly else str(repeats),
-            ]
-            row.append(words.certificate(time.kkt))
-        equal = having(rows, mode="equal", status="ok")
-        tolerance = equal["tol"].astype(float).max()
-        setting = ", ".join([f"{tolerance:g}", *names(equal, "variant")])
-        row.append(words.ABSENT if math.isnan(tolerance) else setting)
-        body.append([*row, words.times(workload.memory_over_x(method))])
-    each = ["least to most", "fits", "certificate"]
-    header = ["method", "default", *each, "equal accuracy", *each, "tolerance", "memory / X"]
-    caption = f"{workload.name}, {workload.shape}: median time and its spread."
-    return Table(caption, header, body, folded=True)
+        for mode in filter(names(rows, "mode").__contains__, MODES):
+            fits, time = having(rows, mode=mode), workload.time(method, mode)
+            tolerance = [f"{tol:g}" for tol in finished(fits)["tol"].dropna().unique()]
+            body.append(
+                {
+                    "method": f"{method}, {MODES[mode]}",
+                    "tolerance": ", ".join([*tolerance, *names(fits, "variant")]),
+                    "fits": fits_cell(fits),
+                    "time": time.cell(),
+                    "least to most": time.spread(),
+                    "certificate": words.certificate(time.kkt),
+                    "values of λ": words.number(largest(fits, method, "points"), 1),
+                    "memory / X": words.times(workload.memory_over_x(method)) * (mode == "default"),
+                }
+            )
+    return Table.of(workload.name, body, 3, folded=True)
 
 
 def _curves(workload: Workload) -> Panel:
-    contended = workload.rows["contended"].eq(True).any()
-    label = "seconds, with other fits running" if contended else "seconds"
-    panel, axes = new_panel(workload.name, "certificate", label, height=3.4)
+    panel, axes = new_panel(workload.name, "certificate", unit(workload.rows), height=3.4)
     axes.set(xscale="log", yscale="log")
-    for method, rows in split(workload.rows, "method"):
-        if having(rows, mode="equal").empty:  # a cross-validation, which is no path
-            continue
+    for method in workload.entrants("path", "default"):
         style = look(method)
-        tried = having(rows, mode="ladder", status="ok").sort_values("tol", ascending=False)
+        tried = having(workload.rows, method=method, mode="ladder", status="ok").sort_values("tol")
         for _, line in tried.groupby("variant", dropna=False):
             axes.plot(line["kkt"], line["fit_seconds"], markersize=4, linewidth=1.2, **style)
-        default, equal = workload.time(method, "default"), workload.time(method)
+        default, equal = workload.time(method, "default"), workload.time(method, "equal")
         if default.measured:
             axes.plot(default.kkt, default.median, markersize=9, markerfacecolor="none", **style)
         late = equal if equal.is_bound else default

@@ -3,7 +3,7 @@ import pytest
 from report.made_up import fits, results
 from scipy import stats
 
-from irl.report.analysis import ratios
+from irl.report.analysis import pairs
 
 
 def duel(setting, ours):
@@ -14,13 +14,13 @@ def duel(setting, ours):
 
 def test_a_ratio_is_the_geometric_mean_with_students_interval():
     ours = np.random.default_rng(0).lognormal(-1, 0.3, 8)
-    found = ratios.ratio(results(duel("a", ours)).rows, "irl", "static")
+    found = pairs.ratio(results(duel("a", ours)).rows, "irl", "static")
     ends = np.exp(stats.ttest_1samp(np.log(ours), 0).confidence_interval())
     assert found == pytest.approx((stats.gmean(ours), *ends))
 
 
 def test_designs_that_disagree_widen_the_interval_only_as_a_sample():
     rows = results(duel("a", [0.25, 0.251] * 9) + duel("b", [2.0, 2.01] * 3)).rows
-    fixed, sampled = (ratios.ratio(rows, "irl", "static", sampled=s) for s in (False, True))
+    fixed, sampled = (pairs.ratio(rows, "irl", "static", sampled=s) for s in (False, True))
     assert fixed.centre == sampled.centre == pytest.approx(0.5**0.5, rel=0.01)
     assert (fixed.against(1), sampled.against(1)) == ("lower", "tie")
