@@ -66,7 +66,7 @@ def simulate(
         X = draw_design()
         link = intercept + tau * (X @ coefs.T)
         if family_of(family).is_survival:
-            return Sample(X, follow_up(rng, link))
+            return Sample(X, follow_up(rng, link), relative_hazard(link))
         _check_range(family, link, overflow_advice)
         mean = family_of(family).mean(link)
         return Sample(X, np.asarray(_respond(rng, family, mean), dtype=float), mean)
@@ -95,6 +95,11 @@ def follow_up(rng: np.random.Generator, link: Floats, censored: float = 0.5) -> 
     # A power of the times keeps their order, and so the Cox model, and keeps them finite.
     time = np.exp(log_time / max(1, np.abs(log_time).max() / LARGEST_LOG_COUNT))
     return np.column_stack([time, death <= loss])
+
+
+def relative_hazard(link: Floats) -> Floats | None:
+    """What stands for the true mean of survival data. None where a float cannot hold it."""
+    return np.exp(link) if np.abs(link).max() < -SMALLEST_LOG_AMOUNT else None
 
 
 def _check_range(family: str, link: Floats, advice: str) -> None:

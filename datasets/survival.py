@@ -4,7 +4,7 @@ import numpy as np
 
 from irl.plugins import Draw, Family, Sample, family_of
 
-from ._synthetic import follow_up, normal_columns, require, require_count
+from ._synthetic import follow_up, normal_columns, relative_hazard, require, require_count
 
 
 def draw(
@@ -53,7 +53,7 @@ def draw(
             ends = np.quantile(y[:, -2], np.arange(1, n_times + 1) / n_times)
             y[:, :-1] = np.searchsorted(ends, y[:, :-1])
             y[:, -2] += 1
-        return Sample(X, y, strata=strata if n_strata > 1 else None)
+        return Sample(X, y, relative_hazard(X @ coefs), strata=strata if n_strata > 1 else None)
 
     train = sample()
     validation, test = (sample(), sample()) if holdout else (None, None)
