@@ -288,8 +288,8 @@ def _rivals(rows: pd.DataFrame, subject: _Subject, cast: Cast) -> Section:
         duel = overall[twin]
         findings.append(
             f"The same selector without IRL ({twin}) differs by "
-            f"{words.with_ends(duel.lead, signed=True)} true discoveries a draw, with a false share "
-            f"of {duel.false_share.centre:.3f} against {duel.own_false_share:.3f}."
+            f"{words.with_ends(duel.lead, signed=True)} true discoveries a draw, with a false "
+            f"share of {duel.false_share.centre:.3f} against {duel.own_false_share:.3f}."
         )
     return findings, [
         Heading("Rivals, on the same draws"),
