@@ -43,6 +43,7 @@ from irl.contract.types import (
     Sample,
     Traits,
     Unavailable,
+    outcome_of,
     row_weights,
 )
 from irl.problem.certificate import column_scales
@@ -68,6 +69,7 @@ __all__ = [
     "load_dataset",
     "load_method",
     "make_problem",
+    "outcome_of",
     "row_weights",
     "scaled_grid",
     "score",

@@ -11,11 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from irl.contract.errors import StudyError
 from irl.harness.results.from_records import output_text
+from irl.harness.results.published import plan_on_same_draws
 from irl.harness.results.store import open_store
 from irl.harness.results.tables import OUTPUT_FILE, Results
 from irl.harness.running.runner import execute
 from irl.harness.study.plan import Names, Plan, make_plan
+from irl.harness.study.schema import built_in_studies
 from irl.report import kinds, write_report
 
 _MOST_SHOWN = 5_000  # characters of the plug-ins' output
@@ -32,9 +35,25 @@ class _Quiet:
         pass
 
 
+def stored_run(study: str | os.PathLike[str] | Mapping[str, Any]) -> Path | None:
+    """The folder of results that is given in a study's place, if one is."""
+    if isinstance(study, Mapping) or study in built_in_studies():
+        return None
+    folder = Path(study).expanduser()
+    return folder if folder.is_dir() else None
+
+
+def check_apart(study: str | os.PathLike[str] | Mapping[str, Any], out: Path) -> None:
+    if (folder := stored_run(study)) and out.resolve().is_relative_to(folder.resolve()):
+        raise StudyError(f"{folder} is only read. Choose another folder for the new results.")
+
+
 def plan_study(study: str | os.PathLike[str] | Mapping[str, Any], **choices: Any) -> Plan:
     """A plan whose report can be written, so that a misspelt kind costs no run."""
-    plan = make_plan(study, **choices)
+    if folder := stored_run(study):
+        plan = plan_on_same_draws(folder, **choices)
+    else:
+        plan = make_plan(study, **choices)
     kinds.find(plan.study.report)
     return plan
 
@@ -71,6 +90,7 @@ def run_study(
     plan = plan_study(study, methods=methods, replications=replications, settings=settings)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        check_apart(study, folder)
         store = stack.enter_context(open_store(folder, create=True))
         results = execute(plan, store, _Quiet(), jobs=jobs, scheduler=scheduler)
         if out is not None:

@@ -1,6 +1,7 @@
 """`irl run`, `irl report` and `irl list`."""
 
 import re
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,11 +38,17 @@ def run(
     ] = None,
 ) -> None:
     """Run a study and write its report. The same command resumes a run that was stopped."""
-    from irl.run import plan_study
+    from irl.run import check_apart, plan_study, stored_run
 
     plan = plan_study(study, methods=methods, replications=replications, settings=settings or None)
-    folder = out or Path("irl-" + re.sub(r"[^\w-]+", "-", plan.study.name)[:100])
+    earlier = stored_run(study)
+    name = re.sub(r"[^\w-]+", "-", plan.study.name)[:100] + "-added" * bool(earlier)
+    folder = out or Path(f"irl-{name}")
+    check_apart(study, folder)
     run_plan(plan, folder, jobs=jobs, scheduler=scheduler)
+    if earlier:
+        joining = shlex.join(["irl", "report", str(earlier), str(folder), "--out", "joined"])
+        typer.echo(f"To put both runs in one report: {joining}")
 
 
 def run_plan(
@@ -56,15 +63,13 @@ def run_plan(
     from irl.cli.terminal import Progress
     from irl.harness.results.store import open_store
     from irl.harness.running.runner import execute
-    from irl.report import write_report
 
     try:
         with open_store(out, create=True) as store:
             with Progress() as progress:
                 progress.note(f"Running {plan.study.name} into {out}")
                 results = execute(plan, store, progress, jobs=jobs, scheduler=scheduler)
-            _show(results, out)
-            typer.echo(f"Report: {(write or write_report)(results, out)}")
+            _conclude(results, out, write)
     except KeyboardInterrupt:
         advice = "Run the same command again to resume."
         typer.echo(f"\nInterrupted. The finished fits are kept in {out}. {advice}", err=True)
@@ -74,33 +79,61 @@ def run_plan(
     return results
 
 
-def _show(results: "Results", out: Path) -> None:
+def _conclude(
+    results: "Results", out: Path, write: "Callable[[Results, Path], Path] | None" = None
+) -> None:
     from irl.cli.terminal import show_results
+    from irl.report import write_report
     from irl.run import save_output
 
     show_results(results)
     if file := save_output(results, out):
         typer.echo(f"Tracebacks, warnings and prints: {file}")
+    typer.echo(f"Report: {(write or write_report)(results, out)}")
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `irl run` wrote.")],
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="Folders that `irl run` wrote, or published ones."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write here, and leave the given folders as they are."),
+    ] = None,
     publish: Annotated[
         Path | None,
-        typer.Option(metavar="DEST", help="Also copy the Markdown, figures and summary here."),
+        typer.Option(
+            metavar="DEST",
+            help="Also copy here what a git host can show, and the results in one small file.",
+        ),
     ] = None,
 ) -> None:
-    """Write the report again from stored results, fitting nothing."""
+    """Write a report from stored results, fitting nothing. Several runs are joined into one.
+
+    Runs can be joined if they used the same simulated or resampled data. Times that were taken on
+    different machines are never compared.
+    """
     import irl.report
     from irl.harness.results.from_records import read_results
-    from irl.harness.results.store import open_store
+    from irl.harness.results.joining import join
+    from irl.harness.results.published import holds_results, write_archive
+    from irl.harness.results.store import holds_store, open_store
 
-    with open_store(folder, create=False) as store:
-        results = read_results(store)
-        _show(results, folder)
-        typer.echo(f"Report: {irl.report.write_report(results, folder)}")
+    folder = out or folders[0]
+    is_in_place = len(folders) == 1 and folder.resolve() == folders[0].resolve()
+    if out is None and (not is_in_place or (holds_results(folder) and not holds_store(folder))):
+        raise ValueError("say with --out where the report should go: these folders are only read.")
+    joined = None if is_in_place and (out is None or holds_store(out)) else join(folders, folder)
+    with open_store(folder, create=joined is not None) as store:
+        if joined is not None:
+            joined.write(store)
+            for doubt in joined.doubts:
+                typer.echo(doubt, err=True)
+        _conclude(read_results(store), folder)
         if publish is not None:
             irl.report.publish(folder, publish)
+            write_archive(store, publish)
             typer.echo(f"Published: {publish}")
 
 

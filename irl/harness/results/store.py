@@ -9,7 +9,7 @@ import json
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
@@ -60,19 +60,25 @@ class Store:
         self.environments: dict[str, dict[str, str]] = {}
         self.damaged_lines = 0
         if self._log.exists():
-            self._read_log()
+            with self._log.open("rb") as log:
+                self._read(log)
 
-    def _read_log(self) -> None:
-        with self._log.open("rb") as log:
-            for line in log:
-                try:
-                    entry = json.loads(line)
-                    _check_version(entry["version"], self._folder)
-                    self._remember(entry)
-                except StudyError:
-                    raise
-                except (ValueError, KeyError, TypeError):
-                    self.damaged_lines += bool(line.strip())
+    def _read(self, lines: Iterable[bytes]) -> None:
+        for line in lines:
+            try:
+                entry = json.loads(line)
+                _check_version(entry["version"], self._folder)
+                self._remember(entry)
+            except StudyError:
+                raise
+            except (ValueError, KeyError, TypeError):
+                self.damaged_lines += bool(line.strip())
+
+    def clear(self) -> None:
+        """For a folder whose results all came from other folders, which still have them."""
+        self._log.unlink(missing_ok=True)
+        for known in (self._by_fingerprint, self._by_name, self.environments):
+            known.clear()
 
     def _remember(self, entry: dict[str, Any]) -> None:
         if "environment" in entry:
@@ -83,7 +89,7 @@ class Store:
         self._by_fingerprint[digest(record["causes"]), record["replication"]].append(record)
 
     def _append(self, entry: dict[str, Any]) -> None:
-        text = json.dumps({"version": STORE_VERSION} | entry, separators=(",", ":"))
+        text = line_of(entry)
         with self._log.open("ab+") as log:
             # A killed run may have left half a line: end it, so that it spoils no other.
             if log.tell():
@@ -133,6 +139,14 @@ class Store:
         return run
 
 
+def line_of(entry: dict[str, Any]) -> str:
+    return json.dumps({"version": STORE_VERSION} | entry, separators=(",", ":"))
+
+
+def holds_store(out: Path) -> bool:
+    return (out / "store" / "run.json").is_file()
+
+
 def _check_version(version: int, folder: Path) -> None:
     if version > STORE_VERSION:
         raise StudyError(
@@ -145,7 +159,7 @@ def _check_version(version: int, folder: Path) -> None:
 def open_store(out: Path, *, create: bool) -> Iterator[Store]:
     """Hold the folder's lock, which the system releases however the process ends."""
     folder = out / "store"
-    if not create and not (folder / "run.json").is_file():
+    if not create and not holds_store(out):
         raise StudyError(f"{out} holds no stored results. Give a folder that `irl run` wrote.")
     if out.is_file():
         raise StudyError(f"{out} is a file. Give a folder for the results.")

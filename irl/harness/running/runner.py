@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Protocol
 
 from irl.contract.errors import StudyError
-from irl.harness.results.from_records import describe_run, read_results
+from irl.harness.results.from_records import read_results
+from irl.harness.results.runs import describe_run
 from irl.harness.results.store import Record, Row, Store, ran_out_of_time, worth_retrying
 from irl.harness.results.tables import Results
 from irl.harness.running.backends import DaskBackend, Finished, LocalBackend

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from irl.contract.errors import StudyError, unknown
 from irl.harness.study import declared_files, fingerprint, parameters
@@ -26,6 +26,12 @@ from irl.harness.study.schema import (
 Names = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _MOST_SETTINGS = 100_000  # of one block
 _MOST_FITS = 10_000_000
+# What a result depends on. These words are keys in the store, and are shown in messages.
+SETTING_CAUSE = "the setting"
+DATA_CAUSE = "the data set's code or libraries"
+FILES_CAUSE = "the files of the data set or the method"
+METHOD_CAUSE = "the method's code, solver or libraries"
+HARNESS_CAUSE = "the harness's way of measuring"
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Setting:
         return 1 if self.protocol == "speed" else self.options.replications
 
     def causes(self, method: Part) -> dict[str, str]:
-        """Hashes of all that a result depends on, each under the words for it in a message."""
+        """Hashes of all that a result depends on."""
         measured = self.options.model_dump(include={"n_threads", "n_lambdas", "lambda_min_ratio"})
         extent = self.options.replications if self.protocol == "speed" else self.options.memory
         setting = [self.seed, self.contents, self.protocol, measured, extent]
@@ -59,13 +65,11 @@ class Setting:
         if method.name in self.options.tolerances:
             setting.append(self.options.tolerances[method.name])
         return {
-            "the setting": fingerprint.digest(setting),
-            "the data set's code or libraries": self.dataset.digest,
-            "the files of the data set or the method": self.dataset.contents + method.contents,
-            "the method's code, solver or libraries": fingerprint.digest(
-                [method.name, method.digest]
-            ),
-            "the harness's way of measuring": str(fingerprint.MEASUREMENT_VERSION),
+            SETTING_CAUSE: fingerprint.digest(setting),
+            DATA_CAUSE: self.dataset.digest,
+            FILES_CAUSE: self.dataset.contents + method.contents,
+            METHOD_CAUSE: fingerprint.digest([method.name, method.digest]),
+            HARNESS_CAUSE: str(fingerprint.MEASUREMENT_VERSION),
         }
 
 
@@ -74,6 +78,14 @@ class Plan:
     study: Study  # as it is run, and free of absolute paths
     settings: list[Setting]
     command: str
+    labels: list[str]  # of all the study's settings, chosen or not
+
+
+class Stored(NamedTuple):
+    """An earlier run of the study, whose draws are to be made again."""
+
+    name: str  # its folder's
+    draws: dict[str, int]  # by the label of each setting that it ran
 
 
 def make_plan(
@@ -83,10 +95,11 @@ def make_plan(
     replications: int | None = None,
     settings: Names | None = None,
     command: str | None = None,
+    stored: Stored | None = None,
 ) -> Plan:
     """Read and check a study. Its files are looked for beside it, or here if it is a mapping."""
     if isinstance(study, Mapping):
-        model, folder, named = validate_study(study), Path(), None
+        model, folder, named = validate_study(study), Path(), stored and stored.name
     else:
         path = find_study(os.fspath(study))
         model, folder = read_study(path), path.parent
@@ -94,7 +107,7 @@ def make_plan(
     if model.report in built_in_studies():  # a study's name stands for its kind of report
         model = model.model_copy(update={"report": read_study(find_study(model.report)).report})
     parts = Parts(folder)
-    chosen = None if methods is None else parts.methods(_listed(methods), Path())
+    chosen = None if methods is None else parts.methods(listed(methods), Path())
     if replications is not None:
         validate_study(model.model_dump(exclude_unset=True) | {"replications": replications})
         blocks = [b.model_copy(update={"replications": replications}) for b in model.settings]
@@ -103,19 +116,39 @@ def make_plan(
         list(_expand(model, number, parts, chosen)) for number in range(len(model.settings))
     ]
     everything = [setting for block in expanded for setting in block]
+    if stored is not None:
+        everything = _as_stored(everything, stored, keep_replications=replications is None)
     _check_labels(everything)
     wanted = None if settings is None else _wanted_names(settings, everything)
     kept = [s for s in everything if s.methods and (not wanted or wanted & {s.label, s.group})]
     if not kept:
-        raise StudyError("none of the chosen settings runs any of the chosen methods.")
+        raise StudyError(
+            "none of the chosen settings runs any of the chosen methods: a block with its own "
+            "'methods' runs no others. To add a method to a finished study, give its folder."
+        )
     if (fits := sum(s.options.replications * len(s.methods) for s in kept)) > _MOST_FITS:
         raise StudyError(f"these 'replications' make {fits:,} fits; the most is {_MOST_FITS:,}.")
     top_methods = parts.methods(model.methods, folder) if chosen is None else chosen
     command = command or _command(named, chosen, replications, wanted)
-    return Plan(_as_run(model, top_methods, expanded), kept, command)
+    return Plan(_as_run(model, top_methods, expanded), kept, command, [s.label for s in everything])
 
 
-def _listed(names: Names) -> list[str]:
+def _as_stored(settings: list[Setting], stored: Stored, keep_replications: bool) -> list[Setting]:
+    """The blocks of joined runs may overlap, so a label's first setting counts."""
+    by_label = {setting.label: setting for setting in reversed(settings)}
+    if absent := [label for label in stored.draws if label not in by_label]:
+        raise StudyError(f"the data sets here do not give the stored setting {absent[0]!r}.")
+    kept = []
+    for label, draws in stored.draws.items():
+        setting = by_label[label]
+        if keep_replications and setting.protocol != "speed":
+            options = setting.options.model_copy(update={"replications": draws})
+            setting = replace(setting, options=options)
+        kept.append(setting)
+    return kept
+
+
+def listed(names: Names) -> list[str]:
     if isinstance(names, str):
         return [name.strip() for name in names.split(",") if name.strip()]
     return [os.fspath(name) for name in ([names] if isinstance(names, os.PathLike) else names)]
@@ -213,7 +246,7 @@ def _wanted_names(asked: Names, settings: list[Setting]) -> set[str]:
     wanted = set()
     for text in [asked] if isinstance(asked, str | os.PathLike) else asked:
         # A label may itself hold commas, so a whole match comes before splitting.
-        for name in [str(text)] if text in valid else _listed(text) or [""]:
+        for name in [str(text)] if text in valid else listed(text) or [""]:
             if name not in valid:
                 raise StudyError(unknown("setting or group", name, valid))
             wanted.add(name)
