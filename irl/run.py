@@ -75,19 +75,61 @@ def run_study(
     methods: Names | None = None,
     replications: int | None = None,
     settings: Names | None = None,
+    time_limit: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Run a study and return the rows of results.csv.
+    """Compare methods on the same data, as `irl run` does, and return a row for each fit.
 
-    `study` is a built-in name, a TOML file, or a mapping with the keys of such a file. The other
-    arguments are the options of `irl run`. With `out`, results are stored there as they finish,
-    a second call resumes, and the report is written; without it no result is left on disk, and
-    what the plug-ins wrote goes to standard error.
+    It works in a notebook, and in a script without a `__main__` guard.
 
-    A study that cannot be run raises ValueError. A fit that fails is a row, with its `status`.
+    Parameters
+    ----------
+    study : str, path or mapping, default="quick"
+        A built-in study's name, a study file in TOML, or a mapping with the keys of such a file.
+        Or the folder of a finished or published run, to fit other `methods` to the same data.
+    out : str or path, optional
+        A folder in which results are stored as they finish, and the report is written. A second
+        call computes only what is missing. Without it nothing is left on disk, and what the methods
+        printed goes to standard error.
+    methods : list of str or path, optional
+        Built-in names, or files ending in .py or .R, in place of the study's methods. A block of
+        settings that lists its own methods keeps those that are in both lists.
+    replications : int, optional
+        How many times to draw each setting's data, in place of the study's number.
+    settings : list of str, optional
+        Run only the settings with these labels, or in these groups.
+    time_limit : float, optional
+        Seconds after which a fit is stopped, in place of the study's limit.
+    jobs : int, default=1
+        How many fits run at once, in processes on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then run the fits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of results.csv: one for each setting, method and replication. A fit that fails is a
+        row too, and its `status` and `detail` say why.
+
+    Raises
+    ------
+    ValueError
+        If the study cannot be run. The message names the cause.
+
+    Examples
+    --------
+    >>> import irl
+    >>> setting = {"dataset": "simulation", "parameters": {"n": 100, "p": 20}}
+    >>> rows = irl.run_study({"settings": [setting]}, methods=["irl", "static"], replications=1)
+    >>> rows[["method", "status"]]
+       method status
+    0     irl     ok
+    1  static     ok
     """
-    plan = plan_study(study, methods=methods, replications=replications, settings=settings)
+    plan = plan_study(
+        study, methods=methods, replications=replications, settings=settings, time_limit=time_limit
+    )
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         check_apart(study, folder)

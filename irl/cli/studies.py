@@ -2,7 +2,9 @@
 
 import re
 import shlex
-from collections.abc import Callable
+import shutil
+import textwrap
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,34 +15,66 @@ if TYPE_CHECKING:
     from irl.harness.study.plan import Plan
 
 _INTERRUPTED_EXIT = 130
+_MOST_ROWS_SHOWN = 12  # a longer table is left to the report
 
 
 def run(
     study: Annotated[
-        str, typer.Argument(help="A built-in study (see `irl list`) or a TOML file.")
+        str,
+        typer.Argument(
+            help="A built-in study (see `irl list`), a study file in TOML, or the folder of a "
+            "finished or published run, to fit other --methods to the same data."
+        ),
     ] = "quick",
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write. Default: irl-STUDY/.")
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results. Default: irl-STUDY."),
     ] = None,
     methods: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Names or .py files, in place of the study's.")
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Fit these in place of the study's methods: built-in names, or your own .py or .R "
+            "files. Settings that list their own methods keep only those that are in both lists.",
+        ),
     ] = None,
     replications: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="For every setting.")
+        int | None,
+        typer.Option(metavar="N", min=1, help="How many times to draw each setting's data."),
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B", help="Only these labels or groups. May be repeated."),
+        typer.Option(
+            metavar="A,B",
+            help="Run only the settings with these labels, or in these groups. Repeat the option "
+            "for a label that holds a comma.",
+        ),
     ] = None,
-    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Fits to run at once.")] = 1,
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Stop a fit after this long. Default: the study's."),
+    ] = None,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, help="Run this many fits at once.")] = 1,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler's workers."),
     ] = None,
 ) -> None:
-    """Run a study and write its report. The same command resumes a run that was stopped."""
+    """Compare methods on the same data, and write a report.
+
+    Results are stored as they finish. The same command resumes a run that was stopped, and one
+    that adds methods or replications computes only those. The exit code is 0 if any fit succeeded,
+    2 after an error and 130 after Ctrl-C.
+    """
     from irl.run import check_apart, plan_study, stored_run
 
-    plan = plan_study(study, methods=methods, replications=replications, settings=settings or None)
+    plan = plan_study(
+        study,
+        methods=methods,
+        replications=replications,
+        settings=settings or None,
+        time_limit=time_limit,
+    )
     earlier = stored_run(study)
     name = re.sub(r"[^\w-]+", "-", plan.study.name)[:100] + "-added" * bool(earlier)
     folder = out or Path(f"irl-{name}")
@@ -59,7 +93,7 @@ def run_plan(
     scheduler: str | None = None,
     write: "Callable[[Results, Path], Path] | None" = None,
 ) -> "Results":
-    """Run with progress shown, write the report, and end with a table and the report's place."""
+    """Run with progress shown, write the report, and end with its verdict and its place."""
     from irl.cli.terminal import Progress
     from irl.harness.results.store import open_store
     from irl.harness.running.runner import execute
@@ -82,14 +116,25 @@ def run_plan(
 def _conclude(
     results: "Results", out: Path, write: "Callable[[Results, Path], Path] | None" = None
 ) -> None:
-    from irl.cli.terminal import show_results
-    from irl.report import write_report
+    """`write` takes the place of the usual report and its verdict."""
+    from irl.cli.terminal import printable
+    from irl.harness.results.overview import failure_lines, table_lines, table_size
+    from irl.report.write import write_study
     from irl.run import save_output
 
-    show_results(results)
-    if file := save_output(results, out):
-        typer.echo(f"Tracebacks, warnings and prints: {file}")
-    typer.echo(f"Report: {(write or write_report)(results, out)}")
+    def say(lines: Iterable[str]) -> None:
+        if text := "\n".join(map(printable, lines)):
+            typer.echo(f"\n{text}")
+
+    if write or table_size(results.rows) <= _MOST_ROWS_SHOWN:
+        say(table_lines(results.rows))
+    file = save_output(results, out)
+    say(failure_lines(results.rows) + [f"Tracebacks, warnings and prints: {file}"] * bool(file))
+    page, verdict = (write(results, out), []) if write else write_study(results, out)
+    width = min(shutil.get_terminal_size().columns, 100)
+    for sentence in filter(None, verdict):
+        say(textwrap.wrap(sentence, width, break_long_words=False, break_on_hyphens=False))
+    typer.echo("\n" * bool(verdict) + f"Report: {page}")
 
 
 def report(
@@ -138,7 +183,7 @@ def report(
 
 
 def list_all() -> None:
-    """List the studies, data sets and methods, and say what is not installed."""
+    """List the built-in studies, data sets and methods, and say what is not installed."""
     from irl.contract.source import Source, built_in
     from irl.harness.study import parameters
     from irl.harness.study.schema import built_in_studies, find_study, read_study
@@ -146,7 +191,7 @@ def list_all() -> None:
     from irl.plugins import Plugin, load_dataset, load_method
 
     def entry(name: str, *lines: str | None) -> None:
-        typer.echo(f"  {name:<15}" + f"\n{'':<17}".join(line for line in lines if line))
+        typer.echo(f"  {name:<14} " + f"\n{'':<17}".join(line for line in lines if line))
 
     def absence(plugin: Plugin) -> str | None:
         return f"NOT INSTALLED, {plugin.missing()}" if plugin.missing() else None

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
-from irl.contract.types import Problem, row_weights
+from irl.contract.types import Problem, outcome_of, row_weights
 from irl.problem.families import family_of
 
 
@@ -37,7 +37,9 @@ def fold_numbers(problem: Problem) -> NDArray[np.intp]:
     model = SimpleNamespace(cv=5, random_state=0)
     if family.has_classes:
         model.classes_ = np.arange(int(train.y.max()) + 1)
-    rows = Observations(train.X, train.y, row_weights(train), train.offset)
+    rows = Observations(
+        train.X, outcome_of(problem.family, train), row_weights(train), train.offset
+    )
     numbers = np.full(len(train.y), -1)
     for number, (_, held_out) in enumerate(make_splits(model, rows, family, train.groups)):
         numbers[held_out] = number

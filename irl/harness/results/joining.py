@@ -10,7 +10,7 @@ from irl.contract.checksum import ROUNDING
 from irl.contract.errors import StudyError
 from irl.contract.source import Source
 from irl.harness.results.from_records import machine_of
-from irl.harness.results.published import read_only
+from irl.harness.results.published import read_only, shown
 from irl.harness.results.runs import Run, current_run, records_of, request_of
 from irl.harness.results.store import Record, Store, holds_store
 from irl.harness.study.plan import (
@@ -91,8 +91,7 @@ def join(folders: Sequence[Path], out: Path) -> Joined:
         methods |= {name: told for name, told in one.run["methods"].items() if name not in methods}
     commands = [one.run["command"] for one in inputs]
     if len(inputs) > 1:
-        names = [folder.resolve().name for folder in folders]
-        commands.append(shlex.join(["irl", "report", *names, "--out", "DIR"]))
+        commands.append(shlex.join(["irl", "report", *map(shown, folders), "--out", "DIR"]))
     doubts = list(dict.fromkeys(doubts))
     study = _joined_study(inputs, list(methods), doubts)
     run = {"command": "\n".join(commands), "is_joined": True, "study": study, "order": order}

@@ -14,6 +14,7 @@ from irl.contract.source import Source
 from irl.harness.results.runs import current_run, request_of, requested
 from irl.harness.results.store import STORE_VERSION, Store, holds_store, line_of
 from irl.harness.study.plan import Names, Plan, Stored, listed, make_plan
+from irl.harness.study.schema import built_in_studies
 
 ARCHIVE = "results.jsonl.gz"
 
@@ -50,6 +51,14 @@ def holds_results(folder: Path) -> bool:
     return holds_store(folder) or (folder / ARCHIVE).is_file()
 
 
+def shown(folder: Path) -> str:
+    """For a command in a report: with no folder of this machine's, and unlike a study's name."""
+    text = (
+        folder.resolve().name if folder.is_absolute() or ".." in folder.parts else folder.as_posix()
+    )
+    return f"./{text}" if text in built_in_studies() else text
+
+
 def read_only(folder: Path) -> Store:
     """A run's folder or a published one. No lock is needed: a store's lines are only added."""
     if not holds_results(folder):
@@ -74,7 +83,7 @@ def plan_on_same_draws(folder: Path, methods: Names | None = None, **choices: An
         for s in run["settings"]
     }
     study = _for_methods(run["study"], names) | {"settings": blocks}
-    stored = Stored(folder.resolve().name, draws)
+    stored = Stored(shown(folder), draws)
     return make_plan(study, methods=methods, stored=stored, **choices)
 
 

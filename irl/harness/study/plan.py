@@ -94,6 +94,7 @@ def make_plan(
     methods: Names | None = None,
     replications: int | None = None,
     settings: Names | None = None,
+    time_limit: float | None = None,
     command: str | None = None,
     stored: Stored | None = None,
 ) -> Plan:
@@ -108,10 +109,12 @@ def make_plan(
         model = model.model_copy(update={"report": read_study(find_study(model.report)).report})
     parts = Parts(folder)
     chosen = None if methods is None else parts.methods(listed(methods), Path())
-    if replications is not None:
-        validate_study(model.model_dump(exclude_unset=True) | {"replications": replications})
-        blocks = [b.model_copy(update={"replications": replications}) for b in model.settings]
-        model = model.model_copy(update={"replications": replications, "settings": blocks})
+    options = {"replications": replications, "time_limit": time_limit}
+    if options := {name: value for name, value in options.items() if value is not None}:
+        checked = validate_study(model.model_dump(exclude_unset=True) | options)
+        update = checked.model_dump(include=set(options))
+        blocks = [block.model_copy(update=update) for block in model.settings]
+        model = model.model_copy(update=update | {"settings": blocks})
     expanded = [
         list(_expand(model, number, parts, chosen)) for number in range(len(model.settings))
     ]
@@ -129,7 +132,7 @@ def make_plan(
     if (fits := sum(s.options.replications * len(s.methods) for s in kept)) > _MOST_FITS:
         raise StudyError(f"these 'replications' make {fits:,} fits; the most is {_MOST_FITS:,}.")
     top_methods = parts.methods(model.methods, folder) if chosen is None else chosen
-    command = command or _command(named, chosen, replications, wanted)
+    command = command or _command(named, chosen, options, wanted)
     return Plan(_as_run(model, top_methods, expanded), kept, command, [s.label for s in everything])
 
 
@@ -274,7 +277,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 def _command(
     study: str | None,
     methods: tuple[Part, ...] | None,
-    replications: int | None,
+    options: Mapping[str, Any],
     settings: set[str] | None,
 ) -> str:
     words = ["irl", "run", study or "STUDY.toml"]
@@ -283,8 +286,8 @@ def _command(
             part.name if part.source.code is None else part.source.file_name for part in methods
         ]
         words += ["--methods", ",".join(names)]
-    if replications is not None:
-        words += ["--replications", str(replications)]
+    for name, value in options.items():
+        words += ["--" + name.replace("_", "-"), str(parameters.canonical(value))]
     for name in sorted(settings or ()):
         words += ["--settings", name]
     return shlex.join(words)
