@@ -62,7 +62,12 @@ def build_document(results: Results) -> Document:
             *record.machine_finding(machines),
             *record.closing_findings(rows),
         ],
-        blocks=[*document.blocks, *record.failures(rows), *record.provenance(results)],
+        blocks=[
+            *record.key(results),
+            *document.blocks,
+            *record.failures(rows),
+            *record.provenance(results),
+        ],
     )
 
 

@@ -111,6 +111,11 @@ def headline(rows, report="comparison"):
     return build_document(results(rows, report)).headline
 
 
+def verdict(rows, report="comparison"):
+    document = build_document(results(rows, report))
+    return "\n".join([document.headline, *document.verdict])
+
+
 def table(rows, report, caption):
     """The rows of the first table whose caption holds these words, by their headers."""
     blocks = build_document(results(rows, report)).parts()

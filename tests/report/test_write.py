@@ -13,6 +13,7 @@ from markdown_it import MarkdownIt
 from report.made_up import fit, fits, paper_rows, path, results
 
 from irl.report import kinds, publish, write_report
+from irl.report.page.plots import look, looks_in_order
 from irl.report.page.spreadsheet import to_csv
 from irl.report.page.words import STATUS_WORDS
 
@@ -46,7 +47,7 @@ def test_markdown_report_keeps_names_and_links_every_figure(folder):
 def test_plots_keep_names_as_text_and_methods_in_their_colours(folder):
     for file in (folder / "figures").iterdir():
         text = " ".join(ElementTree.parse(file).getroot().itertext())  # a long label is wrapped
-        assert METHOD in text and SETTING in text
+        assert METHOD in text and SETTING in " ".join(text.split())
         assert "#0072b2" in file.read_text(encoding="utf-8")
 
 
@@ -122,6 +123,13 @@ def test_page_works_offline_in_chromium(browser, pages, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True] * 4
     context.close()
+
+
+def test_each_method_has_a_look_of_its_own_within_a_report():
+    with looks_in_order(["first", "second"]):
+        looks = [tuple(look(name).values()) for name in ["later", *map(str, range(20)), "first"]]
+        assert looks[0] == tuple(look("later").values())
+    assert len(set(looks)) == len(looks) and looks[-1][0] == "#0072B2"
 
 
 def test_a_misspelt_kind_is_named():

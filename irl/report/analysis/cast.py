@@ -57,3 +57,8 @@ class Cast:
 
     def label(self, method: str) -> str:
         return self.traits.get(method, Traits()).label or method
+
+    def subject(self, method: str) -> str:
+        """Its label at the start of a sentence. A name is kept as it is spelt."""
+        label = self.label(method)
+        return label[:1].upper() + label[1:] if label.startswith("the ") else label

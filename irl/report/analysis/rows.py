@@ -8,6 +8,7 @@ import pandas as pd
 from irl.report.analysis.estimates import Estimate, estimate
 
 CERTIFIED = 1e-3
+_OF_TRUTH = ["bias", "excess_loss", "false_share"]  # these need the true model
 _SCORED = ["ok", "short_path"]  # a path that was cut short is scored on the part that came back
 
 
@@ -44,7 +45,7 @@ def has(rows: pd.DataFrame, metric: str) -> bool:
 
 def overlap(setting: pd.DataFrame) -> float:
     """Test rows over training rows where replications are splits of one data set, and else 0."""
-    if has(setting, "bias") or has(setting, "excess_loss"):
+    if any(has(setting, metric) for metric in _OF_TRUTH):
         return 0.0
     if has(setting, "n_test"):
         return float(setting["n_test"].mean() / setting["n"][setting["n_test"].notna()].mean())
@@ -64,7 +65,7 @@ def largest(rows: pd.DataFrame, method: str, column: str) -> float:
 
 def by_truth(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The settings whose true model is known, and the others."""
-    is_known = rows["setting"].isin(rows["setting"][rows["excess_loss"].notna()])
+    is_known = rows["setting"].isin(rows.dropna(subset=_OF_TRUTH, how="all")["setting"])
     return rows[is_known], rows[~is_known]
 
 

@@ -38,7 +38,7 @@ def build(results: Results) -> Document:
     lead = truth.panel("IRL against the plain lasso", groups, cast.irl, cast.plain)
 
     is_sparse = (known["tp"] + known["fn"] < known["p"]).groupby(known["setting"]).transform("any")
-    truths = {"few true features": known[is_sparse], "all features true": known[~is_sparse]}
+    truths = {"few true features": known[is_sparse], "every feature true": known[~is_sparse]}
     parts = {
         f"{name}, {kind}".capitalize(): part
         for name, same in truths.items()
@@ -60,7 +60,9 @@ def _best(truth: KnownTruth, name: str, rows: pd.DataFrame) -> str:
     whole = settings.index[settings == settings.max()]
     found = pd.Series({m: truth.ratio(rows, m).centre for m in whole}, dtype=float)
     order = ", ".join(f"{m} {ratio:.2f}" for m, ratio in found.dropna().sort_values().items())
-    return f"{name}: excess loss over {truth.cast.plain}'s, from the least: {order or 'none'}."
+    return (
+        f"{name}: excess loss as a multiple of the plain lasso's, least first: {order or 'none'}."
+    )
 
 
 def _unbeaten(rows: pd.DataFrame, cast: Cast) -> list[str]:
@@ -75,7 +77,7 @@ def _unbeaten(rows: pd.DataFrame, cast: Cast) -> list[str]:
     where = f" ({'; '.join(best)})" if best else ""
     beaten = sum("higher" in seen for seen in verdicts.values())
     sentence = (
-        f"Against {words.listing(rivals)}, one-stage {cast.irl} beats all at once in "
+        f"Against {words.listing(rivals)}, one-stage IRL beats every one in "
         f"{len(best)} of {words.count(len(verdicts), 'setting')}{where}, and "
         f"loses to at least one in {beaten}."
     )

@@ -8,26 +8,57 @@ from irl.report.analysis.pairs import differences, matched
 from irl.report.analysis.rows import at_defaults, finished, having, split
 from irl.report.page import words
 from irl.report.page.document import Block, Document, Figure, Heading, Paragraph
-from irl.report.sections import charts, contest
-from irl.report.sections.remarks import TOLERANCE_NOTE, certificate_findings, time_findings
+from irl.report.sections import charts, contest, discoveries, record
+from irl.report.sections.remarks import (
+    TOLERANCE_NOTE,
+    certificate_findings,
+    time_caveats,
+    time_findings,
+)
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
 MOST_SETTINGS_DRAWN = 12
+SHOWN = [
+    "bias",
+    "tp",
+    "fp",
+    "f1",
+    "n_selected",
+    "test_loss",
+    "deviance_explained",
+    "auc",
+    "concordance",
+]
+NO_VERDICT = (
+    "There is no verdict on prediction: that takes two methods, held-out rows, and two or more "
+    "replications."
+)
 
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
-    cast = Cast.of(results).among(finished(rows))
-    subject, rivals, main = _contestants(cast)
-    findings = [contest.record(rows, subject, rival) for rival in rivals]
-    findings += _extremes(rows, subject, main)
-    findings += _short_grids(results.curves)
-    findings += time_findings(rows, subject) + certificate_findings(rows)
+    everyone = Cast.of(results)
+    cast = everyone.among(finished(rows))
+    subject, rivals = _contestants(cast)
+    main = next(iter(rivals), "")
+    # The other libraries that solve the plain lasso would only repeat the first one's answer.
+    plain = cast.where(scaling="static", **LASSO_PATH)
+    distinct = [rival for rival in rivals if rival == main or not {rival, main} <= {*plain}]
+    answers = [s for r in distinct for s in contest.summary(rows, cast, "test_loss", subject, r)]
+    discovered, discovery_blocks = discoveries.section(rows, cast)
+    counts = [said for m in ("fp", "tp") for said in contest.summary(rows, cast, m, subject, main)]
+    headline, *verdict = answers + (discovered or counts) or [NO_VERDICT]
+    verdict += time_findings(rows, everyone, subject) + record.without_figures(results, rows)
+
+    findings = [
+        contest.record(rows, subject, rival) for rival in rivals if rival in (*distinct, cast.plain)
+    ]
+    findings += _extremes(rows, subject, main) + _short_grids(results.curves)
+    findings += time_caveats(rows) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Accuracy"), Paragraph(ACCURACY_NOTE)]
-    shown = ["bias", "tp", "fp", "f1", "n_selected", "test_loss", "deviance_explained", "auc"]
-    blocks += [means_table(part, shown, group) for group, part in split(rows, "group")]
-    blocks.append(Paragraph(TOLERANCE_NOTE))
+    blocks += [means_table(part, SHOWN, group) for group, part in split(rows, "group")]
+    blocks += [Paragraph(TOLERANCE_NOTE), *discovery_blocks]
     blocks += contest.paired_section(rows, subject, rivals)
     figure = contest.gap_figure(rows, subject, main)
     if subject:
@@ -36,25 +67,20 @@ def build(results: Results) -> Document:
         blocks += [Heading("Time"), times] if figure else []
         figure = figure or times
     blocks += _paths(results.curves)
-    headline = contest.headline(rows, subject, main)
     title = f"Study: {results.name}"
-    return Document(title, results.description, findings, blocks, headline, figure)
+    return Document(title, results.description, findings, blocks, headline, figure, verdict)
 
 
-def _contestants(cast: Cast) -> tuple[str, list[str], str]:
-    """The method that the report is about, its rivals, and the one of them that it opens with."""
+def _contestants(cast: Cast) -> tuple[str, list[str]]:
+    """The method that the report is about, and its rivals, the one that it opens with first."""
     preferred = [cast.irl, *cast.where(ours=True, scaling="irl"), *cast.traits]
     subject = next((method for method in preferred if method in cast.traits), "")
-    # A contest with each library that solves the plain lasso would repeat the headline's.
-    plain = cast.where(scaling="static", **LASSO_PATH)
-    repeats = {m for m in plain if not cast.traits[m].headline and cast.traits[plain[0]].headline}
-    rivals = [m for m in cast.traits if m != subject and m not in repeats]
-    preferred = [*cast.where(headline=True, ours=False), *cast.where(headline=True), *rivals]
-    return subject, rivals, next((method for method in preferred if method in rivals), "")
+    ordered = dict.fromkeys([*cast.where(headline=True, ours=False), *cast.where()])
+    return subject, [method for method in ordered if method != subject]
 
 
 def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:
-    """The largest clear gain in bias, and the largest clear loss."""
+    """The largest clear gain in coefficient error, and the largest clear loss."""
     clear: dict[str, list[tuple[float, str]]] = {"win": [], "loss": []}
     for label, gap in differences(rows, "bias", subject, rival).items():
         if (result := contest.outcome("bias", gap.verdict)) in clear:
@@ -62,8 +88,8 @@ def _extremes(rows: pd.DataFrame, subject: str, rival: str) -> list[str]:
             means = [matched(setting, metric, subject, rival).mean() for metric in ("bias", "fp")]
             bias, fp = (" against ".join(map(words.number, both)) for both in means)
             size = abs(gap.mean) / means[0].max()
-            clear[result].append((size, f"at {label}: {bias}, with FP {fp}"))
-    openings = {"win": "cut in bias from", "loss": "rise in bias over"}
+            clear[result].append((size, f"in “{label}”: {bias}, with {fp} false features"))
+    openings = {"win": "cut in coefficient error from", "loss": "rise in coefficient error over"}
     return [
         f"{subject}'s largest relative {openings[result]} {rival} is {max(cases)[1]}."
         for result, cases in clear.items()

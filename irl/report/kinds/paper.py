@@ -32,8 +32,8 @@ SHOWS_TIMES = False
 _NOTHING_JUDGED = "No table figure can be judged: that takes two or more replications of a setting."
 DISTANCE_NOTE = (
     "A distance z is our mean minus the paper's, less half a unit of its last decimal place, over "
-    "the root of the two squared standard errors. The paper gives standard errors for TP and FP "
-    "only; for bias, test loss and average variance, ours at 100 replications stands for both. "
+    "the root of the two squared standard errors. The paper gives standard errors for the counts "
+    "of features only; for the other figures, ours at 100 replications stands for both. "
     f"The tables count as reproduced when at least {NEEDED_WITHIN_3} of the {FIGURES} figures lie "
     "within 3 and none lies beyond 5. static solves glmnet's problem with our solver, and is set "
     "beside the paper's glmnet rows. Tables are numbered in their order in the paper."
@@ -45,6 +45,10 @@ DISTANCE_CAPTION = (
 GLMNET_NOTE = (
     "static solves glmnet's problem to a certificate. Real glmnet can stop short of that at its "
     "default threshold: docs/paper.md gives its own agreement with the tables."
+)
+TABLES_NOTE = (
+    f"{ACCURACY_NOTE} Features i and j have the correlation ρ^(γ|i − j|), before entries above ξ "
+    "are set to zero, which skews them."
 )
 ERRATA = (
     "Two corrections to the paper's text are needed to get its tables. Entries of X above ξ, not "
@@ -83,7 +87,7 @@ def build(results: Results) -> Document:
     if any(math.isfinite(check.distance) for check in checks):
         panels = [_distance_panel(checks, metric) for metric in published.TABLE_METRICS]
         figure = Figure(DISTANCE_CAPTION, panels)
-    blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(ACCURACY_NOTE)]
+    blocks += [_variance_table(tables), Heading("The six tables"), Paragraph(TABLES_NOTE)]
     for number, group in groupby(checks, key=lambda check: check.table):
         blocks += _table(number, list(group), published.table_rows(tables, number))
     blocks += tight_blocks + contest.paired_section(tables, cast.irl, rivals)
@@ -203,10 +207,9 @@ def _table(number: int, checks: list[Check], rows: pd.DataFrame) -> list[Block]:
     header = ["ρ, γ", "method", "fits"]
     for metric in published.TABLE_METRICS:
         header += [f"{METRICS[metric]}, paper", "ours", "z"]
-    first = rows.iloc[0]
-    title = f"Table {number}: {first['family']}, ξ = {first['xi']:g}, τ = {first['tau']:g}"
     caption = "Mean (standard error) and distance z. Distances beyond 3 are bold."
-    return [Heading(title.replace("inf", "∞"), 3), Table(caption, header, body, 3, True)]
+    title = f"Table {number}: {words.simulation(rows.iloc[0])}"
+    return [Heading(title, 3), Table(caption, header, body, 3, True)]
 
 
 def _distance_cell(distance: float) -> Cell:
@@ -217,7 +220,7 @@ def _distance_cell(distance: float) -> Cell:
 
 
 def _distance_panel(checks: list[Check], metric: str) -> Panel:
-    panel, axes = new_panel(METRICS[metric], "table", "z", width=2.85, height=2.8)
+    panel, axes = new_panel(METRICS[metric], "table", "distance z", width=2.85, height=2.8)
     frame = pd.DataFrame([check for check in checks if check.metric == metric])
     for order, (method, part) in enumerate(split(frame, "method")):
         x = part["table"] + 0.22 * (order - 1)

@@ -14,31 +14,31 @@ from irl.report.sections.remarks import certificate_findings
 from irl.report.sections.truth import NO_VERDICT, KnownTruth, change
 
 SHOWS_TIMES = False
-TITLE = "Does IRL find the true features of real designs?"
+TITLE = "Does IRL find the true features among real ones?"
 
 
 def build(results: Results) -> Document:
     rows = at_defaults(results.rows)
     truth = KnownTruth(Cast.of(results).among(finished(rows)), sampled=True)
     both = irl, plain = truth.cast.irl, truth.cast.plain
-    # A design comes once in each group, and so is one unit of a figure over all the groups.
-    designs, groups = _by_design(rows), dict(split(rows, "group"))
-    if truth.ratio(designs).against(1) == "unknown":
-        headline = f"{NO_VERDICT} It also takes two or more designs."
+    # A matrix comes once in each group, and so is one unit of a figure over all the groups.
+    matrices, groups = _by_matrix(rows), dict(split(rows, "group"))
+    if truth.ratio(matrices).against(1) == "unknown":
+        headline = f"{NO_VERDICT} It also takes two or more feature matrices."
         return Document(TITLE, results.description, [], truth.by_setting(rows), headline)
-    false, true = (pairs.gap(designs, metric, *both, sampled=True) for metric in ("fp", "tp"))
+    false, true = (pairs.gap(matrices, metric, *both, sampled=True) for metric in ("fp", "tp"))
     headline = (
-        f"On {words.count(designs['setting'].nunique(), 'real design')} with a planted outcome, "
-        f"IRL's excess loss is {change(truth.ratio(designs))} the plain lasso's. It selects "
-        f"{_more(false, 'false')} and {_more(true, 'true')}."
+        f"On {words.count(matrices['setting'].nunique(), 'real feature matrix')} with a "
+        f"simulated outcome, IRL's excess loss is {change(truth.ratio(matrices))} the plain "
+        f"lasso's. It selects {_more(false, 'false')} and {_more(true, 'true')}."
     )
     lines = {g: {irl: pairs.gap(part, "fp", *both, sampled=True)} for g, part in groups.items()}
     panels = [
         truth.panel("Prediction", groups, *both),
         interval_panel("False features", f"{irl}'s minus {plain}'s (left of 0 is better)", lines),
     ]
-    staged, stages = truth.first_stage(designs, groups)
-    counted, counts = truth.selected(designs, "the designs and groups")
+    staged, stages = truth.first_stage(matrices, groups)
+    counted, counts = truth.selected(matrices, "the feature matrices and groups")
     findings = [_finding(group, part, *both) for group, part in groups.items()]
     findings += staged + counted + certificate_findings(rows)
     blocks = stages + truth.every_method(groups) + counts + truth.by_setting(rows)
@@ -47,8 +47,8 @@ def build(results: Results) -> Document:
     )
 
 
-def _by_design(rows: pd.DataFrame) -> pd.DataFrame:
-    """The settings of one design as replications of one setting."""
+def _by_matrix(rows: pd.DataFrame) -> pd.DataFrame:
+    """The settings of one feature matrix as replications of one setting."""
     if "name" not in rows:
         return rows
     draws = rows.groupby(["setting", "replication"], sort=False).ngroup()
@@ -69,6 +69,6 @@ def _finding(group: str, rows: pd.DataFrame, irl: str, plain: str) -> str:
         for metric in ("fp", "tp")
     )
     return (
-        f"{words.capital(group)}: {irl}'s excess loss is {words.with_ends(ratio)} times "
-        f"{plain}'s, with {false} false features and {true} true ones."
+        f"{words.capital(group)}: IRL's excess loss is {words.with_ends(ratio)} times "
+        f"the plain lasso's, with {false} false features and {true} true ones."
     )

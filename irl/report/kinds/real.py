@@ -32,7 +32,7 @@ def build(results: Results) -> Document:
     irl, plain = cast.irl, cast.plain
     gain = across.gains(rows, irl, plain)
     if gain.empty:
-        headline = "There is no verdict: that takes finished fits of irl and static."
+        headline = "There is no verdict: that takes finished fits of IRL and the plain lasso."
         return Document(TITLE, results.description, [], [], headline)
     about = sets.described(rows)
     gains = {m: across.gains(rows, m, plain) for m in cast.traits if m != plain}
@@ -40,20 +40,22 @@ def build(results: Results) -> Document:
     field = across.fields(rows)[0]
     main = {m: g for m, g in gains.items() if m == irl or m in field}
     lead = [_gain_panel("Each method against the plain lasso", main), _each_set_panel(gain, irl)]
-    widths = np.where(about["p"] > about["n"], ", p > n", ", p ≤ n")
+    widths = np.where(
+        about["p"] > about["n"], ", more features than rows", ", more rows than features"
+    )
     kinds = about["family"].str.capitalize() + widths
     by_kind = {
         kind: {method: g[kinds[g.index] == kind] for method, g in gains.items()}
         for kind in sorted(set(kinds[gain.index]))
     }
-    findings = [f"{kind}: {irl} gains {sets.gain_text(g[irl])}." for kind, g in by_kind.items()]
+    findings = [f"{kind}: IRL gains {sets.gain_text(g[irl])}." for kind, g in by_kind.items()]
     findings += [
-        f"On its own sets, {method} gains {sets.gain_text(g)}."
+        f"On its own sets, {cast.label(method)} gains {sets.gain_text(g)}."
         for method, g in gains.items()
         if method not in main and len(g)
     ]
     findings += [
-        f"Over {other}, {ours} gains {sets.gain_text(extra)}."
+        f"Over {cast.label(other)}, {cast.label(ours)} gains {sets.gain_text(extra)}."
         for ours, other in cast.two_stage.items()
         if len(extra := across.gains(rows, ours, other))
     ]
@@ -87,8 +89,8 @@ def _headline(gain: pd.Series) -> str:
         "unknown": "there are too few sets for a verdict",
     }[typical.against(0)]
     return (
-        f"Across {words.count(len(gain), 'real data set')}, {answer}. In deviance explained, IRL "
-        f"gains {sets.gain_text(gain)}."
+        f"Across {words.count(len(gain), 'real data set')}, {answer}. In percent of the "
+        f"deviance explained, IRL gains {sets.gain_text(gain)}."
     )
 
 
@@ -99,7 +101,7 @@ def _gain_panel(title: str, gains: dict[str, pd.Series], width: float = 5.6) -> 
         for method, g in gains.items()
         if len(g)
     }
-    label = sets.GAIN_LABEL if width > 4 else "gain over static, in points"
+    label = sets.GAIN_LABEL if width > 4 else "gain over the plain lasso, in points"
     return interval_panel(title, label, lines, width=width)
 
 
@@ -143,7 +145,7 @@ def _ranks(rows: pd.DataFrame) -> Section:
     note = (
         "Bars are 95% intervals over sets. A method's regret is how many points it lies behind a "
         "set's best method; luck alone leaves some. A wild split has a test deviance over twice "
-        "the empty model's: the other figures are made to withstand those, so they are counted."
+        "that of a model with no features: the other figures withstand those, so they are counted."
     )
     return findings[:1], [Heading("Ranks and regret"), Figure(note, panels), *tables]
 
@@ -177,7 +179,9 @@ def _predictor(gain: pd.Series, about: pd.DataFrame) -> Section:
             "features for each row": about["p"] / about["n"],
             "deviance explained": about["signal"],
             "skewness of the features": about["skewness"],
-            "a count outcome": about["family"].map(lambda f: starting_family(f).has_log_link),
+            "a count or amount as outcome": about["family"].map(
+                lambda f: starting_family(f).has_log_link
+            ),
         },
         dtype=float,
     )
@@ -203,7 +207,7 @@ def _predictor(gain: pd.Series, about: pd.DataFrame) -> Section:
     if properties[found.chosen].max() > 100 * properties[found.chosen].min() > 0:
         axes.set_xscale("log")
     add_legend(panel)
-    header = ["property", "first half", "p", "second half", "p"]
+    header = ["property", "first half", "p-value", "second half", "p-value"]
     return [sentence], [
         Heading("What predicts IRL's gain?"),
         Paragraph(PREDICTOR_NOTE),

@@ -1,6 +1,7 @@
 """The plot that most reports open with: estimates and their intervals, a line for each case."""
 
 import math
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 
 from matplotlib.figure import Figure as Panel
@@ -28,7 +29,9 @@ def interval_panel(
     """
     methods = list(dict.fromkeys(method for line in lines.values() for method in line))
     most = max(map(len, lines.values()), default=1)
-    height = 1.3 + len(lines) * (0.13 + 0.08 * most)
+    labels = [textwrap.fill(label, int(6 * width)) for label in shorten_all(lines, 90)]
+    tallest = max((label.count("\n") + 1 for label in labels), default=1)
+    height = 1.3 + len(lines) * max(0.13 + 0.08 * most, 0.06 + 0.14 * tallest)
     panel, axes = new_panel(title, xlabel, "", width=width, height=height)
     if log:
         axes.set_xscale("log")
@@ -44,7 +47,7 @@ def interval_panel(
             axes.plot(centre, y, linestyle="", markersize=4.5, markerfacecolor=fill, **style)
     for method in methods:
         axes.plot([], [], linestyle="", markersize=4.5, label=method, **look(method))
-    axes.set_yticks(range(len(lines)), shorten_all(lines, 44))
+    axes.set_yticks(range(len(lines)), labels)
     axes.set_yticks([level + 0.5 for level in range(len(lines))], minor=True)
     axes.tick_params(axis="y", which="both", length=0)
     axes.grid(axis="y", visible=False)

@@ -81,7 +81,7 @@ def add_legend(panel: Figure) -> None:
     }
     if not named:
         return
-    labels = shorten_all(named)
+    labels = shorten_all(named, 44)
     legend = panel.legend(
         list(named.values()),
         ["name"] * len(named),

@@ -11,16 +11,23 @@ from irl.report.analysis.estimates import Estimate, Interval
 
 ABSENT = "–"
 METRICS = {
-    "bias": "bias",
-    "tp": "TP",
-    "fp": "FP",
-    "fdr": "FDR",
-    "f1": "F1",
+    "bias": "coefficient error",
+    "tp": "true features",
+    "fp": "false features",
+    "fdr": "false share of features",
+    "f1": "F1 score",
     "n_selected": "features",
     "test_loss": "test loss",
     "excess_loss": "excess loss",
     "deviance_explained": "deviance explained",
     "auc": "AUC",
+    "concordance": "concordance",
+    "n_discoveries": "discoveries",
+    "discovery_size": "features in each",
+    "true_discoveries": "true discoveries",
+    "false_share": "false share",
+    "decoys_selected": "decoys selected",
+    "decoy_share": "decoy share",
 }
 
 STATUS_WORDS = {
@@ -92,8 +99,16 @@ def shape(n: float, p: float) -> str:
 
 
 def count(how_many: int, noun: str) -> str:
-    ending = "" if how_many == 1 else "es" if noun.endswith("s") else "s"
-    return f"{how_many:,} {noun}{ending}"
+    plural = f"{noun[:-1]}ces" if noun.endswith("ix") else f"{noun}{'e' * noun.endswith('s')}s"
+    return f"{how_many:,} {noun if how_many == 1 else plural}"
+
+
+def simulation(setting: pd.Series) -> str:
+    """One of the paper's simulations, in words and in its symbols."""
+    features = "symmetric features (ξ = ∞)"
+    if math.isfinite(setting["xi"]):
+        features = f"skewed features (ξ = {setting['xi']:g})"
+    return f"{setting['family']}, {features}, signal strength τ = {setting['tau']:g}"
 
 
 def capital(text: str) -> str:

@@ -14,11 +14,11 @@ from irl.report.sections.timings import timings, unit
 PATH_NOTE = (
     "A line joins the means over replications at each position on the λ grid, and its marker is "
     "the position with the least mean validation loss. The methods' λ values differ, so paths are "
-    "drawn against ‖b‖₁, up to 2.5 times the rightmost marker. Lines of methods that solve the "
-    "same problem lie on one another."
+    "drawn against the size of their coefficients, up to 2.5 times the rightmost marker. Lines of "
+    "methods that solve the same problem lie on one another."
 )
 TIME_NOTE = (
-    "Median time of a whole path, with a bar from the least to the most. A hollow marker is a "
+    "Median time of a whole fit, with a bar from the least to the most. A hollow marker is a "
     "time limit that ran out, so the true time lies to its right. Fits that failed in another way "
     "have no marker."
 )
@@ -26,7 +26,7 @@ TIME_NOTE = (
 
 def path_panel(curves: pd.DataFrame, metric: str, title: str, width: float = 3.8) -> Panel:
     """One setting's metric along the path."""
-    panel, axes = new_panel(title, "‖b‖₁", METRICS[metric], width=width)
+    panel, axes = new_panel(title, "sum of absolute coefficients", METRICS[metric], width=width)
     paths = {method: _mean_path(part, metric) for method, part in split(curves, "method")}
     chosen = {
         m: int(np.argmin(path["validation_loss"].fillna(np.inf))) for m, path in paths.items()

@@ -5,6 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
+from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import Verdict
 from irl.report.analysis.pairs import differences, matched
 from irl.report.analysis.rows import having, names
@@ -14,7 +15,12 @@ from irl.report.page.intervals import interval_panel
 from irl.report.page.words import METRICS
 
 JUDGED = ["test_loss", "bias", "fp", "tp"]
-MORE_IS_BETTER = ("tp", "f1", "deviance_explained", "auc")
+MORE_IS_BETTER = ("tp", "f1", "deviance_explained", "auc", "concordance")
+_PHRASES = {
+    "test_loss": ("predicts", "better", "worse"),
+    "fp": ("selects", "fewer false features", "more false features"),
+    "tp": ("finds", "more true features", "fewer true features"),
+}
 PAIRED_NOTE = (
     "Differences are paired over the replications in which both methods returned a whole path. "
     "A win or a loss is a 95% interval that excludes zero; a tie is one that does not, which is "
@@ -42,25 +48,25 @@ def tally(rows: pd.DataFrame, metric: str, method: str, rival: str) -> Counter[s
     return Counter(outcome(metric, gap.verdict) for gap in gaps)
 
 
-def headline(rows: pd.DataFrame, method: str, rival: str) -> str:
-    seen = tally(rows, "test_loss", method, rival)
+def summary(rows: pd.DataFrame, cast: Cast, metric: str, method: str, rival: str) -> list[str]:
+    """In how many settings one method is clearly better, and worse. Nothing if none can tell."""
+    seen = tally(rows, metric, method, rival)
     if seen.total() == seen["unknown"]:
-        return (
-            "There is no verdict on prediction: that takes two methods, held-out rows, and two or "
-            "more replications."
-        )
-    phrases = {
-        "win": "predicts better than",
-        "loss": "predicts worse than",
-        "tie": "does not clearly differ from",
-        "unknown": "cannot be judged against",
-    }
-    first, *rest = (kind for kind in phrases if seen[kind])
-    clauses = [
-        f"{phrases[first]} {rival} in {seen[first]} of {words.count(seen.total(), 'setting')}"
-    ]
-    clauses += [f"{phrases[kind]} it in {seen[kind]}" for kind in rest]
-    return f"{method} {words.listing(clauses)}."
+        return []
+    verb, better, worse = _PHRASES[metric]
+    subject, other = cast.subject(method), cast.label(rival)
+    of = words.count(seen.total(), "setting")
+    if seen["win"]:
+        said = f"{subject} {verb} {better} than {other} in {seen['win']} of {of}"
+        said += f", and {worse} in {seen['loss']}" * bool(seen["loss"])
+    elif seen["loss"]:
+        said = f"{subject} {verb} {worse} than {other} in {seen['loss']} of {of}"
+    else:
+        said = f"{subject} and {other} do not clearly differ in {METRICS[metric]}"
+        return [f"{said} in {seen['tie']} of {of}."]
+    rest = {"tie": "no clear difference", "unknown": "too few fits to tell"}
+    others = words.listing(f"{text} in {seen[kind]}" for kind, text in rest.items() if seen[kind])
+    return [f"{said}, with {others}." if others else f"{said}."]
 
 
 def gap_figure(rows: pd.DataFrame, method: str, rival: str) -> Figure | None:
@@ -73,8 +79,8 @@ def gap_figure(rows: pd.DataFrame, method: str, rival: str) -> Figure | None:
         elif math.isfinite(gap.mean):
             unknown[label] = {method: gap.with_ends}
     views = [
-        ("True model known", f"change in excess loss, % of {rival}'s", known),
-        ("True model unknown", "change in test loss", unknown),
+        ("Simulations", f"change in excess loss, % of {rival}'s", known),
+        ("Real data", "change in test loss", unknown),
     ]
     caption = (
         f"{method} minus {rival}: mean paired differences with 95% intervals. Left of 0, {method} "

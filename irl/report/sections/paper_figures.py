@@ -54,8 +54,8 @@ def blocks(rows: pd.DataFrame, curves: pd.DataFrame, cast: Cast) -> list[Block]:
             found += [_figure(paths, ["test_loss"], "split"), _cancer_table(setting, cast)]
         else:
             first = setting.iloc[0]
-            design = "τ = {tau:g}, ξ = {xi:g}, ρ = {rho:g}, γ = {gamma:g}".format(**first)
-            found.append(Heading(f"{group}: {first['family']}, {design}", 3))
+            correlation = f"ρ = {first['rho']:g}, γ = {first['gamma']:g}"
+            found.append(Heading(f"{group}: {words.simulation(first)}, {correlation}", 3))
             found.append(_figure(paths, ["bias", "test_loss"], "replication"))
     return found
 
@@ -75,7 +75,11 @@ def _figure(paths: pd.DataFrame, metrics: list[str], unit: str) -> Figure:
 
 
 def _cancer_table(setting: pd.DataFrame, cast: Cast) -> Table:
-    labels = {"test_loss": "test loss", "l1_norm": "‖b‖₁", "n_selected": "features"}
+    labels = {
+        "test_loss": "test loss",
+        "l1_norm": "sum of |coefficients|",
+        "n_selected": "features",
+    }
     body: list[Row] = []
     for scaling, methods in published.stand_ins(cast.among(setting)).items():
         for method in methods:

@@ -3,12 +3,14 @@
 import pandas as pd
 
 from irl.harness.results.tables import OUTPUT_FILE, Results
-from irl.report.analysis.rows import having, names, split
+from irl.report.analysis.rows import by_truth, having, names, split
 from irl.report.page import words
 from irl.report.page.document import Block, Cell, Code, Heading, Paragraph, Table
 from irl.report.page.words import STATUS_WORDS, outcomes
 
 _MOST_REASONS = 2
+_MOST_UNFOLDED = 6
+_MORE_TIME = 20  # times the limit that ran out
 
 
 def opening_findings(rows: pd.DataFrame) -> list[str]:
@@ -20,6 +22,35 @@ def opening_findings(rows: pd.DataFrame) -> list[str]:
             "run. The same command resumes it."
         ]
     return [] if (rows["status"] == "ok").any() else ["No fit returned a whole path."]
+
+
+def key(results: Results) -> list[Block]:
+    """What the names in the tables stand for."""
+    body = [[m, results.descriptions.get(m, "")] for m in names(results.rows, "method")]
+    caption = (
+        "The methods, by their names in this report. IRL is the Iteratively Rescaled Lasso: it "
+        "scales each feature's penalty by its spread under the fitted model's weights, where the "
+        "plain lasso takes its standard deviation."
+    )
+    return [Table(caption, ["method", "what it is"], body, 2, folded=len(body) > _MOST_UNFOLDED)]
+
+
+def without_figures(results: Results, rows: pd.DataFrame) -> list[str]:
+    """Which methods finished no fit of a setting, why, and what to do about it."""
+    is_done = rows["status"].eq("ok").groupby([rows["setting"], rows["method"]]).transform("any")
+    failed = rows[~is_done & rows["status"].isin(["timeout", "unsupported", "crashed"])]
+    alike: dict[tuple[str, str, str], list[str]] = {}
+    for (method, status), part in failed.groupby(["method", "status"], sort=False):
+        settings = names(part, "setting")
+        where = f"“{settings[0]}”" if len(settings) == 1 else words.count(len(settings), "setting")
+        longer = f"{results.command} --time-limit {_MORE_TIME * part['time_limit'].max():g}"
+        advice = f" To get them, allow more time: {longer}" * (status == "timeout")
+        why = _ended("".join(names(part, "detail")[:1]) or STATUS_WORDS[status])
+        alike.setdefault((where, why, advice), []).append(str(method))
+    return [
+        f"There are no figures for {words.listing(methods)} in {where}: {why}{advice}"
+        for (where, why, advice), methods in alike.items()
+    ]
 
 
 def machines(rows: pd.DataFrame) -> dict[str, str]:
@@ -42,14 +73,13 @@ def closing_findings(rows: pd.DataFrame) -> list[str]:
         by_method = "; ".join(
             f"{method}: {_counts(part)}" for method, part in split(failed, "method")
         )
-        findings.append(f"Not every fit returned a whole path. {by_method}.")
+        findings.append(f"Not every fit finished. {by_method}.")
     skipped = list(split(having(rows, status="no_data"), "detail"))
     for why, part in skipped[:_MOST_REASONS]:
         findings.append(f"Skipped {words.listing(names(part, 'setting'), '; ')}: {_ended(why)}")
     if rest := [label for _, part in skipped[_MOST_REASONS:] for label in names(part, "setting")]:
         findings.append(f"Also without data: {words.listing(rest, '; ')}. results.csv says why.")
-    splits = rows[rows["test_loss"].notna() & rows["excess_loss"].isna() & rows["bias"].isna()]
-    if splits["n_test"].isna().any():
+    if by_truth(rows)[1].dropna(subset="test_loss")["n_test"].isna().any():
         findings.append(
             "These results do not hold the number of test rows, so intervals on real data assume "
             "the built-in splits. Run the study again to have them use the true sizes."

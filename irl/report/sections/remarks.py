@@ -2,9 +2,11 @@
 
 import pandas as pd
 
-from irl.report.analysis.rows import CERTIFIED, names, split
+from irl.contract.types import Traits
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.rows import CERTIFIED, split
 from irl.report.page import words
-from irl.report.sections.timings import is_contended, ratio, span, timing
+from irl.report.sections.timings import by_machine, is_contended, ratio, span, timing
 
 CERTIFICATE_NOTE = (
     "A certificate says how accurately a path was solved. It is the largest violation of the "
@@ -17,19 +19,17 @@ TOLERANCE_NOTE = (
 )
 
 
-def time_findings(rows: pd.DataFrame, subject: str) -> list[str]:
-    settings = [setting for _, setting in split(rows, "setting")]
-    parts = [
-        f"{rival} {ends}"
-        for rival in names(rows, "method")
-        if rival != subject
-        and (ends := span(ratio(timing(s, rival), timing(s, subject)) for s in settings))
-    ]
-    sentence = (
-        f"Median time of a path as a multiple of {subject}'s, from the least to the most over "
-        f"the settings, each library at its own tolerance: {'; '.join(parts)}."
-    )
-    return [sentence] * bool(parts) + time_caveats(rows)
+def time_findings(rows: pd.DataFrame, cast: Cast, subject: str) -> list[str]:
+    """Against the methods that do the same task."""
+    settings = [setting for _, setting in split(by_machine(rows), "setting")]
+    parts = []
+    for rival in cast.where(task=cast.traits.get(subject, Traits()).task):
+        ends = span(ratio(timing(setting, rival), timing(setting, subject)) for setting in settings)
+        if ends and rival != subject:
+            who = cast.label(rival) if parts else f"{cast.subject(rival)} takes"
+            parts.append(f"{who} {ends}")
+    closing = f"as long as {cast.label(subject)}, with each library at its own tolerance"
+    return [f"{words.listing(parts)} {closing}."] if parts else []
 
 
 def time_caveats(rows: pd.DataFrame) -> list[str]:
@@ -43,6 +43,9 @@ def certificate_findings(rows: pd.DataFrame) -> list[str]:
     loose = ", ".join(
         f"{m} {words.certificate(kkt)}" for m, kkt in worst.items() if kkt > CERTIFIED
     )
-    sentences = [f"Every path returned by {good} is certified to 0.001."] if good else []
-    sentences += [f"Worst certificates above 0.001: {loose}."] if loose else []
-    return [" ".join(sentences)] if sentences else []
+    said = f" Every path of {good} is certified, at 0.001 or less." * bool(good)
+    said += f" Worst certificates above 0.001: {loose}." * bool(loose)
+    what = (
+        "A certificate is a path's largest violation of the optimality conditions, relative to λ."
+    )
+    return [what + said] if said else []

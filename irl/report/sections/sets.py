@@ -10,11 +10,11 @@ from irl.report.analysis.rows import finished, names
 from irl.report.page import words
 from irl.report.page.document import Table
 
-GAIN_LABEL = "gain over static, in points (right of 0 is better)"
+GAIN_LABEL = "gain over the plain lasso, in points (right of 0 is better)"
 GAIN_NOTE = (
-    "A point is 1% of the empty model's test deviance. A set's gain is the mean over its splits "
-    "without the highest and lowest fifth. A marker is the typical set's (Hodges and Lehmann), "
-    "and a bar its 95% signed-rank interval."
+    "Gains are percentage points of test deviance explained. A data set's gain is the mean over "
+    "its splits, without the highest and lowest fifth. A marker is the typical set's gain (the "
+    "Hodges-Lehmann estimate), and a bar its 95% signed-rank interval."
 )
 
 
@@ -45,16 +45,18 @@ def set_table(rows: pd.DataFrame, plain: str) -> Table:
         "credit": sets["credit"],
         "family": sets["family"],
         "training rows × features": sets[["n", "p"]].agg(lambda s: words.shape(*s), axis=1),
-        f"{plain} explains": median(across.explained(rows, plain), "{:.1f}"),
+        f"{plain} explains, %": median(across.explained(rows, plain), "{:.1f}"),
         "its AUC": median(matched(rows, "auc", plain), "{:.3f}"),
+        "its concordance": median(matched(rows, "concordance", plain), "{:.3f}"),
         "its features": median(matched(rows, "n_selected", plain), "{:,.0f}"),
     }
     for method in names(finished(rows), "method"):
         if method != plain:
             columns[method] = across.gains(rows, method, plain).map("{:+.2f}".format)
+    columns = {name: column for name, column in columns.items() if len(column)}
     body = pd.DataFrame(columns, index=sets.index, dtype=object).fillna(words.ABSENT)
     caption = (
-        "Every set, with its credit: static's medians over the splits, and each other method's "
-        "gain over it, in points."
+        "Every data set, with its credit: the plain lasso's medians over the splits, and each "
+        "other method's gain over it, in points."
     )
     return Table.of(caption, body.to_dict("records"), 3, folded=True)

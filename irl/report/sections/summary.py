@@ -12,12 +12,13 @@ from irl.report.page.words import METRICS, outcomes
 from irl.report.sections.timings import timing
 
 ACCURACY_NOTE = (
-    "λ is chosen on validation rows. Bias is ‖β − b/τ‖₂; TP and FP count the true and the false "
-    "features selected. Test loss is the expected cross-entropy in a simulation and the observed "
-    "one on real data. Where the true model is unknown, replications are taken for splits of one "
-    "data set, and standard errors are widened for the rows that splits share (Nadeau and "
-    "Bengio's correction). A mean covers the fits that returned a path; a path cut short is "
-    "scored on the part that came back."
+    "Each method fits a path of models, from a strong penalty λ to a weak one. Validation rows "
+    "choose one, and test rows judge it. Test loss is the mean negative log likelihood, up to a "
+    "constant; lower is better. In a simulation it is averaged over the true distribution of the "
+    "outcome, and we also know the true and the false features selected, and the coefficient "
+    "error: the distance from the true coefficients, ‖β − b/τ‖₂ at signal strength τ, which the "
+    "paper calls bias. A replication is a new draw, or on real data a new split. Splits share "
+    "rows, so their standard errors are widened by Nadeau and Bengio's correction."
 )
 
 _DESCRIBED = ["group", "dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
@@ -75,8 +76,9 @@ def means_table(
         time = timing(fits, method)
         return {"time": time.cell() if time.is_timed else words.ABSENT} if with_times else {}
 
-    caption = f"{name}: mean (standard error){', median time' * with_times} and worst certificate."
-    return Table.of(caption, lines(rows, metrics, median_time), 3, folded=True)
+    shown = f"mean (standard error){', median time' * with_times} and worst certificate"
+    caption = f"{words.capital(name)}: {shown}."
+    return Table.of(caption, lines(rows, metrics, median_time), 3, None if with_times else True)
 
 
 def lines(
@@ -85,10 +87,14 @@ def lines(
     """A table's row for each method on each setting. `costs` gives further cells from its fits."""
     metrics = [metric for metric in metrics if has(rows, metric)]
     return [
-        {"setting": "" if order else label, "method": method, "fits": fits_cell(fits)}
-        | {METRICS[metric]: words.with_error(mean(setting, metric, method)) for metric in metrics}
-        | costs(fits, method)
-        | {"certificate": words.certificate(fits["kkt"].max())}
+        {
+            "setting": "" if order else label,
+            "method": method,
+            "fits": fits_cell(fits),
+            **{METRICS[m]: words.with_error(mean(setting, m, method)) for m in metrics},
+            **costs(fits, method),
+            "certificate": words.certificate(fits["kkt"].max()),
+        }
         for label, setting in split(rows, "setting")
         for order, (method, fits) in enumerate(split(setting, "method"))
     ]

@@ -27,8 +27,8 @@ from irl.report.sections.contest import judged_cell
 from irl.report.sections.summary import ACCURACY_NOTE, means_table
 
 NO_VERDICT = (
-    "There is no verdict: that takes two or more replications of irl and static, on data whose "
-    "true model is known."
+    "There is no verdict: that takes two or more replications of IRL and the plain lasso, on "
+    "data whose true model is known."
 )
 Parts = Mapping[str, pd.DataFrame]
 
@@ -45,7 +45,7 @@ class KnownTruth:
         return (
             "Excess loss is test loss minus the true model's. A marker is the geometric mean of "
             "its ratio over paired replications, and a bar its 95% interval."
-        ) + " The design is the unit: a bar allows for how designs differ." * self.sampled
+        ) + " Each feature matrix counts once, so a bar allows for how they differ." * self.sampled
 
     def ratio(self, rows: pd.DataFrame, method: str | None = None) -> Interval:
         """IRL's excess loss, or another method's, over the plain lasso's."""
@@ -53,7 +53,7 @@ class KnownTruth:
 
     def record(self, rows: pd.DataFrame, method: str, rival: str) -> str:
         seen = Counter(r.against(1) for r in pairs.ratio_by_setting(rows, method, rival).values())
-        total = words.count(seen.total(), "design" if self.sampled else "setting")
+        total = words.count(seen.total(), "feature matrix" if self.sampled else "setting")
         higher = seen["higher"] or "none"
         return f"clearly lower in {seen['lower']} of {total} and clearly higher in {higher}"
 
@@ -63,7 +63,7 @@ class KnownTruth:
         for group, rows in groups.items():
             for kind, same in ({method: rows} if self.sampled else by_features(rows)).items():
                 lines[group][kind] = pairs.ratio(same, method, rival, sampled=self.sampled)
-        return _ratio_panel(title, method, rival, lines)
+        return _ratio_panel(title, rival, lines)
 
     def first_stage(self, rows: pd.DataFrame, groups: Parts) -> Section:
         """Each two-stage method with IRL against its counterpart without."""
@@ -71,27 +71,29 @@ class KnownTruth:
         for ours, plain in self.cast.two_stage.items():
             ratio = words.with_ends(pairs.ratio(rows, ours, plain, sampled=self.sampled))
             record = self.record(rows, ours, plain)
-            findings.append(f"{ours}'s excess loss is {ratio} times {plain}'s: {record}.")
+            times = f"{ratio} times that of {self.cast.label(plain)}"
+            findings.append(f"The excess loss of {self.cast.label(ours)} is {times}: {record}.")
             panels.append(self.panel(f"{ours} against {plain}", groups, ours, plain))
         section: list[Block] = [Heading("IRL as a first stage"), Figure(self.note, panels)]
         return findings, section if panels else []
 
     def every_method(self, parts: Parts) -> list[Block]:
         """A panel for each part of the study, and the same figures as a table."""
-        panels, body, plain = [], [], self.cast.plain
+        panels, plain = [], self.cast.plain
+        body: list[list[str | Cell]] = []
         for title, rows in parts.items():
             labels = method_labels(rows).items()
             lines = {label: {m: self.ratio(rows, m)} for m, label in labels if m != plain}
-            panels.append(_ratio_panel(words.capital(title), "each method", plain, lines))
+            panels.append(_ratio_panel(words.capital(title), plain, lines))
             body += [[title, label, _cell(*line.values())] for label, line in lines.items()]
         share_scale(panels)
-        caption = f"Excess loss over {plain}'s [95% interval]."
+        caption = f"Excess loss as a multiple of {plain}'s [95% interval]."
         table = Table(caption, ["settings", "method", "ratio"], body, 2, folded=True)
         return [Heading("Every method's loss"), Figure(self.note, panels), table]
 
     def selected(self, rows: pd.DataFrame, scope: str) -> Section:
         """False and true features, and the F1 score that weighs the two."""
-        titles = {"fp": "False features", "tp": "True features", "f1": "F1 of the selected set"}
+        titles = {"fp": "False features", "tp": "True features", "f1": "F1 score (1 is perfect)"}
         labels = method_labels(rows)
         body: dict[str, Row] = {method: {"method": label} for method, label in labels.items()}
         panels = []
@@ -123,7 +125,7 @@ class KnownTruth:
             for label, ratio in pairs.ratio_by_setting(rows, method, rival).items():
                 body[label][f"{method} over {rival}"] = _cell(ratio)
         caption = "Ratios of excess loss [95% interval], not adjusted for their number."
-        shown = ["test_loss", "excess_loss", "bias", "tp", "fp", "f1", "n_selected"]
+        shown = ["test_loss", "excess_loss", "bias", "tp", "fp", "f1", "n_selected", "concordance"]
         return [
             Heading("Setting by setting"),
             Paragraph(ACCURACY_NOTE),
@@ -148,8 +150,8 @@ def method_labels(rows: pd.DataFrame) -> dict[str, str]:
     }
 
 
-def _ratio_panel(title: str, method: str, rival: str, lines: Lines) -> Panel:
-    label = f"{method}'s excess loss over {rival}'s (left of 1 is better)"
+def _ratio_panel(title: str, rival: str, lines: Lines) -> Panel:
+    label = f"excess loss, as a multiple of {rival}'s (left of 1 is better)"
     return interval_panel(title, label, lines, reference=1, log=True)
 
 

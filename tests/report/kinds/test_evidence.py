@@ -1,10 +1,13 @@
 """The reports beyond, planted, real and families must say what the results say, whoever wins."""
 
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import pytest
-from report.made_up import findings, fits, headline, table
+from report.made_up import TRAITS, findings, fits, headline, results, table
+
+from irl.report.write import build_document
 
 NOISE = np.array([0.98, 1.0, 1.02, 1.0])
 
@@ -46,8 +49,8 @@ def test_beyond_parts_skewed_from_symmetric_features():
         "higher in 1."
     )
     text = findings(rows, "beyond")
-    assert "symmetric features: excess loss over static's, from the least: adaptive 0.10," in text
-    assert "beats all at once in 1 of 2 settings (one), and loses to at least one in 1." in text
+    assert "of the plain lasso's, least first: adaptive 0.10," in text.splitlines()[1]
+    assert "beats every one in 1 of 2 settings (one), and loses to at least one in 1." in text
 
 
 def test_planted_takes_the_design_for_the_unit():
@@ -90,6 +93,34 @@ def test_families_gives_each_family_its_own_verdicts():
     rows += simulated({"static": 1, "irl": 2}, setting="two", group="multinomial")
     rows += real(np.linspace(-1, 1, 9), group="Tweedie")
     assert headline(rows, "families") == (
-        "In simulations, IRL helps with Tweedie outcomes; it harms with multinomial outcomes. "
-        "On real data, IRL makes no clear difference with Tweedie outcomes."
+        "In simulations, IRL helps in the Tweedie case; it harms in the multinomial case. "
+        "On real data, IRL makes no clear difference in the Tweedie case."
     )
+
+
+def test_a_simulation_without_the_true_loss_is_not_taken_for_real_data():
+    cells = {"group": "Cox", "family": "cox", "bias": 1.0}
+    rows = fits(deviance_explained=0.32 * NOISE, **cells)
+    rows += fits(method="static", deviance_explained=0.3 * NOISE, **cells)
+    assert headline(rows, "families") == "In simulations, IRL helps in the Cox case."
+    assert "Cox: simulated, IRL gains +2.00" in findings(rows, "families")
+
+
+@pytest.mark.parametrize("kind", ["comparison", "beyond", "planted", "real", "families"])
+def test_a_report_knows_its_methods_by_their_traits_alone(kind):
+    losses = {"static": 1, "irl": 0.5, "adaptive": 0.8, "adaptive_irl": 0.7}
+    rows = real(np.linspace(1, 3, 6))
+    for name, loss in {"a": 0.5, "b": 0.51}.items():
+        losses["irl"] = loss
+        rows += simulated(losses, setting=name, test_loss=NOISE, deviance_explained=NOISE / 2)
+    usual = results(rows, kind)
+    renamed = replace(
+        usual,
+        rows=usual.rows.assign(method="my " + usual.rows["method"]),
+        traits={f"my {method}": traits for method, traits in TRAITS.items()},
+    )
+    before, after = (
+        f"{document.headline} {document.findings}"
+        for document in map(build_document, (usual, renamed))
+    )
+    assert "no verdict" not in before and after.replace("my ", "") == before
