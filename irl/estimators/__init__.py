@@ -1,5 +1,19 @@
 """The scikit-learn estimators that `irl` exports, with their cross-validation and plots."""
 
-from irl.estimators.models import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
+from irl.estimators.models import (
+    IRLClassifier,
+    IRLClassifierCV,
+    IRLCox,
+    IRLCoxCV,
+    IRLRegressor,
+    IRLRegressorCV,
+)
 
-__all__ = ["IRLClassifier", "IRLClassifierCV", "IRLRegressor", "IRLRegressorCV"]
+__all__ = [
+    "IRLClassifier",
+    "IRLClassifierCV",
+    "IRLCox",
+    "IRLCoxCV",
+    "IRLRegressor",
+    "IRLRegressorCV",
+]

@@ -1,8 +1,9 @@
-"""What the four estimators share: their parameters, their outcome, and predicting."""
+"""What the estimators share: their parameters, their outcome, and predicting."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from numbers import Real
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -11,19 +12,35 @@ from scipy.special import log_softmax, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from irl.estimators.categories import (
+    encoded,
+    encoded_names,
+    levels_of,
+    sources,
+    with_effects_centred,
+)
 from irl.estimators.rows import Observations, checked_features, checked_outcome
 from irl.problem.families import Family, Floats, NegativeBinomial, family_of, starting_family
-from irl.problem.inputs import check_offset, check_weights
-from irl.problem.matrix import Signature, as_floats, check_finite_matrix, times_columns
+from irl.problem.inputs import check_offset, check_vector, check_weights
+from irl.problem.labels import PER_COLUMN, Indices, by_column, column_labels
+from irl.problem.matrix import (
+    Signature,
+    as_floats,
+    categorical_columns,
+    check_finite_matrix,
+    rounding_of,
+    times_columns,
+)
+from irl.problem.messages import warn
 from irl.solver.result import LassoPath
 from irl.stages.candidate import used_columns
 
-Model = TypeVar("Model")
-_PICKLE_VERSION = 2  # 1 has no number, and fewer parameters
+Estimator = TypeVar("Estimator")
+_PICKLE_VERSION = 3  # 2 has no groups or categories; 1 has no number, and fewer parameters still
 
 
 @dataclass_transform(eq_default=False)
-def parameters(cls: type[Model]) -> type[Model]:
+def parameters(cls: type[Estimator]) -> type[Estimator]:
     """Write `__init__` from the annotated fields, and leave the rest to scikit-learn.
 
     The defaults stay on the class, so a model pickled before a parameter existed has it too.
@@ -37,6 +54,7 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     scaling: str | ArrayLike = "irl"
     l1_ratio: float = 1.0
     penalty_factor: ArrayLike | None = None
+    feature_groups: ArrayLike | None = None
     lower_bounds: ArrayLike | None = None
     upper_bounds: ArrayLike | None = None
     fit_intercept: bool = True
@@ -62,7 +80,20 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.pop("version", 1) > _PICKLE_VERSION:
             raise ValueError("this model was pickled by a later irl-lasso: upgrade to open it")
-        super().__setstate__(state)
+        super().__setstate__({"_levels": {}} | state)
+
+    @property
+    def coef_names_(self) -> NDArray[np.object_]:
+        labels = self._column_labels or [f"x{j}" for j in range(self.n_features_in_)]
+        return np.array(encoded_names(self._levels, labels), dtype=object)
+
+    @property
+    def support_(self) -> NDArray[np.bool_]:
+        return np.isin(np.arange(self.n_features_in_), self._sources[used_columns(self.coef_)])
+
+    @property
+    def _sources(self) -> Indices:
+        return sources(self._levels, self.n_features_in_)
 
     @property
     def _signature(self) -> Signature:
@@ -76,42 +107,78 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
         # If this fit fails, nothing of the last one may pass for its result.
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        matrix = checked_features(X, least_rows=2)
-        n, self.n_features_in_ = matrix.shape
         labels, self._needs_offset = Signature.of(X, offset)
-        self._column_labels = labels
-        if labels and all(isinstance(label, str) for label in _raw_labels(X)):
+        self._column_labels, self._levels = labels, {}
+        if categorical_columns(X):
+            is_counted = check_weights(sample_weight, len(X)) > 0
+            self._levels = levels_of(X, is_counted)
+        given = encoded(X, self._levels, is_counted) if self._levels else X
+        matrix = checked_features(given, least_rows=2)
+        n, self.n_features_in_ = matrix.shape[0], len(labels or ()) or matrix.shape[1]
+        if labels and all(isinstance(label, str) for label in column_labels(X) or ()):
             self.feature_names_in_ = np.array(labels, dtype=object)
         weights = check_weights(sample_weight, n)
-        response, family = self._encode(checked_outcome(y, n), weights)
+        response, family = self._encode(y, weights)
         if offset is not None:
             offset = check_offset(offset, n, self.classes_ if family.is_multiclass else None)
-        names = ("scaling", "l1_ratio", "penalty_factor", "lower_bounds", "upper_bounds")
-        options = {name: getattr(self, name) for name in (*names, "fit_intercept", "tol")}
-        options |= {"family": family, "n_threads": self.n_threads}
+        options = self._column_options(X) | {"family": family}
+        options |= {
+            name: getattr(self, name) for name in ("l1_ratio", "fit_intercept", "tol", "n_threads")
+        }
         options |= {} if self.max_iter is None else {"max_iter": self.max_iter}
+        if self._levels:
+            self._shares = np.asarray(weights @ matrix / weights.sum())
         return Observations(matrix, response, weights, offset), options
+
+    def _column_options(self, X: Any) -> dict[str, Any]:
+        """The parameters that have a value for each column of X, for each encoded column."""
+        p, given = self.n_features_in_, {name: getattr(self, name) for name in PER_COLUMN}
+        options = by_column(column_labels(X), p, given) | {"rounding": rounding_of(X)}
+        if not self._levels:
+            return options
+        if options["feature_groups"] is None:
+            options["feature_groups"] = np.arange(p)
+        for name, values in options.items():
+            if np.ndim(values):
+                checked = check_vector(name, values, p, "columns", allow_inf=True)
+                options[name] = checked[self._sources]
+        return options
 
     def _keep(self, path: LassoPath, point: int, source: Any = None) -> Self:
         """Keep this point of the path; or of `source`, a blend of it."""
-        source = path if source is None else source
+        source, signature = path if source is None else source, self._signature
+        kept = source.intercepts[point], source.coefs[point].copy()
+        if self._levels:
+            centred = partial(with_effects_centred, self._levels, self._sources, self._shares)
+            kept, (intercepts, coefs) = centred(*kept), centred(path.intercepts, path.coefs)
+            intercepts *= family_of(path.family).has_intercept
+            path = replace(path, intercepts=intercepts, coefs=coefs)
+            signature = signature._replace(labels=tuple(self.coef_names_))
         classes = None if path.classes is None else self.classes_
-        self.path_ = replace(path, classes=classes, _signature=self._signature)
+        self.path_ = replace(path, classes=classes, _signature=signature)
         self.lambda_ = float(path.lambdas[point])
         self.kkt_ = float(path.kkt[point])
         self.n_iter_ = int(path.n_iter.sum())
         if isinstance(family := family_of(path.family), NegativeBinomial):
             self.theta_ = family.theta
-        self._keep_coefficients(source.intercepts[point], source.coefs[point].copy())
+        self._keep_coefficients(*kept)
         return self
 
     def _link(self, X: Any, offset: ArrayLike | None) -> Floats:
         check_is_fitted(self)
-        matrix = checked_features(X, least_rows=1)
-        # scikit-learn compares labels only if they are strings, and then also warns of none.
-        named = X if hasattr(self, "feature_names_in_") else matrix
-        validate_data(self, named, reset=False, skip_check_array=True)
+        labels, matrix = column_labels(X), X if self._levels else checked_features(X, least_rows=1)
+        if labels and len(set(labels)) < len(labels):  # scikit-learn's own check fails on these
+            if len(labels) != self.n_features_in_:
+                raise ValueError(
+                    f"X has {len(labels)} columns, not the {self.n_features_in_} of the fit"
+                )
+        else:
+            # scikit-learn compares labels only if they are strings, and then also warns of none.
+            named = X if hasattr(self, "feature_names_in_") else matrix
+            validate_data(self, named, reset=False, skip_check_array=True)
         self._signature.check(X, offset)
+        if self._levels:
+            matrix = encoded(X, self._levels)
         check_finite_matrix(matrix)
         coefs = self.coef_[0] if self.coef_.shape[:-1] == (1,) else self.coef_
         used = used_columns(coefs)
@@ -143,15 +210,17 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
         """Accuracy."""
         predicted = self.predict(X, offset)
-        is_right = checked_outcome(y, len(predicted)) == predicted
+        y = checked_outcome(y, len(predicted))
+        _check_labels(y, self.classes_)
+        is_right = y.astype(object) == predicted.astype(object)
         return float(np.average(is_right, weights=check_weights(sample_weight, len(predicted))))
 
     def _class_links(self, X: Any, offset: ArrayLike | None) -> Floats:
         link = self._link(X, offset)
         return link if link.ndim == 2 else np.column_stack([np.zeros_like(link), link])
 
-    def _encode(self, y: NDArray[Any], weights: Floats) -> tuple[Floats, Family]:
-        counted = weights > 0
+    def _encode(self, y: Any, weights: Floats) -> tuple[Floats, Family]:
+        y, counted = checked_outcome(y, len(weights)), weights > 0
         try:
             self.classes_, codes = np.unique(y[counted], return_inverse=True)
         except TypeError:
@@ -167,8 +236,7 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
                 "family='logistic' for proportions"
             )
         if self.classes_.size > max(len(codes) / 2, 10):
-            message = f"y has {self.classes_.size} classes in {len(codes)} rows: is it a count?"
-            warnings.warn(message, stacklevel=4)
+            warn(f"y has {self.classes_.size} classes in {len(codes)} rows: is it a count?")
         response = np.zeros(len(y))
         response[counted] = codes
         return response, family_of("logistic" if self.classes_.size == 2 else "multinomial")
@@ -202,18 +270,36 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
         left, total = (family.mean_deviance(y, h, weights) for h in (link, constant))
         return float(1 - left / total) if np.ptp(y[weights > 0]) else np.nan
 
-    def _encode(self, y: NDArray[Any], weights: Floats) -> tuple[Floats, Family]:
+    def _encode(self, y: Any, weights: Floats) -> tuple[Floats, Family]:
         family = starting_family(self.family)
         if family.is_multiclass:
             raise ValueError("for classes use IRLClassifier or IRLClassifierCV")
-        return _in_range(y, family), family
+        if family.is_survival:
+            raise ValueError("for survival times use IRLCox or IRLCoxCV")
+        return _in_range(checked_outcome(y, len(weights)), family), family
 
     def _keep_coefficients(self, intercept: Any, coefs: Floats) -> None:
         self.intercept_, self.coef_ = float(intercept), coefs
 
 
-def _raw_labels(X: Any) -> Any:
-    return X.column_names if hasattr(X, "schema") and hasattr(X, "column_names") else X.columns
+def _check_labels(y: NDArray[Any], classes: NDArray[Any]) -> None:
+    """A label that is no class counts as a miss, which must not pass unseen."""
+
+    def kind(label: Any) -> Any:
+        if isinstance(label, Real | np.bool_):
+            return "a fraction" if float(label) % 1 else "a whole number"
+        return "text" if isinstance(label, str) else f"a {type(label).__name__}"
+
+    known = classes.tolist()
+    unknown = [label for label in dict.fromkeys(y.tolist()) if label not in known]
+    for label in unknown:
+        if kind(label) not in map(kind, known):
+            raise ValueError(
+                f"y holds {label!r}, which is {kind(label)}, but the classes are of another kind, "
+                f"such as {known[0]!r}"
+            )
+    if unknown:
+        warn(f"y has labels that the fit did not see, such as {unknown[0]!r}: they count as misses")
 
 
 def _in_range(y: NDArray[Any], family: Family) -> Floats:

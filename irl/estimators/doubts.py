@@ -6,16 +6,19 @@ import numpy as np
 
 from irl.estimators.cross_validation import CrossValidation, Stage
 from irl.estimators.scoring import SCORINGS
+from irl.problem.messages import ForPython, Message, Parameter, RowNumber
 
+_LOWER_END = Message(" Pass a smaller ", Parameter("lambda_min_ratio"), ".")
 _LOOK_AHEAD = 3  # values of λ past the best, in which one wild prediction doubles the curve
 
 
 def refuse_infinite(validation: CrossValidation, stage: Stage) -> None:
     if not np.isfinite(stage.curve.mean).any():
-        raise ValueError(
-            f"the cross-validated {_label(validation)} is infinite at every λ, so it cannot choose "
-            f"one: the prediction for {_blame(validation.worst_row(0)[0])}"
-        )
+        fault = f"the cross-validated {_label(validation)} is infinite at every λ"
+        if validation.scorer.family.is_survival:
+            raise ValueError(f"{fault}. Look for a wild value in X")
+        why = ", so it cannot choose one: the prediction for "
+        raise ValueError(Message(fault, why, _blame(validation.worst_row(0)[0])))
 
 
 def doubts(
@@ -33,19 +36,22 @@ def doubts(
         )
     elif curve.improves_past(-1):
         is_whole = path.stop_reason == "completed" and not is_grid_given
-        remedy = "a smaller lambda_min_ratio" if is_whole else "lambdas that go lower"
-        yield (
+        yield Message(
             f"{what} is still improving at the end of the grid, λ={path.lambdas[-1]:.3g}, so a "
-            f"smaller λ may be better. Pass {remedy}."
+            f"smaller λ may be better.",
+            _LOWER_END if is_whole else ForPython(" Pass lambdas that go lower."),
         )
-    elif curve.sign > 0 and loss[ahead] > 2 * loss[best]:
+    elif (
+        curve.sign > 0 and loss[ahead] > 2 * loss[best] and not validation.scorer.family.is_survival
+    ):
         row, share = validation.worst_row(ahead)
         if share > 0.5:
-            yield f"one row decides {what}, which soars just below the chosen λ: {_blame(row)}"
+            yield Message(
+                f"one row decides {what}, which soars just below the chosen λ: ", _blame(row)
+            )
     elif second and second.stop_reason == "completed" and last.curve.improves_past(-1):
-        yield (
-            f"{what} is still improving at the end of the second stage's grid. Pass a smaller "
-            "lambda_min_ratio."
+        yield Message(
+            f"{what} is still improving at the end of the second stage's grid.", _LOWER_END
         )
     if is_grid_given and curve.improves_past(0) and _is_penalised_in(validation, path.coefs[0]):
         yield f"{what} is best at the largest λ given, so a larger one may be better."
@@ -61,4 +67,4 @@ def _label(validation: CrossValidation) -> str:
 
 
 def _blame(row: int) -> str:
-    return f"row {row} is far off when it is held out. Look for a wild value in it."
+    return Message(RowNumber(row), " is far off when it is held out. Look for a wild value in it.")

@@ -1,7 +1,7 @@
 """Cross-validation's folds, and the messages for a `cv` or data that cannot give them."""
 
+import os
 import threading
-import warnings
 from collections.abc import Iterable, Iterator
 from numbers import Integral
 from typing import Any
@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
 from irl.estimators.rows import Observations
-from irl.problem.families import Family
+from irl.problem.families import Family, starting_family
+from irl.problem.inputs import check_weights
+from irl.problem.labels import Indices
+from irl.problem.messages import Message, Parameter, warn
+from irl.problem.survival import EVENT
 
-Indices = NDArray[np.intp]
 Split = tuple[Indices, Indices]  # training rows, held-out rows
 
 _FORMS = (
@@ -22,13 +25,21 @@ _FORMS = (
 )
 # scikit-learn's splitters swap the process's warning filters, and two at once leave them changed.
 _SPLITTING = threading.RLock()
-_USERS_LINE = 4  # the stack level of the call to `fit`
+
+
+def _forget_other_threads() -> None:
+    global _SPLITTING
+    _SPLITTING = threading.RLock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 def make_splits(model: Any, rows: Observations, family: Family, groups: Any) -> list[Split]:
     """Split by `model.cv`. Rows of weight 0 are in no fold."""
     cv, used = 5 if model.cv is None else model.cv, rows.sample_weight > 0
-    strata = _Strata(model, rows, family)
+    strata = _Strata(getattr(model, "classes_", None), rows, family)
     if groups is not None and np.shape(groups) != used.shape:
         raise ValueError(
             f"groups needs one value for each of {len(used)} rows; its shape is {np.shape(groups)}"
@@ -37,7 +48,7 @@ def make_splits(model: Any, rows: Observations, family: Family, groups: Any) -> 
         splits = _shuffled(int(cv), strata, used, groups, model.random_state)
     else:
         labels = rows.y if strata.classes is None else strata.classes[strata.codes]
-        splits = list(_given(cv, rows.X, labels, groups))
+        splits = list(_given(cv, rows.X, strata.codes if family.is_survival else labels, groups))
         splits = [(train[used[train]], test[used[test]]) for train, test in splits]
         splits = [(train, test) for train, test in splits if test.size]
         if not splits:
@@ -47,14 +58,36 @@ def make_splits(model: Any, rows: Observations, family: Family, groups: Any) -> 
     return strata.trainable(splits)
 
 
-class _Strata:
-    """The kinds of row that folds should share out: the classes, or zero and non-zero outcomes."""
+def default_folds(family: Any, y: Any, sample_weight: Any = None) -> Indices:
+    """Each row's fold in a CV estimator at its defaults, from 0; −1 for a row of weight 0.
 
-    def __init__(self, model: Any, rows: Observations, family: Family) -> None:
-        self.classes, self.rows, self.family = getattr(model, "classes_", None), rows, family
-        codes = (rows.y > 0) & family.is_nonnegative if self.classes is None else rows.y
+    y holds numbers: class numbers for classes, and for Cox the table of `check_survival`.
+    """
+    y, family = np.asarray(y, dtype=float), starting_family(family)
+    rows = Observations(None, y, check_weights(sample_weight, len(y)), None)
+    has_classes = family.has_classes and not (y % 1).any()
+    strata = _Strata(np.arange(int(y.max()) + 1) if has_classes else None, rows, family)
+    numbers = np.full(len(y), -1, dtype=np.intp)
+    for number, (_, test) in enumerate(_shuffled(5, strata, rows.sample_weight > 0, None, 0)):
+        numbers[test] = number
+    return numbers
+
+
+class _Strata:
+    """The kinds of row that folds share out: classes, events, or zero and non-zero outcomes."""
+
+    def __init__(self, classes: Any, rows: Observations, family: Family) -> None:
+        self.classes, self.rows, self.family = classes, rows, family
+        if family.is_survival:
+            codes = rows.y[:, EVENT]
+        else:
+            codes = (rows.y > 0) & family.is_nonnegative if classes is None else rows.y
         self.codes = codes.astype(np.intp)
         self.sizes = np.bincount(self.codes[rows.sample_weight > 0], minlength=2)
+
+    def can_share_among(self, n_folds: int) -> bool:
+        has_kinds = self.family.is_nonnegative or self.family.is_survival
+        return self.classes is not None or (has_kinds and self.sizes.max() >= n_folds)
 
     def describe(self, code: int) -> str:
         assert self.classes is not None
@@ -63,14 +96,14 @@ class _Strata:
 
     def check_enough_for(self, n_folds: int) -> None:
         least = self.sizes.min()
-        if self.classes is not None and least < n_folds:
-            message = (
-                f"{self.describe(int(self.sizes.argmin()))}: too rare for {n_folds} folds, so some "
-                "would hold out none of it. "
-            ) + (f"Use cv={least}." if least > 1 else "At least 2 rows are needed.")
-            if least < 2 or self.sizes.max() < n_folds:
-                raise ValueError(message)
-            warnings.warn(message, stacklevel=_USERS_LINE + 1)
+        if self.classes is None or least >= n_folds:
+            return
+        rare = f"{self.describe(int(self.sizes.argmin()))}: too rare for {n_folds} folds, so some "
+        rare += "would hold out none of it. "
+        if least < 2:
+            raise ValueError(f"{rare}At least 2 rows are needed.")
+        if n_folds < self.sizes.sum():  # leaving one out is meant to
+            warn(Message(rare, "Use ", Parameter("cv", int(least)), "."))
 
     def trainable(self, splits: list[Split]) -> list[Split]:
         """Leave out folds that cannot be fitted, as the first windows of a time series may be."""
@@ -82,7 +115,7 @@ class _Strata:
         if gaps:
             told = "; ".join(f"fold {k} {gap}" for k, gap in list(gaps.items())[:3])
             message = f"{len(gaps)} of the {len(splits)} folds of cv are left out: {told}"
-            warnings.warn(message, stacklevel=_USERS_LINE)
+            warn(message)
         return [split for k, split in enumerate(splits) if k not in gaps]
 
     def _gap(self, train: Indices, number: int, splits: list[Split]) -> str | None:
@@ -99,12 +132,16 @@ class _Strata:
                 )
             return f"would train without class {self.classes.tolist()[code]!r}"
         if self.classes is None and absent[1] and self.sizes[1]:
+            some, rest = (
+                ("events", "censored rows")
+                if self.family.is_survival
+                else ("non-zero counts", "zeros")
+            )
             if is_rare[1]:
                 raise ValueError(
-                    f"non-zero counts are too rare for these folds: fold {number} would train on "
-                    "zeros only"
+                    f"{some} are too rare for these folds: fold {number} would train on {rest} only"
                 )
-            return "would train on zeros only"
+            return f"would train on {rest} only"
         if self.family.is_binary and self.classes is None and self.rows.y[train].min() == 1:
             return "would train on ones only"
         return None
@@ -118,7 +155,7 @@ def _shuffled(
     if groups is None:
         _check_count(n_folds, len(rows), "rows")
         strata.check_enough_for(n_folds)
-        is_stratified = strata.family.is_nonnegative and strata.sizes.max() >= n_folds
+        is_stratified = strata.can_share_among(n_folds)
         numbers = (
             _dealt(codes, n_folds, random) if is_stratified else _cut(len(rows), n_folds, random)
         )
@@ -229,4 +266,4 @@ def _codes(name: str, labels: Any) -> Indices:
 def _warn_of_parted_groups(splits: list[Split], groups: Indices) -> None:
     if any(np.isin(groups[test], groups[train]).any() for train, test in splits):
         message = "cv puts rows of one group on both sides of a fold. Use a number, or GroupKFold"
-        warnings.warn(message, stacklevel=_USERS_LINE)
+        warn(message)

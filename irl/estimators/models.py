@@ -1,6 +1,5 @@
-"""The four estimators: a classifier and a regressor, each at one λ or cross-validated."""
+"""The estimators: a classifier, a regressor and a Cox model, each at one λ or cross-validated."""
 
-import warnings
 from dataclasses import KW_ONLY, replace
 from numbers import Integral, Real
 from typing import Any, Self
@@ -16,13 +15,15 @@ from irl.estimators.dispersion import with_estimated_theta
 from irl.estimators.doubts import doubts, refuse_infinite
 from irl.estimators.folds import make_splits
 from irl.estimators.rows import Observations
+from irl.estimators.survival import SurvivalModel
 from irl.problem.families import Family, Floats, estimates_theta
 from irl.problem.inputs import check_threads
+from irl.problem.messages import ForPython, Message, Parameter, warn
 from irl.solver.api import start_path, warn_of_misses
 from irl.solver.result import ConvergenceWarning
 from irl.solver.walk import Walk
 
-_UNSETTLED = "the estimate of θ did not settle; `theta_` is the last one tried"
+_UNSETTLED = "the estimate of θ did not settle; the last one tried is kept"
 
 
 @parameters
@@ -32,13 +33,27 @@ class _AtOneLambda(LinearModel):
     level: float = 0.05
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
-        """Fit at λ = `alpha`."""
+        """Fit at λ = `alpha`, and return the estimator.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The features. A frame's categorical column becomes a group of indicators.
+        y : array-like of shape (n,)
+            The outcome.
+        sample_weight : array-like of shape (n,), optional
+            Only their ratios matter.
+        offset : array-like of shape (n,) or (n, n_classes), optional
+            Added to the linear predictor. Predictions then need one too.
+        """
+        return self._fit(*self._start_fit(X, y, sample_weight, offset))
+
+    def _fit(self, rows: Observations, options: dict[str, Any]) -> Self:
         is_calibrated = isinstance(self.alpha, str) and self.alpha == "calibrated"
         if not (is_calibrated or (isinstance(self.alpha, Real) and 0 < self.alpha < np.inf)):
             raise ValueError(
                 f"alpha (λ) must be a positive number or 'calibrated', not {self.alpha!r}"
             )
-        rows, options = self._start_fit(X, y, sample_weight, offset)
         # Calibration needs the null model and its θ, which no permutation of y changes.
         walk = self._fit_at(None if is_calibrated else float(self.alpha), rows, options)
         if is_calibrated:
@@ -58,7 +73,7 @@ class _AtOneLambda(LinearModel):
 
         walk, has_settled = with_estimated_theta(fit, max(self.tol, 1e-4), rounds=30)
         if not has_settled:
-            warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=3)
+            warn(_UNSETTLED, ConvergenceWarning)
         return walk
 
 
@@ -86,11 +101,27 @@ class _CrossValidated(LinearModel):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, groups: Any = None
     ) -> Self:
-        """Fit the path on all rows, and keep the λ that `rule` picks. Folds keep `groups` whole."""
+        """Cross-validate the path, keep the λ that `rule` picks, and return the estimator.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The features. A frame's categorical column becomes a group of indicators.
+        y : array-like of shape (n,)
+            The outcome.
+        sample_weight : array-like of shape (n,), optional
+            Only their ratios matter. Rows of weight 0 are in no fold.
+        offset : array-like of shape (n,) or (n, n_classes), optional
+            Added to the linear predictor. Predictions then need one too.
+        groups : array-like of shape (n,), optional
+            Rows with the same label, such as one patient's, stay in one fold.
+        """
+        return self._fit(*self._start_fit(X, y, sample_weight, offset), groups)
+
+    def _fit(self, rows: Observations, options: dict[str, Any], groups: Any) -> Self:
         _check_choice("rule", self.rule, "min", "1se")
         _check_choice("second_stage", self.second_stage, None, "adaptive", "relaxed")
         _check_choice("early_stopping", self.early_stopping, True, False)
-        rows, options = self._start_fit(X, y, sample_weight, offset)
         options |= {
             name: getattr(self, name) for name in ("lambdas", "n_lambdas", "lambda_min_ratio")
         }
@@ -113,7 +144,7 @@ class _CrossValidated(LinearModel):
         if estimates_theta(self.family):
             (validation, first), has_settled = with_estimated_theta(predicted, 0.02, rounds=8)
             if not has_settled:
-                warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)
+                warn(_UNSETTLED, ConvergenceWarning)
         else:
             validation, first = first_stage(options["family"])
         stage = (
@@ -122,10 +153,10 @@ class _CrossValidated(LinearModel):
             else validation.second_stage(self.second_stage, first)
         )
         for doubt in doubts(validation, first, stage, self.lambdas is not None):
-            warnings.warn(doubt, stacklevel=2)
+            warn(doubt)
         if stage.misses:
             message = f"{stage.misses} path points in the cross-validation folds did not reach tol"
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warn(message, ConvergenceWarning)
         warn_of_misses(first.path, validation.whole)
         return self._keep_choice(first, stage)
 
@@ -139,8 +170,13 @@ class _CrossValidated(LinearModel):
             path = replace(chosen.narrow_path, coefs=chosen.coefs)
             self.power_, self.penalty_factor_ = chosen.setting, chosen.penalty_factor
             if not path.converged.all():
-                message = "the second stage missed tol at some λ: see `path_.converged`"
-                warnings.warn(message, ConvergenceWarning, stacklevel=3)
+                message = Message(
+                    "the second stage missed ",
+                    Parameter("tol"),
+                    " at some λ",
+                    ForPython(": see `path_.converged`"),
+                )
+                warn(message, ConvergenceWarning)
         elif chosen:
             blend, self.blend_ = chosen, chosen.setting
         self.lambdas_ = path.lambdas
@@ -198,3 +234,55 @@ class IRLRegressorCV(_CrossValidated, Regressor):
 
     Unless the family is Gaussian, folds are stratified by whether the outcome is zero.
     """
+
+
+@parameters
+class IRLCox(_AtOneLambda, SurvivalModel):
+    """Cox's model at one λ."""
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, strata: Any = None
+    ) -> Self:
+        """Fit at λ = `alpha`, estimate the baseline hazard, and return the estimator.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The features. A frame's categorical column becomes a group of indicators.
+        y : tuple of vectors, array, data frame or structured array
+            (time, event) or (start, stop, event): see `Cox`.
+        sample_weight : array-like of shape (n,), optional
+            Only their ratios matter.
+        offset : array-like of shape (n,), optional
+            Added to the linear predictor. Predictions then need one too.
+        strata : array-like of shape (n,), optional
+            Rows with the same label share a baseline hazard, and are compared only with each other.
+        """
+        rows, options = self._start_fit(X, y, sample_weight, offset)
+        return self._fit(self._stratified(rows, strata), options)._keep_baselines(rows)
+
+
+@parameters
+class IRLCoxCV(_CrossValidated, SurvivalModel):
+    """`IRLCox` with λ chosen by cross-validation."""
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        offset: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> Self:
+        """Cross-validate the path, keep the λ that `rule` picks, and return the estimator.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            As in `IRLCox.fit`.
+        groups : array-like of shape (n,), optional
+            Rows with the same label stay in one fold. Pass the subject's, if one has several rows.
+        """
+        rows, options = self._start_fit(X, y, sample_weight, offset)
+        return self._fit(self._stratified(rows, strata), options, groups)._keep_baselines(rows)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from irl.estimators.scoring import SCORINGS, scoring_named
@@ -16,24 +17,60 @@ from irl.stages.candidate import used_columns
 # Paul Tol's muted scheme, which colour-blind readers can tell apart.
 _COLOURS = ["#332288", "#CC6677", "#117733", "#88CCEE", "#882255", "#999933", "#44AA99", "#AA4499"]
 _LONGEST_NAME = 28
+_MOST_LINES = 300  # more would only thicken the grey, and swell a page
 _LEGEND: dict[str, Any] = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
 
 
 def plot_path(
-    model: Any, ax: Axes | None = None, *, feature_names: Sequence[str] | None = None
+    model: Any,
+    ax: Axes | None = None,
+    *,
+    feature_names: Sequence[str] | None = None,
+    deviations: ArrayLike | None = None,
 ) -> Axes:
-    """Draw each coefficient against λ, for a `LassoPath` or a fitted estimator; return the axes.
+    """Draw each coefficient against λ, and mark an estimator's own λ.
 
-    The first eight features to enter are coloured and named; with many classes, a feature has a
-    line for each. An estimator's λ is marked.
+    The first eight features to enter are coloured and named. With many classes, a feature has a
+    line for each. The axis is logarithmic away from 0 if the coefficients differ widely in size.
+
+    Parameters
+    ----------
+    model : LassoPath or fitted estimator
+        Whose path to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+    feature_names : sequence of str, optional
+        One for each coefficient. By default the names seen in the fit.
+    deviations : array-like, optional
+        The features' standard deviations, to draw effects per standard deviation. Then the eight
+        that are largest at the estimator's λ are named.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import irl
+    >>> from matplotlib.figure import Figure
+    >>> from sklearn.datasets import load_diabetes
+    >>> path = irl.fit_path(*load_diabetes(return_X_y=True, as_frame=True), family="gaussian")
+    >>> ax = irl.plot_path(path, Figure().subplots())
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'bmi'
     """
     if not isinstance(model, LassoPath):
         check_is_fitted(model)
     path = getattr(model, "path_", model)
-    names, coefs = _names(model, path, feature_names), path.coefs.reshape(len(path.lambdas), -1)
-    ax = _lambda_axes(ax, "coefficient")
+    coefs = path.coefs if deviations is None else path.coefs * np.asarray(deviations)
+    names, coefs = _names(model, path, feature_names), coefs.reshape(len(path.lambdas), -1)
+    ax = _lambda_axes(ax, "coefficient" if deviations is None else "effect per standard deviation")
     active = np.flatnonzero(coefs.any(axis=0))
     entered = active[np.argsort((coefs[:, active] != 0).argmax(axis=0), kind="stable")]
+    if deviations is not None:
+        chosen = np.abs(coefs[np.abs(path.lambdas - getattr(model, "lambda_", 0)).argmin()])
+        entered = entered[np.argsort(-chosen[entered], kind="stable")]
+    entered = entered[:_MOST_LINES]
     _compress_wide_range(ax, coefs[:, entered])
     others = [np.column_stack([path.lambdas, coefs[:, j]]) for j in entered[len(_COLOURS) :]]
     ax.add_collection(LineCollection(others, colors="0.75", linewidths=0.7, zorder=1))
@@ -52,9 +89,30 @@ def plot_path(
 
 
 def plot_cv(model: Any, ax: Axes | None = None) -> Axes:
-    """Draw a fitted CV estimator's score, ± one standard error, against λ; return the axes."""
+    """Draw the cross-validated score, ± one standard error, against λ, and what each rule picks.
+
+    Parameters
+    ----------
+    model : fitted IRLClassifierCV, IRLRegressorCV or IRLCoxCV
+        Whose curve to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import irl
+    >>> from matplotlib.figure import Figure
+    >>> from sklearn.datasets import load_diabetes
+    >>> model = irl.IRLRegressorCV(family="gaussian").fit(*load_diabetes(return_X_y=True))
+    >>> irl.plot_cv(model, Figure().subplots()).get_ylabel()
+    'cross-validated deviance'
+    """
     if not hasattr(model, "cv_mean_"):
-        raise ValueError("plot_cv needs a fitted IRLClassifierCV or IRLRegressorCV")
+        raise ValueError("plot_cv needs a fitted IRLClassifierCV, IRLRegressorCV or IRLCoxCV")
     scoring = SCORINGS[scoring_named(model.scoring)]
     ax = _lambda_axes(ax, f"cross-validated {scoring.label}")
     lambdas, error = model.lambdas_, model.cv_se_
@@ -62,6 +120,9 @@ def plot_cv(model: Any, ax: Axes | None = None) -> Axes:
     ax.plot(lambdas, mean, ".-", color=_COLOURS[0], markersize=3, label="mean over folds")
     band = (lambdas, mean - error, mean + error)
     ax.fill_between(*band, color=_COLOURS[0], alpha=0.2, linewidth=0, label="± 1 standard error")
+    top = np.nansum([mean[0], error[0]])
+    if scoring.sign > 0 and ax.get_ylim()[1] > 2 * top > 0:  # an overfitted end flattens the rest
+        ax.set_ylim(0, 2 * top)
     best = "minimum" if scoring.sign > 0 else "maximum"
     rules = {best: (model.lambda_min_, "--"), "1-SE rule": (model.lambda_1se_, ":")}
     for rule, (chosen, style) in rules.items():
@@ -99,15 +160,13 @@ def _compress_wide_range(ax: Axes, coefs: Floats) -> None:
     if typical and sizes.max() > 20 * np.median(typical):
         linear_up_to = 10 ** np.floor(np.log10(np.quantile(typical, 0.25)))
         ax.set_yscale("symlog", linthresh=linear_up_to)
-        ax.set_ylabel("coefficient (logarithmic away from 0)")
+        ax.set_ylabel(f"{ax.get_ylabel()}\n(logarithmic away from 0)")
 
 
 def _names(model: Any, path: LassoPath, given: Sequence[str] | None) -> list[str]:
     """One for each coefficient."""
     p = path.coefs.shape[-1]
-    default = getattr(
-        model, "feature_names_in_", path._signature.labels or [f"x{j}" for j in range(p)]
-    )
+    default = getattr(model, "coef_names_", path._signature.labels or [f"x{j}" for j in range(p)])
     names = [_shortened(name) for name in (default if given is None else given)]
     if len(names) != p:
         raise ValueError(f"feature_names has {len(names)} names for {p} features")

@@ -1,6 +1,5 @@
 """The rows of a fit, checked by the solver's own rules and reported in scikit-learn's words."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from irl.problem.families import Floats
 from irl.problem.matrix import check_matrix
+from irl.problem.messages import warn
 
 
 class Observations(NamedTuple):
@@ -44,7 +44,7 @@ def checked_outcome(y: Any, n: int) -> NDArray[Any]:
         _refuse_missing(np.array(y, dtype=object))  # among text, NaN has become "nan"
     if values.shape[1:] == (1,):
         message = "A column-vector y was passed when a 1d array was expected: use y.ravel()"
-        warnings.warn(message, DataConversionWarning, stacklevel=4)
+        warn(message, DataConversionWarning)
         values = values[:, 0]
     if values.ndim != 1:
         raise ValueError(f"y should be a 1d array; it has shape {values.shape}")

@@ -7,7 +7,9 @@ import numpy as np
 
 from irl.estimators.rows import Observations
 from irl.problem.families import Family, Floats
-from irl.problem.ranking import auc
+from irl.problem.labels import Indices
+from irl.problem.messages import Message, Parameter
+from irl.problem.ranking import auc, concordance
 
 # Held-out probabilities stay this far from 0 and 1, as glmnet's do, so that no one row decides.
 _LEAST_PROBABILITY = 1e-5
@@ -24,11 +26,13 @@ SCORINGS = {
     "deviance": Scoring("deviance"),
     "roc_auc": Scoring("AUC", -1),
     "accuracy": Scoring("accuracy", -1),
+    "concordance": Scoring("concordance", -1),
     "squared_error": Scoring("mean squared error"),
     "absolute_error": Scoring("mean absolute error"),
 }
 _OTHER_NAMES = {
     "auc": "roc_auc",
+    "C": "concordance",
     "mse": "squared_error",
     "mean_squared_error": "squared_error",
     "mae": "absolute_error",
@@ -37,19 +41,20 @@ _OTHER_NAMES = {
 
 
 class HeldOut(NamedTuple):
-    """Some rows' outcomes, with what every score of them needs."""
+    """A fold's held-out outcomes, with what every score of them needs."""
 
-    y: Floats  # one column
-    shares: Floats  # of their weight
+    rows: Indices  # of X: those whose linear predictor is scored
+    y: Floats  # one column, or Cox's table
+    shares: Floats  # of the held-out weight
     saturated_loss: Floats  # one column
+    training_shares: Floats | None = None  # Cox's deviance is what the held-out rows add to these
 
 
 def scoring_named(scoring: Any) -> str:
     name = _OTHER_NAMES.get(scoring, scoring) if isinstance(scoring, str) else None
     if name not in SCORINGS:
-        raise ValueError(
-            f"scoring must be one of {', '.join(map(repr, SCORINGS))}; got {scoring!r}"
-        )
+        rule = f" must be one of {', '.join(map(repr, SCORINGS))}; got {scoring!r}"
+        raise ValueError(Message(Parameter("scoring"), rule))
     return str(name)
 
 
@@ -59,10 +64,16 @@ class Scorer:
     def __init__(self, scoring: Any, family: Family, rows: Observations) -> None:
         self.name, self.family = scoring_named(scoring), family
         self.sign = SCORINGS[self.name].sign
-        if self.name == "roc_auc" and not family.is_binary:
-            raise ValueError(f"scoring='roc_auc' needs two classes, not the {family.name} family")
-        if self.name == "accuracy" and not family.has_classes:
-            raise ValueError(f"scoring='accuracy' needs classes, not the {family.name} family")
+        needs = {
+            "roc_auc": ("two classes", family.is_binary),
+            "accuracy": ("classes", family.has_classes),
+            "concordance": ("survival times", family.is_survival),
+            "deviance": ("", True),
+        }
+        what, is_met = needs.get(self.name, ("a predicted mean", not family.is_survival))
+        if not is_met:
+            why = f" needs {what}, not the {family.name} family"
+            raise ValueError(Message(Parameter("scoring", self.name), why))
         weights, rate = rows.sample_weight, 1.0
         if family.is_binary:
             rate = min(weights @ rows.y, weights @ (1 - rows.y)) / weights.sum()
@@ -70,14 +81,25 @@ class Scorer:
             rate = np.bincount(rows.y.astype(int), weights).min() / weights.sum()
         self._least = min(_LEAST_PROBABILITY, _LEAST_SHARE_OF_RATE * rate)
 
-    def held_out(self, rows: Observations, test: Any) -> HeldOut:
-        y, weights = rows.y[test], rows.sample_weight[test]
+    def held_out(self, rows: Observations, test: Any, train: Any = None) -> HeldOut:
+        y, shares = rows.y[test], rows.sample_weight[test] / rows.sample_weight[test].sum()
         if self.name == "roc_auc" and (not y.any() or y.min() == 1):
-            raise ValueError(
-                "scoring='roc_auc' needs both classes in every fold, and a fold of cv holds out "
-                "only one. Use fewer folds, or the deviance"
-            )
-        return HeldOut(y[:, None], weights / weights.sum(), self.family.saturated_loss(y)[:, None])
+            self._refuse("both classes in every fold, and a fold holds out only one")
+        if not self.family.is_survival:
+            return HeldOut(test, y[:, None], shares, self.family.saturated_loss(y)[:, None])
+        if self.name == "concordance":
+            if np.isnan(concordance(y, shares, shares)):
+                self._refuse("an event and a later time in every fold, and a fold has no such pair")
+            return HeldOut(test, y, shares, np.zeros(0))
+        # A few rows alone make poor risk sets, so cv.glmnet takes those of the training rows too.
+        trained, both = np.bincount(train, minlength=len(rows.y)), np.union1d(train, test)
+        held = np.bincount(test, shares, len(rows.y))[both]
+        training = (trained * rows.sample_weight)[both] / rows.sample_weight[test].sum()
+        return HeldOut(both, rows.y[both], held, np.zeros(0), training)
+
+    def _refuse(self, need: str) -> None:
+        advice = ". Use fewer folds, or the deviance"
+        raise ValueError(Message(Parameter("scoring", self.name), f" needs {need}{advice}"))
 
     def row_deviances(self, rows: HeldOut, link: Floats) -> Floats:
         if self.family.is_binary:
@@ -92,12 +114,24 @@ class Scorer:
         return 2 * (losses - rows.saturated_loss)
 
     def deviance(self, rows: HeldOut, link: Floats) -> Floats:
-        return rows.shares @ self.row_deviances(rows, link)
+        if not self.family.is_survival:
+            return rows.shares @ self.row_deviances(rows, link)
+        training = 0 * rows.shares if rows.training_shares is None else rows.training_shares
+        both, own = (
+            weights.sum() * self.family.mean_deviance(rows.y, link, weights)
+            if weights.any()
+            else 0.0
+            for weights in (training + rows.shares, training)
+        )
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.fmin(both - own, np.inf))
 
     def __call__(self, rows: HeldOut, link: Floats) -> Floats:
         y, shares = rows.y, rows.shares
         if self.name == "deviance":
             return self.deviance(rows, link)
+        if self.name == "concordance":
+            return concordance(y, link, shares)
         if self.name == "roc_auc":
             return np.array([auc(h, shares * y[:, 0], shares * (1 - y[:, 0])) for h in link.T])
         if self.name == "accuracy":

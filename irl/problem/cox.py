@@ -11,6 +11,7 @@ import numpy as np
 
 from irl.problem.families import Family, Floats
 from irl.problem.labels import Indices
+from irl.problem.matrix import blocks
 from irl.problem.survival import EVENT, START, STOP, STRATUM
 
 
@@ -68,7 +69,9 @@ class Cox(Family):
 
     def mean_loss(self, y: Floats, h: Floats, weight: Floats | None = None) -> Floats:
         sets = self.risk_sets(y, weight)
-        return np.asarray(sets.loss(h.reshape(len(y), -1)).reshape(h.shape[1:]) / sets.weight.sum())
+        table = h.reshape(len(y), -1)
+        losses = [sets.loss(table[:, some]) for some in blocks(table.shape[1], 8 * len(y))]
+        return np.asarray(np.concatenate(losses).reshape(h.shape[1:]) / sets.weight.sum())
 
     def mean_saturated_loss(self, y: Floats, weight: Floats | None = None) -> float:
         sets = self.risk_sets(y, weight)

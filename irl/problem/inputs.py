@@ -308,7 +308,12 @@ def _checked_groups(inputs: Inputs) -> Inputs:
         "fit_intercept=False": not inputs.fit_intercept,
     }
     for obstacle in filter(obstacles.get, obstacles):
-        raise ValueError(Message(Parameter("feature_groups"), f" cannot be used with {obstacle}"))
+        raise ValueError(
+            Message(
+                Parameter("feature_groups"),
+                f" (or categorical columns) cannot be used with {obstacle}",
+            )
+        )
     is_lasso = inputs.groups.max() + 1 == len(inputs.groups)
     return inputs._replace(groups=None) if is_lasso else inputs
 

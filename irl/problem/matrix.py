@@ -20,7 +20,12 @@ _ROUNDING = {
     for kind, steps in ((np.float64, 16), (np.float32, 4), (np.float16, 1))
 }
 _TIMES = "dates or times", "convert them to numbers in a unit of your choice, such as days"
-_CATEGORIES = "categories", "encode them, for instance with pandas.get_dummies"
+_CATEGORIES = "categories", "encode them, as pandas.get_dummies does and our estimators' fit can"
+_CATEGORICAL = "categor|enum|dictionary"
+_TEXT_ADVICE = (
+    ". Convert the text{} to numbers or, if it holds labels or codes, to categories: "
+    "the estimators take a column made by astype('category')"
+)
 _TIME_TYPES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64
 
 
@@ -115,11 +120,15 @@ def as_floats(name: str, values: Any, labels: tuple[str, ...] | None = None) -> 
     if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         place = ", column ".join(map(str, np.argwhere(values.mask)[0]))
         raise ValueError(f"{name} has masked (missing) values, the first at row {place}")
+    where, advice = None, ""
     try:
         array = np.asarray(values)
         kinds = set(map(type, array.flat)) if array.dtype.kind == "O" else set()
         if kinds:
             array = _without_missing_objects(array, kinds)
+        if any(issubclass(kind, str | bytes) for kind in kinds):
+            where = _text_columns(array, labels)
+            advice = _TEXT_ADVICE.format(where) if name == "X" else ""
         if array.dtype.kind == "c":
             raise TypeError("Complex data not supported")
         if array.dtype.kind in "mM":
@@ -128,9 +137,9 @@ def as_floats(name: str, values: Any, labels: tuple[str, ...] | None = None) -> 
             raise TypeError(f"its type is {array.dtype}")
         numbers = array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
-        raise NotNumbers(f"{name} must hold real numbers: {error}") from None
-    if any(issubclass(kind, str | bytes) for kind in kinds):
-        _warn_of_text(name, array, labels)
+        raise NotNumbers(f"{name} must hold real numbers: {error}{advice}") from None
+    if where is not None:
+        warn(f"{name} has text, which was read as numbers{advice or where}")
     return numbers
 
 
@@ -151,12 +160,22 @@ def rounding_of(X: Any) -> Floats:
 
     It follows from the types that X came in, so ask before `check_matrix` widens them.
     """
-    if column_labels(X) is None:
-        types = [getattr(X, "dtype", None)]
-    else:
-        types = list(X.dtypes if hasattr(X, "dtypes") else X.schema.types)
+    types = _column_types(X) or [getattr(X, "dtype", None)]
     shares = {kind: _rounding(kind) for kind in set(types)}
     return np.array([shares[kind] for kind in types])
+
+
+def categorical_columns(X: Any) -> list[int]:
+    """The places of a table's columns whose type says that they hold categories."""
+    types = _column_types(X)
+    found = {kind for kind in set(types) if re.match(_CATEGORICAL, str(kind), re.IGNORECASE)}
+    return [j for j, kind in enumerate(types) if kind in found] if found else []
+
+
+def _column_types(X: Any) -> list[Any]:
+    if column_labels(X) is None:
+        return []
+    return list(X.dtypes if hasattr(X, "dtypes") else X.schema.types)
 
 
 def _rounding(kind: Any) -> float:
@@ -174,11 +193,11 @@ def _labels(X: Any) -> tuple[str, ...] | None:
 
 def _from_frame(frame: Any) -> Any:
     """Refuse the columns that would turn into numbers which mean something else."""
-    types = list(frame.dtypes if hasattr(frame, "dtypes") else frame.schema.types)
+    types = _column_types(frame)
     distinct = dict.fromkeys(types)
     for kind in distinct:
         is_time = re.match("date|time|duration|period", str(kind), re.IGNORECASE)
-        if is_time or re.match("categor|enum|dictionary|interval", str(kind), re.IGNORECASE):
+        if is_time or re.match(f"{_CATEGORICAL}|interval", str(kind), re.IGNORECASE):
             what, remedy = _TIMES if is_time else _CATEGORIES
             label = (_labels(frame) or ())[list(map(str, types)).index(str(kind))]
             raise NotNumbers(f"X must hold real numbers: column {label!r} has {what}; {remedy}")
@@ -201,19 +220,13 @@ def _without_missing_objects(array: Any, kinds: set[type]) -> Any:
     return np.where(is_missing, np.nan, array)
 
 
-def _warn_of_text(name: str, array: Any, labels: tuple[str, ...] | None) -> None:
-    where = ""
-    if array.ndim == 2:
-        texts = [
-            j for j, cells in enumerate(array.T) if any(isinstance(c, str | bytes) for c in cells)
-        ]
-        shown = ", ".join(repr(labels[j] if labels else j) for j in texts[:5])
-        more = f" and {len(texts) - 5} more" if len(texts) > 5 else ""
-        where = f" in column{'s' * (len(texts) > 1)} {shown}{more}"
-    warn(
-        f"{name} has text{where}, which was read as numbers. If it holds codes, such as postcodes, "
-        "make them categories; if it holds numbers, convert them"
-    )
+def _text_columns(array: Any, labels: tuple[str, ...] | None) -> str:
+    if array.ndim != 2:
+        return ""
+    texts = [j for j, cells in enumerate(array.T) if any(isinstance(c, str | bytes) for c in cells)]
+    shown = ", ".join(repr(labels[j] if labels else j) for j in texts[:5])
+    more = f" and {len(texts) - 5} more" if len(texts) > 5 else ""
+    return f" in column{'s' * (len(texts) > 1)} {shown}{more}"
 
 
 def _is_used_as_it_is(X: Any) -> bool:

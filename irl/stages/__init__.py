@@ -2,6 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from irl.problem.families import family_of
+from irl.problem.inputs import check_offset
+from irl.problem.labels import by_column, column_labels
+from irl.problem.matrix import check_matrix
+from irl.problem.survival import check_survival
 from irl.stages.candidate import Candidate
 
 if TYPE_CHECKING:
@@ -19,5 +24,12 @@ def second_stage(name: str, first: "LassoPath", point: int, **arguments: Any) ->
 
     if name not in ("adaptive", "relaxed"):
         raise ValueError(f"the second stage must be 'adaptive' or 'relaxed', not {name!r}")
+    arguments = by_column(column_labels(arguments["X"]), first.coefs.shape[-1], arguments)
+    arguments["X"] = X = check_matrix(arguments["X"])
+    arguments.pop("rounding", None)  # of columns that are constant, and so never selected
+    if arguments.get("offset") is not None:
+        arguments["offset"] = check_offset(arguments["offset"], X.shape[0], first.classes)
+    if family_of(first.family).is_survival:
+        arguments["y"] = check_survival(arguments["y"], X.shape[0], arguments.pop("strata", None))
     stage = adaptive.reweighted if name == "adaptive" else relaxed.blended
     return stage(first, range(len(first.lambdas))[point], arguments)

@@ -12,7 +12,9 @@ from scipy import sparse
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from irl.problem.certificate import column_scales
+from irl.problem.cox import Cox
 from irl.problem.families import Floats, family_of
+from irl.problem.survival import EVENT
 from irl.solver.result import LassoPath
 from irl.stages.candidate import Candidate, for_columns, row_weights, take_columns, used_columns
 
@@ -48,19 +50,24 @@ class _Refitter:
         rows = np.flatnonzero(weights)
         X = take_columns(arguments["X"], columns)[rows]
         self.family, self.weights = family_of(family), weights[rows]
-        self.y = np.asarray(arguments["y"], dtype=float)[rows, None]
+        self.y = np.asarray(arguments["y"], dtype=float)[rows]
+        self.y = self.y if self.family.is_survival else self.y.ravel()
         offset = arguments.get("offset")
         self.offset = 0 if offset is None else np.asarray(offset)[rows].reshape(len(rows), -1)
-        self.has_intercept = arguments.get("fit_intercept", True)
+        is_centred = arguments.get("fit_intercept", True) or not self.family.has_intercept
+        self.has_intercept = is_centred and self.family.has_intercept
+        groups = for_columns(arguments.get("feature_groups"), columns)
+        self.groups = None if groups is None else np.append(-1, groups)
 
         centres, deviations = column_scales(X, self.weights) if columns.size else np.zeros((2, 0))
         ones = np.ones((len(rows), 1))
-        self.centres = centres * (self.has_intercept and not sparse.issparse(X))
+        self.centres = centres * (is_centred and not sparse.issparse(X))
         if sparse.issparse(X):
             self.design = sparse.csc_array(sparse.hstack([ones, X]))
         else:
             self.design = np.asfortranarray(np.hstack([ones, X - self.centres]))
-        self.ridge = np.append(0, deviations**2) * self._row_information() / len(rows)
+        self.variances = np.append(0, deviations**2)
+        self.strength = self._row_information() / len(rows)
         self.bounds = np.tile([[-np.inf], [np.inf]], 1 + len(columns))
         for side, name in enumerate(("lower_bounds", "upper_bounds")):
             if arguments.get(name) is not None:
@@ -69,9 +76,11 @@ class _Refitter:
     def _row_information(self) -> float:
         """v at the mean outcome. Least squares is finite, and needs no ridge."""
         if self.family.is_multiclass:
-            shares = np.bincount(self.y[:, 0].astype(int), self.weights)
+            shares = np.bincount(self.y.astype(int), self.weights)
             return float(np.mean(shares * (1 - shares)))
-        curvature = self.family.curvature(self.family.link(self.weights @ self.y))
+        if self.family.is_survival:
+            return float(self.weights @ self.y[:, EVENT])
+        curvature = self.family.curvature(self.family.link(self.weights @ self.y[:, None]))
         return 0.0 if self.family.is_least_squares else float(curvature[0])
 
     def along(self, path: Floats) -> Floats:
@@ -85,28 +94,39 @@ class _Refitter:
                 with np.errstate(over="ignore", invalid="ignore"):
                     previous = model[:] = self._refit(model, previous)
         models[..., 0] -= models[..., 1:] @ self.centres
+        models[..., 0] *= self.family.has_intercept
         return models.reshape(path.shape)
+
+    def _ridge(self, design: Any, places: NDArray[np.intp]) -> Floats:
+        """Scaled by the variances, and a group's covariance, so that no recoding counts."""
+        ridge = np.diag(self.variances[places])
+        if self.groups is not None:
+            groups, means = self.groups[places], self.weights @ design
+            covariance = _gram(design * np.sqrt(self.weights[:, None])) - np.outer(means, means)
+            ridge += covariance * ((groups[:, None] == groups) & (places[:, None] != places))
+        return np.asarray(self.strength * ridge)
 
     def _refit(self, lasso: Floats, previous: Floats) -> Floats:
         free = lasso != 0
         free[:, 0] = self.has_intercept
         classes, places = np.nonzero(free)
-        design, ridge, anchor = self.design[:, places], self.ridge[places], lasso[free]
+        design, anchor = self.design[:, places], lasso[free]
+        ridge = self._ridge(design, places)
         own_class = np.eye(len(lasso))[classes]
 
         def judge(coefs: Floats) -> tuple[float, Floats, Floats]:
             link = design @ (own_class * coefs[:, None]) + self.offset
-            loss = self.weights @ self.family.loss(self.y, link).ravel()
-            objective = float(loss + ridge @ (coefs - anchor) ** 2 / 2)
+            loss = self.family.mean_loss(self.y, link, self.weights).sum()
+            objective = float(loss + (coefs - anchor) @ ridge @ (coefs - anchor) / 2)
             return np.inf if np.isnan(objective) else objective, coefs, link
 
         objective, coefs, link = min(judge(anchor), judge(previous[free]), key=lambda t: t[0])
-        enough = _LEAST_GAIN * (self.weights @ self.family.deviance(self.y, link).ravel())
+        enough = _LEAST_GAIN * self.family.mean_deviance(self.y, link, self.weights).sum()
         for _ in range(_MOST_STEPS):
-            residuals = self.weights[:, None] * self.family.residual(self.y, link)
-            gradient = ((design.T @ residuals) * own_class).sum(axis=1) + ridge * (coefs - anchor)
-            hessian = self._hessian(design, classes, link)
-            np.fill_diagonal(hessian, hessian.diagonal() * (1 + _JITTER) + ridge + 1e-300)
+            residuals = self.family.weighted_terms(self.y, link, self.weights)[0]
+            gradient = ((design.T @ residuals) * own_class).sum(axis=1) + ridge @ (coefs - anchor)
+            hessian = self._hessian(design, classes, link) + ridge
+            np.fill_diagonal(hessian, hessian.diagonal() * (1 + _JITTER) + 1e-300)
             step = _newton_step(hessian, gradient, self.bounds[:, places] - coefs)
             for halvings in range(30):
                 trial = judge(np.clip(coefs + step / 2**halvings, *self.bounds[:, places]))
@@ -123,6 +143,9 @@ class _Refitter:
 
     def _hessian(self, design: Any, classes: NDArray[np.intp], link: Floats) -> Floats:
         weights = self.weights[:, None]
+        if isinstance(self.family, Cox):
+            dense = design.toarray() if sparse.issparse(design) else design
+            return self.family.risk_sets(self.y, self.weights).information(link[:, 0], dense)
         if link.shape[1] == 1:
             return _gram(design * np.sqrt(weights * self.family.curvature(link)))
         # Between classes k and l a row's curvature is μ_k [k = l] − μ_k μ_l.

@@ -24,7 +24,8 @@ lines <- c(entry("glmnet", sprintf('"%s"', packageVersion("glmnet"))), lines)
 for (family in names(y)) {
   lines <- c(lines, entry(family, numbers(y[[family]])))
   for (scoring in setdiff(names(measures), left_out[[family]])) {
-    cv <- cv.glmnet(x, y[[family]], weights = w, foldid = fold, lambda = lambda, thresh = 1e-14,
+    cv <- cv.glmnet(x, y[[family]], weights = w, foldid = fold, lambda = lambda,
+                    control = list(thresh = 1e-14),
                     family = sub("logistic", "binomial", family), type.measure = measures[[scoring]])
     score <- if (scoring == "accuracy") 1 - cv$cvm else cv$cvm
     lines <- c(lines, entry(paste(family, scoring), sprintf(

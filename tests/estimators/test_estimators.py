@@ -197,11 +197,11 @@ def test_proportions_equal_their_trials():
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        (pd.Categorical(np.arange(N) % 3), "categories"),
+        (np.array(["a", "b"])[np.arange(N) % 2], "column 'j'.*category"),
         (pd.date_range("2024-01-01", periods=N), "dates"),
         (pd.array([1] * 7 + [None] * (N - 7), dtype="Int64"), "row 7"),
     ],
-    ids=["categories", "dates", "missing"],
+    ids=["words", "dates", "missing"],
 )
 def test_estimators_refuse_what_fit_path_refuses(column, message):
     X, y, _, _ = example("logistic")

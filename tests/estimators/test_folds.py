@@ -5,12 +5,14 @@ from estimators.cases import N, cross_validated, example
 from sklearn.model_selection import (
     GroupKFold,
     KFold,
+    LeaveOneOut,
     PredefinedSplit,
     StratifiedKFold,
     TimeSeriesSplit,
 )
 
 from irl import IRLClassifierCV, IRLRegressorCV
+from irl.estimators.folds import default_folds
 
 
 def test_groups_reach_the_splitter():
@@ -121,6 +123,23 @@ def test_groups_keep_repeated_measurements_from_flattering_noise():
     rng = np.random.default_rng(0)
     subject = np.repeat(np.arange(40), 4)
     X, y = rng.normal(size=(40, 100))[subject], subject % 2
-    with pytest.warns(UserWarning, match="end of the grid"):
-        assert IRLClassifierCV().fit(X, y).cv_mean_.min() < 0.5
+    assert IRLClassifierCV().fit(X, y).cv_mean_.min() < 0.5
     assert IRLClassifierCV().fit(X, y, groups=subject.astype(str)).cv_mean_.min() > 1.2
+
+
+@pytest.mark.filterwarnings("ignore:.*largest λ given")
+@pytest.mark.parametrize("family", ["logistic", "multinomial", "poisson"])
+def test_as_many_folds_as_rows_leave_one_out(family):
+    X, y = (part[:24] for part in example(family)[:2])
+    model = cross_validated(family, lambdas=[0.4, 0.2, 0.1])
+    expected = model.set_params(cv=LeaveOneOut()).fit(X, y).cv_mean_
+    np.testing.assert_allclose(model.set_params(cv=24).fit(X, y).cv_mean_, expected)
+    if family != "poisson":
+        with pytest.warns(UserWarning, match="too rare for 20 folds"):
+            model.set_params(cv=20).fit(X, y)
+
+
+@pytest.mark.parametrize("family", ["logistic", "multinomial", "poisson", "gaussian", "gamma"])
+def test_default_folds_are_the_estimators(family):
+    numbers = default_folds(family, example(family)[1])
+    np.testing.assert_allclose(curve(numbers, family), curve(5, family))

@@ -1,7 +1,6 @@
 # Writes glmnet.json: R's glmnet on a small made-up problem, for each family and option.
-# Run in this folder, with glmnet, MASS and statmod installed: Rscript make.R
+# Run in this folder, with glmnet 5.0 or later, MASS and statmod installed: Rscript make.R
 suppressMessages(library(glmnet))
-glmnet.control(epsnr = 1e-13, mxitnr = 1000)
 set.seed(1)
 n <- 80
 x <- round(matrix(rnorm(n * 5), n) %*% diag(c(1, 2, 0.5, 1, 3)) + 0.5 * rnorm(n) + 0.3, 2)
@@ -34,7 +33,7 @@ for (family in names(families)) for (option in names(options)) {
   lambda <- c(0.1, 0.02) * if (option == "far_factors") 4e11 else 1
   fit <- do.call(glmnet, c(given, list(
     x = x, y = families[[family]][[2]], family = families[[family]][[1]],
-    lambda = lambda, thresh = 1e-18, maxit = 1e8
+    lambda = lambda, control = list(thresh = 1e-18, maxit = 1e8, epsnr = 1e-13, mxitnr = 1000)
   )))
   offsets <- if (is.matrix(given$offset)) given$offset[1:8, ] else given$offset[1:8]
   means <- predict(fit, x[1:8, ], newoffset = offsets, type = "response")
