@@ -8,15 +8,14 @@ drift in the machine's speed cancels.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from irl.gate import judge
 from irl.gate.findings import Finding, Pairs, Status
 from irl.gate.judge import Case
 from irl.gate.settings import Settings
+from irl.signed_ranks import signed_ranks
 
 # Takes about this many pairs of a case, or says why it cannot.
 Sampler = Callable[[Case, int], Pairs | Finding]
@@ -66,14 +65,11 @@ def judge_times(case: Case, pairs: Pairs, settings: Settings, level: float) -> F
         return judge.judge_figures(case, *pairs[-1], settings)
     bases, heads = np.maximum(np.transpose(pairs), 1e-9)  # a coarse clock can read 0
     logs = np.log(heads / bases)
-    averages = np.sort((logs[:, None] + logs)[np.triu_indices(len(logs))]) / 2
-    chances = _signed_rank_distribution(len(logs))
-    outside = max(int(np.searchsorted(chances, TAIL, side="right")) - 1, 0)
-    low, high = np.exp(averages[[outside, -1 - outside]]).tolist()
-    p_value = float(chances[np.count_nonzero(averages <= 0)])
+    centre, *ends, p_value = signed_ranks(logs, TAIL)
+    low, high = np.exp((logs.min(), logs.max()) if math.isnan(ends[0]) else ends).tolist()
 
     base = float(np.median(bases))
-    finding = judge.judge_figures(case, base, base * math.exp(np.median(averages)), settings)
+    finding = judge.judge_figures(case, base, base * math.exp(centre), settings)
     threshold = case.threshold(settings)
     margin = threshold.relative + threshold.absolute / base
     visible = max(margin, high - 1)
@@ -128,14 +124,3 @@ def _sample(
             still_open.append(case)
         cases = still_open
     return findings
-
-
-@cache
-def _signed_rank_distribution(n: int) -> NDArray[np.float64]:
-    """Entry w is the chance that the ranks 1..n, each taken with chance 1/2, sum to at most w."""
-    chances = np.zeros(n * (n + 1) // 2 + 1)
-    chances[0] = 1.0
-    for rank in range(1, n + 1):
-        chances[rank:] += chances[:-rank].copy()
-        chances /= 2
-    return np.cumsum(chances)
