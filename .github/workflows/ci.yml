@@ -25,6 +25,10 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
+      # With it, .ci/run installs R and whatever else the runner lacks.
+      - uses: mamba-org/setup-micromamba@v3
+        with:
+          init-shell: none
       - run: .ci/run
 
   versions:
