@@ -28,6 +28,17 @@ CASES = {
 NEW_FAMILIES = ("gamma", "negative_binomial(2.5)", "tweedie(1.3)", "multinomial")
 FAMILY_CASES = {family: (family, set()) for family in NEW_FAMILIES}
 FAMILY_CASES |= {f"{family} with all": (family, EVERYTHING | {"sparse"}) for family in NEW_FAMILIES}
+COX_CASES = {
+    "efron": ("cox", set()),
+    "breslow": ("cox(breslow)", set()),
+    "penalised breslow": ("cox(breslow)", {"factors", "unpenalised", "elastic"}),
+    "cox with all": ("cox", EVERYTHING | {"sparse", "strata", "start"}),
+}
+GROUP_CASES = {f"{family} groups": (family, {"groups"}) for family in ("logistic", "gaussian")}
+GROUP_CASES["poisson groups"] = "poisson", {"groups", "factors", "unpenalised"}
+GROUP_CASES["groups with all"] = "logistic", EVERYTHING | {"groups", "sparse"}
+GROUP_CASES["cox groups"] = "cox", {"groups"}
+GROUPS = np.array([0, 1, 0, 2, 2, 3, 4, 4, 4, 1, 5, 5, 5])  # the last three are one category
 
 
 def installed(name):
@@ -40,12 +51,14 @@ def installed(name):
 def example(family, features=frozenset()):
     """Columns in unlike units, one of them constant."""
     rng = np.random.default_rng(1)
-    n, p = (40, 60) if "wide" in features else (200, 8)
+    n, p = (40, 60) if "wide" in features else (200, len(GROUPS) if "groups" in features else 8)
     units = np.geomspace(0.1, 30, p)
 
     def sample():
         X = rng.normal(0.5, 1, (n, p)) * (rng.random((n, p)) < 0.5)
         X[:, 3] = 0.7
+        if "groups" in features:
+            X[:, -3:] = np.eye(3)[(X[:, 0] > 0) + rng.integers(2, size=n)]
         offset = rng.normal(0, 0.3, n) if "offset" in features else None
         link = X[:, :3] @ [0.9, -0.7, 0.4] + (0 if offset is None else offset)
         if family == "logistic":
@@ -53,6 +66,10 @@ def example(family, features=frozenset()):
         elif family == "multinomial":
             y = np.argmax(np.outer(link, [1, 0, -1]) + rng.gumbel(size=(n, 3)), axis=1)
             offset = None if offset is None else np.outer(offset, [1, 0, -1])
+        elif family.startswith("cox"):  # whole numbers, so that many are tied, and some are 0
+            start = rng.integers(3, size=n) * ("start" in features)
+            stop = start + ("start" in features) + np.floor(rng.exponential(9 / np.exp(link)))
+            y = np.column_stack([start, stop, rng.random(n) < 0.7])[:, "start" not in features :]
         elif family == "gamma":
             y = rng.gamma(2, np.exp(link) / 2)
         elif family != "gaussian" and family != "poisson":  # counts suit the Tweedie family too
@@ -61,12 +78,17 @@ def example(family, features=frozenset()):
             y = rng.poisson(np.exp(link)) if family == "poisson" else rng.normal(3 * link)
         weights = rng.uniform(0.2, 3, n) if "weights" in features else None
         X = sparse.csc_matrix(X * units) if "sparse" in features else X * units
-        return Sample(X, y.astype(float), None, weights, offset)
+        strata = rng.integers(3, size=n) if "strata" in features else None
+        return Sample(X, y.astype(float), None, weights, offset, strata=strata)
 
-    problem = make_problem(Draw(family, sample(), sample()), n_lambdas=12, lambda_min_ratio=0.03)
+    groups = GROUPS if "groups" in features else None
+    data = Draw(family, sample(), sample(), feature_groups=groups)
+    problem = make_problem(data, n_lambdas=12, lambda_min_ratio=0.03)
     factors = rng.uniform(0.5, 2, p) if "factors" in features else None
     if "unpenalised" in features:
         factors[[1, 5]] = 0, np.inf
+    if groups is not None and factors is not None:
+        factors = factors[groups]
     return replace(problem, penalty_factor=factors, l1_ratio=0.6 if "elastic" in features else 1.0)
 
 
@@ -77,6 +99,13 @@ def model_of(problem):
         "offset": problem.train.offset,
         "penalty_factor": problem.penalty_factor,
         "l1_ratio": problem.l1_ratio,
+    } | {
+        name: value
+        for name, value in (
+            ("strata", problem.train.strata),
+            ("feature_groups", problem.feature_groups),
+        )
+        if value is not None
     }
 
 

@@ -1,22 +1,35 @@
 """The six paths of cv.glmnet: one on all training rows, and one for each of five folds.
 
-Only the paths are timed, as in the method `glmnet`. Splitting the rows and judging the held-out
-ones are not.
+As in R, each path has its own grid and its own end. Only the paths are timed, as in the method
+`glmnet`. Splitting the rows and judging the held-out ones are not.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.plugins import Fit, Floats, Problem, Sample, family_of, row_weights
+from irl.plugins import (
+    Fit,
+    Floats,
+    Problem,
+    Sample,
+    family_of,
+    fold_numbers,
+    outcome_of,
+    row_weights,
+)
 
 from ..peers import glmnet
 
 REQUIRES, EXTRA = glmnet.REQUIRES, glmnet.EXTRA
-TRAITS = {"task": "cv", "scaling": "static", "headline": True}
+TRAITS = {
+    "task": "cv",
+    "scaling": "static",
+    "headline": True,
+    "label": "glmnet's six default paths",
+}
 TOLERANCES = None
-N_FOLDS = 5
 
 
 class State(NamedTuple):
@@ -26,15 +39,11 @@ class State(NamedTuple):
 
 
 def prepare(problem: Problem) -> State:
-    from sklearn.model_selection import KFold, StratifiedKFold
-
-    train = problem.train
-    # The folds of our estimators: stratified by class, or by whether a count is zero.
-    strata = train.y if problem.family == "multinomial" else train.y > 0
-    kind = KFold if problem.family in ("gaussian", "gamma") else StratifiedKFold
-    folds = list(kind(N_FOLDS, shuffle=True, random_state=0).split(strata, strata))
-    parts = [problem, *(replace(problem, train=_rows(train, kept)) for kept, _ in folds)]
-    return State(problem, [glmnet.prepare(part) for part in parts], [rows for _, rows in folds])
+    numbers = fold_numbers(problem)
+    folds = range(numbers.max() + 1)
+    parts = [replace(problem, train=_rows(problem.train, numbers != fold)) for fold in folds]
+    paths = [glmnet.prepare(part, own_grid=True) for part in (problem, *parts)]
+    return State(problem, paths, [np.flatnonzero(numbers == fold) for fold in folds])
 
 
 def run(state: State) -> list[Any]:
@@ -43,23 +52,39 @@ def run(state: State) -> list[Any]:
 
 def read(state: State, raws: list[Any]) -> Fit:
     whole, *others = map(glmnet.read, state.paths, raws)
-    if any(len(fit.lambdas) < len(state.problem.lambdas) for fit in (whole, *others)):
-        raise RuntimeError("glmnet cut one of its six paths short")
-    deviances = map(_held_out_deviance, [state.problem] * N_FOLDS, state.held_out, others)
-    return replace(whole, chosen=int(np.nanargmin(sum(deviances))))
+    deviance = np.zeros(len(whole.lambdas))
+    for rows, fit in zip(state.held_out, others, strict=True):
+        deviance += _held_out_deviance(state.problem, rows, _interpolated(fit, whole.lambdas))
+    return replace(whole, chosen=int(np.nanargmin(deviance)))
 
 
 def _rows(sample: Sample, rows: Any) -> Sample:
-    X = sample.X.tocsr() if hasattr(sample.X, "tocsr") else sample.X
-    vectors = (sample.y, sample.mean, sample.sample_weight, sample.offset)
-    y, *others = (None if vector is None else vector[rows] for vector in vectors)
-    return Sample(X[rows], np.asarray(y), *others)
+    sample = replace(sample, X=sample.X.tocsr() if hasattr(sample.X, "tocsr") else sample.X)
+    columns = {field.name: getattr(sample, field.name) for field in fields(sample)}
+    return replace(
+        sample, **{k: values[rows] for k, values in columns.items() if values is not None}
+    )
+
+
+def _interpolated(fit: Fit, lambdas: Floats) -> Fit:
+    """As cv.glmnet aligns its folds: linearly in λ, and beyond a path's ends its nearest model."""
+    corners = np.eye(len(fit.lambdas))
+    shares = np.column_stack([np.interp(-lambdas, -fit.lambdas, corner) for corner in corners])
+    return Fit(lambdas, np.tensordot(shares, fit.intercepts, 1), np.tensordot(shares, fit.coefs, 1))
 
 
 def _held_out_deviance(problem: Problem, rows: Any, fit: Fit) -> Floats:
-    """The fold's share of the cross-validated deviance."""
-    fold, weights = _rows(problem.train, rows), row_weights(problem.train)[rows]
-    shift = 0 if fold.offset is None else fold.offset
-    links = [fold.X @ b.T + b0 + shift for b0, b in zip(fit.intercepts, fit.coefs, strict=True)]
-    deviance = family_of(problem.family).mean_deviance(fold.y, np.stack(links, axis=-1), weights)
-    return np.asarray(weights.sum() * deviance)
+    """What the fold's rows add to the deviance. A Cox model's risk sets reach beyond the fold."""
+    train, family = problem.train, family_of(problem.family)
+    y, weights = outcome_of(problem.family, train), row_weights(train)
+    shift = 0 if train.offset is None else train.offset
+    models = zip(fit.intercepts, fit.coefs, strict=True)
+    links = np.stack([train.X @ b.T + b0 + shift for b0, b in models], axis=-1)
+
+    def total(rows: Any) -> Floats:
+        mean = family.mean_deviance(y[rows], links[rows], weights[rows])
+        return np.asarray(weights[rows].sum() * mean)
+
+    if family.is_survival:
+        return total(slice(None)) - total(np.setdiff1d(np.arange(len(y)), rows))
+    return total(rows)

@@ -7,7 +7,13 @@ from irl.plugins import Problem
 from . import _estimator
 
 TOLERANCES = None
-TRAITS = {"ours": True, "task": "cv", "scaling": "irl", "headline": True}
+TRAITS = {
+    "ours": True,
+    "task": "cv",
+    "scaling": "irl",
+    "headline": True,
+    "label": "IRL's cross-validation",
+}
 read = _estimator.read
 
 

@@ -42,7 +42,7 @@ def standardise(
     refuse_if(problem.feature_groups is not None, "groups of features")
     X = problem.train.X
     centres, scales = column_scales(X, row_weights(problem.train))
-    factors = _rescaled_factors(problem)
+    factors = rescaled_factors(problem)
     kept = np.flatnonzero((scales > 0) & np.isfinite(factors))
     centres, scales, factors = centres[kept], scales[kept], factors[kept]
     if absorb_factors and problem.penalty_factor is not None:
@@ -83,9 +83,12 @@ def refuse_if(condition: bool, what: str) -> None:
         raise Unavailable(f"the library does not support {what}")
 
 
-def _rescaled_factors(problem: Problem) -> Floats:
-    """Factors sum to p, with an infinite one counted as 1, as in glmnet."""
+def rescaled_factors(problem: Problem) -> Floats:
+    """Their mean over the features or the groups is 1, with an infinite one counted as 1."""
     if problem.penalty_factor is None:
         return np.ones(problem.train.X.shape[1])
     factors = np.asarray(problem.penalty_factor, dtype=float)
-    return np.asarray(factors / np.where(np.isinf(factors), 1.0, factors).mean())
+    each = factors
+    if problem.feature_groups is not None:
+        each = factors[np.unique(problem.feature_groups, return_index=True)[1]]
+    return np.asarray(factors / np.where(np.isinf(each), 1.0, each).mean())

@@ -1,4 +1,4 @@
-"""scikit-learn's newton-cd-gram: coordinate descent on each Newton step's Hessian, for tall data."""
+"""scikit-learn's newton-cd-gram: coordinate descent on the Hessian of each step, for tall data."""
 
 from irl.plugins import Floats, Problem
 

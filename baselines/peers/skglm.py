@@ -45,6 +45,7 @@ def prepare(problem: Problem) -> Standardised | Grouped:
         data = standardise(problem, "column", absorb_factors=True)
     else:
         refuse_if(family.name not in _GROUP_PARTS, f"groups in the {problem.family} family")
+        refuse_if(problem.l1_ratio < 1, "groups with the elastic net")
         is_newton = not family.is_least_squares
         refuse_if(is_newton and sparse.issparse(train.X), "groups of sparse columns in this family")
         data = whiten(problem)
