@@ -8,6 +8,7 @@ import pytest
 
 from irl.cli import main
 
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 PLUGINS = Path(__file__).parent / "plugins"
 
 
@@ -28,6 +29,12 @@ class Desk:
         run = "def run(problem):\n    if problem.train.X.shape != (60, 5):\n"
         run += textwrap.indent(textwrap.dedent(body), " " * 8) + "\n    return solve(problem)\n"
         return self.write(f"{name}.py", f"import os, time\n{descent}\n{top}\n{run}")
+
+    def r_method(self, name, body, top=""):
+        """The same in R. `body` is on line 5."""
+        lines = [top, 'source("sweeps.R")', "run <- function(problem) {"]
+        lines += ["if (nrow(problem$X) != 60) {", body, "}", "solve_path(problem)", "}"]
+        return self.write(f"{name}.R", "\n".join(lines))
 
     def study(self, *methods, block=None, **options):
         defaults = {"methods": list(methods), "replications": 2, "n_lambdas": 10}

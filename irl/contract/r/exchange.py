@@ -45,7 +45,9 @@ def read(file: BinaryIO) -> Any:
         return dict(zip(names, items, strict=True)) if names else tuple(items)
     shape = _read_sizes(file, *_read_sizes(file, 1))
     array = np.frombuffer(file.read(8 * length), "<f8").reshape(shape, order="F")
-    return array == 1 if kind == _LOGICAL else np.array(array, order="C")
+    array = np.array(array, order="C")
+    array[np.isnan(array)] = np.nan  # R's NA is a NaN that makes NumPy warn
+    return array == 1 if kind == _LOGICAL else array
 
 
 def _write_sizes(file: BinaryIO, *sizes: int) -> None:

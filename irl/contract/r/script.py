@@ -31,7 +31,7 @@ class Script:
     def __init__(self, files: dict[str, bytes], folder: Path) -> None:
         self._files, self._folder = files, folder
         self._session: Session | None = None
-        self._wants_folds = any(b"foldid" in content for content in files.values())
+        self._wants_folds = any("foldid" in code.essence(content) for content in files.values())
         self._named = sorted({name for file in files.values() for name in code.packages(file)})
         own = next(iter(files.values()))
         self.description = code.description(own)
@@ -57,14 +57,19 @@ class Script:
         return self._session
 
     def _load(self, session: Session) -> None:
+        try:
+            session.ask("versions", packages=[])
+        except RError as error:
+            raise NotInstalled(f"needs an R that works, and Rscript failed: {error}") from None
         texts = {name: code.text_of(content) for name, content in self._files.items()}
         declared = session.ask("load", files=texts, home=str(self._folder))
         if not scalar(declared.pop("has_run")):
             raise RError("it must define run <- function(problem).")
         if isinstance(traits := declared.get("TRAITS"), dict):
             declared["TRAITS"] = {name: scalar(value) for name, value in traits.items()}
-        if declared.get("TOLERANCES") is not None:
-            declared["TOLERANCES"] = tuple(declared["TOLERANCES"])
+        for name in ("TOLERANCES", "VARIANTS", "FILES"):
+            if declared.get(name) is not None:
+                declared[name] = tuple(map(scalar, declared[name]))
         required = declared.pop("REQUIRES", None)
         if not isinstance(required, list | None):
             raise RError('REQUIRES must name packages, as in c("glmnet").')

@@ -15,12 +15,12 @@ _SHAPE = "list(lambdas = , intercepts = , coefs = ) or list(discoveries = )"
 
 def problem_for_r(problem: Problem, folds: Any) -> dict[str, Any]:
     """Every name is there, if only as NULL, or R's `$` would settle for a longer one."""
-    plain = ("lambdas", "tol", "n_threads", "penalty_factor", "variant", "fdr", "seed")
+    plain = ("n_threads", "variant", "seed")
     return {
         **_sample(problem.train),
         **{name: getattr(problem, name) for name in plain},
         "family": str(problem.family),
-        "l1_ratio": float(problem.l1_ratio),
+        **_doubles(problem, "lambdas", "tol", "penalty_factor", "l1_ratio", "fdr"),
         "validation": problem.validation and _sample(problem.validation),
         "feature_groups": _from_one(problem.feature_groups),
         "foldid": None if folds is None else np.where(folds < 0, np.nan, folds + 1),
@@ -31,13 +31,17 @@ def _sample(sample: Sample) -> dict[str, Any]:
     X = check_matrix(sample.X)
     if is_sparse(X):
         X = {"i": X.indices, "p": X.indptr, "x": X.data, "shape": np.array(X.shape)}
-    vectors = {name: getattr(sample, name) for name in ("y", "mean", "sample_weight", "offset")}
     return {
         "X": X if isinstance(X, dict) else np.asarray(X, float),
-        **{name: None if v is None else np.asarray(v, float) for name, v in vectors.items()},
+        **_doubles(sample, "y", "mean", "sample_weight", "offset"),
         "groups": _from_one(sample.groups),
         "strata": _from_one(sample.strata),
     }
+
+
+def _doubles(holder: Any, *names: str) -> dict[str, Any]:
+    values = {name: getattr(holder, name) for name in names}
+    return {name: None if v is None else np.asarray(v, float) for name, v in values.items()}
 
 
 def _from_one(labels: Any) -> Any:

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -130,6 +131,10 @@ def on_a_cluster(desk, study):
         outcome = irl.run_study(desk.study(hungry, "descent.py", replications=1), scheduler=address)
         assert list(outcome["status"]) == ["crashed", "ok"]
         assert "600 MB" in outcome["detail"][0] and "--memory-limit" in outcome["detail"][0]
+        if shutil.which("Rscript"):
+            hungry = desk.r_method("greedy", "held <- rep(1.5, 1e8); Sys.sleep(1000)")
+            in_r = irl.run_study(desk.study(hungry, "sweeps.R", replications=1), scheduler=address)
+            assert list(in_r["status"]) == ["crashed", "ok"] and "600 MB" in in_r["detail"][0]
         for nanny in cluster.workers.values():
             assert psutil.Process(nanny.pid).children() == []
     return rows
