@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,14 @@ from irl.plugins import (
     Sample,
     Unavailable,
     family_of,
+    outcome_of,
     row_weights,
     scaled_grid,
     second_stage,
 )
+
+from .._ours import given
+from .._solution import solution_of
 
 # A refit gains by dropping features, so its best λ is seldom below the lasso's.
 _REFITS_PAST_THE_BEST = 10
@@ -30,11 +35,10 @@ def validation_rows(problem: Problem) -> Sample:
 
 def validation_losses(problem: Problem, intercepts: Floats, coefs: Floats) -> Floats:
     """The loss of each model, by which the harness chooses too."""
-    rows = validation_rows(problem)
-    target = np.asarray(rows.y if rows.mean is None else rows.mean, dtype=float)
-    link = linear_predictor(rows, intercepts, coefs)
-    with np.errstate(over="ignore", invalid="ignore"):
-        losses = row_weights(rows) @ family_of(problem.family).loss(target[..., None], link)
+    rows, family = validation_rows(problem), family_of(problem.family)
+    is_observed = rows.mean is None or family.is_survival
+    target = np.asarray(outcome_of(problem.family, rows) if is_observed else rows.mean, dtype=float)
+    losses = family.mean_loss(target, linear_predictor(rows, intercepts, coefs), row_weights(rows))
     return np.where(np.isnan(losses), np.inf, losses)
 
 
@@ -61,7 +65,7 @@ def adaptive(problem: Problem, scaling: str) -> Fit:
     for path in candidates:
         factors = np.ones(path.n_features) if path.penalty_factor is None else path.penalty_factor
         models = path.lambdas, path.intercepts, path.coefs
-        fits.append(Fit(*models, scaling, penalty_factor=factors, l1_ratio=problem.l1_ratio))
+        fits.append(solution_of(replace(problem, penalty_factor=factors), *models, scaling))
     return best_path(problem, fits)
 
 
@@ -92,7 +96,7 @@ def _both_stages(problem: Problem, scaling: str, stage: str) -> list[Any]:
         "penalty_factor": problem.penalty_factor,
         "l1_ratio": problem.l1_ratio,
         "n_threads": problem.n_threads,
-    } | ({} if problem.tol is None else {"tol": problem.tol})
+    } | given(tol=problem.tol, strata=train.strata, feature_groups=problem.feature_groups)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
         first = fit_path(**arguments)

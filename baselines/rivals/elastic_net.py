@@ -17,7 +17,6 @@ def run(problem: Problem) -> Fit:
 
     def fit(l1_ratio: float) -> Fit:
         mixed = replace(problem, l1_ratio=l1_ratio)
-        path = _ours.solve(mixed, "static", scaled_grid(mixed, "static"))
-        return replace(path, penalty_factor=mixed.penalty_factor, l1_ratio=l1_ratio)
+        return _ours.solve(mixed, "static", scaled_grid(mixed, "static"))
 
     return best_path(problem, map(fit, L1_RATIOS))
