@@ -41,6 +41,7 @@ def _build_app() -> typer.Typer:
     app.command("list")(studies.list_all)
     app.command()(files.compare)
     app.command()(files.fit)
+    app.command()(files.select)
     app.command()(files.predict)
     app.command()(gate.gate)
     return app

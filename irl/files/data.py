@@ -8,16 +8,16 @@ import numpy as np
 from irl.files.columns import features
 from irl.files.columns.declared import as_declared
 from irl.files.columns.encoding import Predictors, SparseInputs
-from irl.files.columns.target import Target, read_target, wants_numbers
+from irl.files.columns.events import read_survival
+from irl.files.columns.target import Target, joined_labels, read_target, wants_numbers
 from irl.files.options import Doubt, InputError, ReadOptions, Roles, counted, listed, quoted
 from irl.files.reader import read_file
-from irl.files.tables.cells import key
 from irl.files.tables.column import Column, Indices, Labels, Mask, Missing
 from irl.files.tables.source import OnRead, Style, unwatched
 from irl.files.tables.table import DataTable, SparseFile
 from irl.problem.families import Floats
 
-_NUMERIC_ROLES = ("--weights", "--exposure", "--numeric", "--drop")
+_NUMERIC_ROLES = ("--weights", "--exposure", "--offset", "--time", "--start", "--numeric", "--drop")
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,11 @@ class FileData:
     unit: str  # what `lines` counts
     style: Style = field(default_factory=Style)
     weights: Floats | None = None
-    offset: Floats | None = None  # log exposure
+    offset: Floats | None = None  # the column of offsets, or the logarithm of the exposure
     groups: Indices | None = None
-    exposure: str | None = None
+    strata: Labels | None = None
+    named: dict[str, str] = field(default_factory=dict)  # the column of each option that names one
+    columns: list[str] = field(default_factory=list)  # the names of all, by position
     identifiers: list[str] = field(default_factory=list)
     n_columns: int | None = None  # of a file with no header, whose columns go by position
 
@@ -46,6 +48,8 @@ class FileData:
         kinds = {"": counting}
         if self.target.traits.has_log_link:
             kinds[" with a count or amount above zero"] = counting & (y > 0)
+        if self.target.traits.is_survival:
+            kinds[" with an event"] = counting & (y[:, -1] > 0)
         for code, label in enumerate(self.target.classes or ()):
             kinds[f" of class {quoted(label)}"] = counting & (y == code)
         for kind, rows in kinds.items():
@@ -63,27 +67,42 @@ def load_data(
     path: Path, roles: Roles, options: ReadOptions, progress: OnRead = unwatched
 ) -> FileData:
     notes: list[str] = []
-    names = [name for name in (roles.target, roles.weights, roles.exposure, roles.group) if name]
+    names = list(roles.single_columns().values())
     most = roles.max_features + sum(text.count(",") + 1 for text in roles.drop)
     content = read_file(path, options, names, notes, max_features=most, progress=progress)
     if isinstance(content, SparseFile):
         return _from_libsvm(content, roles, options, notes)
-    if roles.target is None:
+    if roles.target is None and roles.event is None:
         shown = listed((column.name for column in content.columns), 20)
-        raise InputError(f"Say which column to predict with --target. The columns are {shown}.")
+        raise InputError(
+            f"Say which column is the outcome with --target, or for survival data with --time and "
+            f"--event. The columns are {shown}."
+        )
     content = _as_declared(content, roles, options, notes)
-    table = content[_usable_rows(content, roles.target, roles.exposure, notes)]
+    table = content[_usable_rows(content, roles.single_columns(), notes)]
     del content
     given = _given_roles(table, roles)
-    single = {option: column for column, option in given.items()}
-    target = read_target(table, single["--target"], roles, notes)
-    weights, exposure, group = (single.get(f"--{n}") for n in ("weights", "exposure", "group"))
-    row_weights = _weights(table, weights, notes)
-    if exposure:
-        notes.append(f"Exposure: {exposure.name} (its logarithm is the offset).")
-    groups = _groups(table, group, notes) if group else None
+    single = {
+        option: column for column, option in given.items() if option in roles.single_columns()
+    }
+    if roles.event:
+        target = read_survival(table, single, roles, notes)
+    else:
+        target = read_target(table, single["--target"], roles, notes)
+    weights = _weights(table, single.get("--weights"), notes)
+    offset = groups = strata = None
+    if column := single.get("--exposure"):
+        notes.append(f"Exposure: {column.name} (its logarithm is the offset).")
+        offset = _log_exposure(table, column)
+    if column := single.get("--offset"):
+        notes.append(f"Offset: {column.name}.")
+        offset = offsets_of(table, column)
+    if column := single.get("--strata"):
+        strata = strata_of(table, column)
+        notes.append(f"Strata: {column.name} ({len(strata.values):,}), each with its own baseline.")
+    if group := single.get("--group"):
+        groups = _groups(table, group, notes)
     inputs, identifiers = features.gather(table, given, roles, notes, progress)
-    offset = _offset(table, exposure) if exposure else None
     return FileData(
         target,
         inputs,
@@ -92,10 +111,12 @@ def load_data(
         table.lines,
         table.unit,
         table.style(),
-        row_weights,
+        weights,
         offset,
         groups,
-        exposure=exposure.name if exposure else None,
+        strata,
+        named={option: column.name for option, column in single.items()},
+        columns=[column.name for column in table.columns],
         identifiers=[group.name, *identifiers] if group else identifiers,
         n_columns=None if table.has_header else len(table.columns),
     )
@@ -105,20 +126,24 @@ def _as_declared(
     table: DataTable, roles: Roles, options: ReadOptions, notes: list[str]
 ) -> DataTable:
     given = _given_roles(table, roles)
-    target = next(column for column, option in given.items() if option == "--target")
+    target = next(column for column, option in given.items() if option in ("--target", "--event"))
     numeric = {c for c, option in given.items() if option in _NUMERIC_ROLES}
     numeric |= {target} if wants_numbers(roles) else set()
     return as_declared(table, target, numeric, Missing.of(options, usual=[""]), notes)
 
 
-def _usable_rows(table: DataTable, target: str, exposure: str | None, notes: list[str]) -> Mask:
-    column = table.find(target, "--target")
-    usable = column.is_present[column.cells.codes]
-    if column.missing.codes and not column.has_words:
-        usable = ~np.isnan(table.numbers(column))
-    if not usable.any():
-        raise InputError(f"The target, {column}, has no values. Check --target.")
-    left_out = {"no target": ~usable}
+def _usable_rows(table: DataTable, names: dict[str, str], notes: list[str]) -> Mask:
+    """`names` has the column that each option names."""
+    usable, left_out = np.full(len(table.lines), True), {}
+    for option in (o for o in ("--target", "--time", "--start", "--event") if o in names):
+        column = table.find(names[option], option)
+        is_present = column.is_present[column.cells.codes]
+        if column.missing.codes and not column.has_words:
+            is_present = ~np.isnan(table.numbers(column))
+        left_out[f"no {option[2:]}"], usable = usable & ~is_present, usable & is_present
+        if not usable.any():
+            raise InputError(f"The {option[2:]}, {column}, has no values. Check {option}.")
+    exposure = names.get("--exposure")
     if exposure and not column.has_words:  # such rows tell nothing, whatever the model
         sizes = table.numbers(table.find(exposure, "--exposure"))
         is_empty = (np.nan_to_num(sizes) == 0) & (table.numbers(column) == 0)
@@ -135,10 +160,7 @@ def _usable_rows(table: DataTable, target: str, exposure: str | None, notes: lis
 def _given_roles(table: DataTable, roles: Roles) -> dict[Column, str]:
     """The option that names each column, for those that the user named."""
     wanted = {
-        "--target": [roles.target],
-        "--weights": [roles.weights],
-        "--exposure": [roles.exposure],
-        "--group": [roles.group],
+        **{option: [name] for option, name in roles.single_columns().items()},
         "--drop": _split_names(table, roles.drop),
         "--numeric": _split_names(table, roles.numeric),
         "--categorical": _split_names(table, roles.categorical),
@@ -151,19 +173,21 @@ def _given_roles(table: DataTable, roles: Roles) -> dict[Column, str]:
     return given
 
 
-def _split_names(table: DataTable, lists: tuple[str, ...]) -> list[str | None]:
+def _split_names(table: DataTable, lists: tuple[str, ...]) -> list[str]:
     """Commas separate names, unless the whole is a column's name."""
     return [n.strip() for text in lists for n in ([text] if table.named(text) else text.split(","))]
 
 
-def _groups(table: DataTable, column: Column, notes: list[str]) -> Indices:
+def _require(table: DataTable, column: Column, what: str) -> None:
     if not column.is_present.all():
-        raise InputError(
-            f"{table.first(column, ~column.is_present)}. Every row needs a group. Correct or "
-            "delete the row."
-        )
-    groups: Labels = column.cells.renamed([key(value) for value in column.cells.values])
-    notes.append(f"Groups: {column.name} ({len(groups.values):,}); each is held out as a whole.")
+        place = table.first(column, ~column.is_present)
+        raise InputError(f"{place}. Every row needs {what}. Correct or delete the row.")
+
+
+def _groups(table: DataTable, column: Column, notes: list[str]) -> Indices:
+    _require(table, column, "a group")
+    groups = joined_labels(column, as_typed=False)
+    notes.append(f"Groups: {column.name} ({len(groups.values):,}); the rows of each stay together.")
     return groups.codes
 
 
@@ -187,6 +211,19 @@ def _weights(table: DataTable, column: Column | None, notes: list[str]) -> Float
     return weights
 
 
+def strata_of(table: DataTable, column: Column) -> Labels:
+    _require(table, column, "a stratum")
+    return joined_labels(column, as_typed=column.has_words)
+
+
+def offsets_of(table: DataTable, column: Column) -> Floats:
+    offsets = table.numbers(column)
+    if np.isnan(offsets).any():
+        place = table.first_row(column, np.isnan(offsets))
+        raise InputError(f"{place}. Every row needs an offset. Correct or delete the row.")
+    return offsets
+
+
 def exposure_of(table: DataTable, column: Column) -> Floats:
     exposure = table.numbers(column)
     if (wrong := ~(exposure >= 0)).any():
@@ -197,7 +234,7 @@ def exposure_of(table: DataTable, column: Column) -> Floats:
     return exposure
 
 
-def _offset(table: DataTable, column: Column) -> Floats:
+def _log_exposure(table: DataTable, column: Column) -> Floats:
     exposure = exposure_of(table, column)
     if not exposure.all():
         raise InputError(
@@ -215,9 +252,11 @@ def _from_libsvm(
         None,
         *columns & {"cost"},
     }
-    if lacking or roles.exposure or roles.numeric or roles.categorical:
+    if lacking or any(
+        [roles.exposure, roles.offset, roles.event, roles.numeric, roles.categorical]
+    ):
         raise InputError(
-            "A LIBSVM file has no columns for --weights, --exposure, --numeric or --categorical, "
+            "A LIBSVM file has no columns for options such as --weights, --exposure or --time, "
             "and --group can only name its qid. Leave them out, or use a table."
         )
     if file.indices.max() > roles.max_features:
@@ -228,7 +267,7 @@ def _from_libsvm(
         )
     if roles.target not in (None, "label", "1", "first"):
         notes.append("--target is not used: the target of a LIBSVM file is its label.")
-    usable = _usable_rows(file.labels, "label", None, notes)
+    usable = _usable_rows(file.labels, {"--target": "label"}, notes)
     labels = file.labels[usable]
     target = read_target(labels, labels.columns[0], roles, notes)
     dropped = [n.strip().removeprefix("feature_") for text in roles.drop for n in text.split(",")]

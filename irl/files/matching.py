@@ -8,7 +8,6 @@ import numpy as np
 
 from irl.files.columns import kinds
 from irl.files.columns.encoding import (
-    CategoryColumn,
     NumberColumn,
     Numbers,
     TableEncoding,
@@ -88,7 +87,8 @@ def _read(
         raise InputError(f"The model was fitted to {wanted}. Give it new data in the same form.")
     if isinstance(content, SparseFile):
         return content
-    return _matched(content, model, [*names, *filter(None, [model.exposure])], notes)
+    others = model.exposure, model.offset, model.survival.strata if model.survival else None
+    return _matched(content, model, [*names, *filter(None, others)], notes)
 
 
 def _learnt_verbatim(model: Model) -> bool:
@@ -111,19 +111,13 @@ def inputs_of(table: DataTable, encoding: TableEncoding, notes: list[str]) -> Ta
     for stored in encoding.columns:
         column = table.find(stored.name, "The model")
         if stored.kind == "category":
-            columns[stored.name] = _labels(column, stored)
+            columns[stored.name] = column.keeping(stored.levels).cells
         else:
             if stored.unit == DAYS:
                 column = replace(column, declared=Declared("duration"))
             numbers = measurements(table, column, stored.gaps, notes)
             columns[stored.name] = _in_training_units(numbers, column, stored, notes)
     return TableInputs(columns)
-
-
-def _labels(column: Column, stored: CategoryColumn) -> Labels:
-    """A word such as NA, or an ARFF file's empty text, is missing unless it is a level."""
-    words = (column.missing.words | {"''"}) - {level.casefold() for level in stored.levels if level}
-    return replace(column, missing=replace(column.missing, words=words)).cells
 
 
 def _in_training_units(
@@ -187,13 +181,15 @@ def _matched(table: DataTable, model: Model, needed: list[str], notes: list[str]
 def _by_position(table: DataTable, model: Model, width: int, notes: list[str]) -> DataTable:
     names = [f"column_{position}" for position in range(1, width + 1)]
     columns = [c for c in table.columns if not kinds.is_index(c, table.has_header)]
-    if len(columns) == width - 1 and table.padded and model.target != names[-1]:
+    times = (model.survival.time, model.survival.start) if model.survival else ()
+    outcome = {model.target, *filter(None, times)}
+    if len(columns) == width - len(outcome) and table.padded and names[-1] not in outcome:
         raise InputError(
             "The last column is empty, so it is not clear whether the target is among the columns. "
             "Write NA in it, or remove it."
         )
-    if len(columns) == width - 1:
-        names = [name for name in names if name != model.target]
+    if len(columns) == width - len(outcome):
+        names = [name for name in names if name not in outcome]
     if len(columns) != len(names):
         raise InputError(
             f"The model was fitted to {width} columns with no header, and this file has "

@@ -13,9 +13,34 @@ from irl.files.output import csv_text
 from irl.files.tables.source import Style
 from irl.problem.families import Floats, family_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Coefficient = float | list[float]  # in a multinomial model, one for each class
+
+
+class StoredBaseline(Stored):
+    """The cumulative hazard of the average training row, in one stratum."""
+
+    times: list[float]  # of the events, rising
+    cumulative_hazard: list[float]  # from each of those times on
+    last_time: float  # to which any row was followed
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        steps = np.diff([self.times, self.cumulative_hazard])
+        if (steps < 0).any() or min(self.cumulative_hazard, default=0) < 0:
+            raise ValueError("the cumulative hazard must rise with time")
+        return self
+
+
+class StoredSurvival(Stored):
+    """What a Cox model needs beside its coefficients. The model's target is the event."""
+
+    time: str
+    start: str | None
+    strata: str | None
+    centre: float  # the linear predictor of the average training row
+    baselines: dict[str, StoredBaseline] = Field(min_length=1)  # by stratum; "" if there are none
 
 
 class Model(Stored):
@@ -30,6 +55,8 @@ class Model(Stored):
     target: str
     classes: tuple[str, ...] | None  # of two, the second is the positive one
     exposure: str | None
+    offset: str | None = None
+    survival: StoredSurvival | None = None
     identifiers: list[str]  # columns that are copied beside the predictions
     reading: ReadOptions  # as the user gave them
     style: Style = Style()  # as the training file turned out to be written
@@ -45,6 +72,8 @@ class Model(Stored):
         family, n_classes = family_of(self.family), len(self.classes or ())
         if n_classes < 2 if family.is_multiclass else n_classes not in (0, 2 * family.is_binary):
             raise ValueError(f"the family {family.name} cannot have {n_classes} classes")
+        if family.is_survival != (self.survival is not None):
+            raise ValueError("survival is for the family cox, which needs it")
         shape = (n_classes,) if family.is_multiclass else ()
         if any(np.shape(b) != shape for b in (self.intercept, *self.coefficients.values())):
             raise ValueError("the coefficients do not match the classes")
@@ -64,6 +93,7 @@ def write_model(model: Model, folder: Path) -> None:
     names = ["(intercept)", *model.encoding.features()]
     values = np.vstack([model.intercept, model.coefs()]).tolist()
     rows = [[name, *row] for name, row in zip(names, values, strict=True)]
+    rows = rows if family_of(model.family).has_intercept else rows[1:]
     header = model.classes if model.classes and len(values[0]) > 1 else ["coefficient"]
     (folder / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
     (folder / "coefficients.csv").write_text(csv_text(["feature", *header], rows), encoding="utf-8")

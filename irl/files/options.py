@@ -33,14 +33,24 @@ def _option(default: Any, text: str, metavar: str | None = None, **checks: Any) 
 class ReadOptions:
     """How to read a file. None asks for detection."""
 
-    missing: tuple[str, ...] = _option((), "Also means missing. May be repeated.", "TEXT")
-    header: bool | None = _option(None, "Whether the table starts with names.")
-    separator: str | None = _option(None, "One character, 'tab' or 'space'.")
-    decimal: Literal["point", "comma"] | None = _option(None, "The decimal mark.")
-    encoding: str | None = _option(None, "The text's encoding, such as cp1250.")
-    sheet: str | None = _option(None, "The workbook's sheet: a name, or a position from 1.")
-    transpose: bool | None = _option(None, "Whether each column of the file is one sample.")
-    max_megabytes: float = _option(200, "The largest file, once unpacked.", min=0)
+    missing: tuple[str, ...] = _option(
+        (), "A word or number that also means a missing value. May be repeated.", "TEXT"
+    )
+    header: bool | None = _option(None, "Whether the table starts with names. Else detected.")
+    separator: str | None = _option(
+        None, "What separates values: one character, 'tab' or 'space'. Else detected.", "CHARACTER"
+    )
+    decimal: Literal["point", "comma"] | None = _option(None, "The decimal mark. Else detected.")
+    encoding: str | None = _option(
+        None, "The text's encoding, such as cp1250. Else detected.", "NAME"
+    )
+    sheet: str | None = _option(
+        None, "A workbook's sheet: its name, or its position from 1. Else detected.", "NAME"
+    )
+    transpose: bool | None = _option(
+        None, "Whether the file has a sample in each column and a feature in each row."
+    )
+    max_megabytes: float = _option(200, "Refuse a file that is larger, once unpacked.", min=0)
 
     def __post_init__(self) -> None:
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
@@ -70,33 +80,87 @@ class Roles:
     """What the columns are for. Each is given by name or by position."""
 
     target: str | None = _option(
-        None, "The outcome: a name, a position from 1, or 'last'.", "COLUMN"
+        None, "The outcome. A LIBSVM file needs none, and nor do --time and --event.", "COLUMN"
     )
     family: str | None = _option(
         None,
-        "logistic, multinomial, gaussian, poisson, gamma, 'tweedie(POWER)', "
-        "'negative_binomial(THETA)', or negative_binomial to estimate θ. Inferred unless given.",
+        "The outcome's model: logistic, multinomial, gaussian, poisson, gamma, 'tweedie(POWER)', "
+        "'negative_binomial(THETA)', negative_binomial to estimate θ, cox, or 'cox(breslow)' for "
+        "Breslow's rule for ties in place of Efron's. Else inferred from the outcome.",
         "NAME",
     )
-    positive: str | None = _option(None, "The class whose probability is modelled.", "LABEL")
-    weights: str | None = _option(
-        None, "The rows' weights; for proportions, their trials.", "COLUMN"
+    positive: str | None = _option(
+        None,
+        "The class whose probability is modelled, against all the others. With --event, the value "
+        "or values (A,B) that mean that the event happened.",
+        "LABEL",
     )
-    exposure: str | None = _option(None, "The time or size behind each count.", "COLUMN")
-    group: str | None = _option(None, "Rows that share it are held out together.", "COLUMN")
-    drop: tuple[str, ...] = _option((), "Columns to leave out.", "A,B")
-    numeric: tuple[str, ...] = _option((), "Columns to use as numbers in any case.", "A,B")
-    categorical: tuple[str, ...] = _option((), "Columns to use as categories.", "A,B")
-    keep_case: bool = _option(False, "Tell categories 'AA' and 'Aa' apart.")
+    weights: str | None = _option(
+        None, "The rows' weights; for proportions, their numbers of trials.", "COLUMN"
+    )
+    exposure: str | None = _option(
+        None, "The time or size behind each count or amount. Its logarithm is the offset.", "COLUMN"
+    )
+    group: str | None = _option(
+        None, "For repeated measurements: rows that share a value stay together.", "COLUMN"
+    )
+    drop: tuple[str, ...] = _option(
+        (), "Columns to leave out, such as any that give the outcome away.", "A,B"
+    )
+    numeric: tuple[str, ...] = _option((), "Columns to use as numbers, however they look.", "A,B")
+    categorical: tuple[str, ...] = _option(
+        (), "Columns to use as categories, such as numeric codes.", "A,B"
+    )
+    keep_case: bool = _option(False, "Keep levels such as 'AA' and 'Aa' apart.")
     max_levels: int = _option(1_000, "The most levels of a category; the rarest are pooled.", min=2)
-    max_features: int = _option(1_000_000, "The most features; the largest LIBSVM index.", min=1)
+    max_features: int = _option(
+        1_000_000, "Refuse more features than this, or a larger LIBSVM index.", min=1
+    )
+    offset: str | None = _option(None, "Added to the linear predictor as it stands.", "COLUMN")
+    time: str | None = _option(
+        None, "For survival data: the time of the event, or of the end of follow-up.", "COLUMN"
+    )
+    event: str | None = _option(
+        None,
+        "For survival data: whether the event happened (1) or the row is censored (0).",
+        "COLUMN",
+    )
+    start: str | None = _option(
+        None,
+        "For survival data: when the row came to be at risk, if not from the outset.",
+        "COLUMN",
+    )
+    strata: str | None = _option(
+        None, "For survival data: each of its values has its own baseline hazard.", "COLUMN"
+    )
+
+    def __post_init__(self) -> None:
+        if self.exposure and self.offset:
+            raise InputError("--exposure is an offset too. Give one of --exposure and --offset.")
+        if not (self.time or self.event or self.start or self.strata):
+            return
+        if self.target or not (self.time and self.event):
+            raise InputError(
+                "A survival model takes --time COLUMN and --event COLUMN, and no --target. --start "
+                "and --strata are for such a model only."
+            )
+        if self.exposure:
+            raise InputError("--exposure is for counts and amounts. Leave it out, or use --offset.")
+
+    def single_columns(self) -> dict[str, str]:
+        """The options that each name one column, with the names that were given."""
+        options = ("target", "time", "event", "start", "strata", "weights", "exposure", "offset")
+        return {flag(o): name for o in (*options, "group") if (name := getattr(self, o))}
 
 
 @dataclass(frozen=True)
 class _Search:
-    seed: int = _option(0, "Decides which rows are held out.", min=0, max=2**32 - 1)
+    seed: int = _option(0, "Decides at random which rows are held out.", min=0, max=2**32 - 1)
     lambda_min_ratio: float | None = _option(
-        None, "The smallest λ over the largest. 1e-4, or 1e-2 for wide data."
+        None,
+        "The smallest penalty λ that is tried, over the largest. By default 1e-4, or 1e-2 with "
+        "more features than rows.",
+        "NUMBER",
     )
     jobs: int = _option(1, "Fits to run at once.", min=1)
 
@@ -109,33 +173,46 @@ class _Search:
 class Tuning(_Search):
     """How `irl fit` fits."""
 
-    scaling: Literal["irl", "static"] = _option("irl", "static is the plain lasso.")
+    scaling: Literal["irl", "static"] = _option(
+        "irl", "irl rescales each feature's penalty as the fit goes; static is the plain lasso."
+    )
     l1_ratio: str = _option(
-        "1", "Below 1, the elastic net. Of several, cross-validation picks one.", "A,B"
+        "1",
+        "1 is the lasso, and less is the elastic net. Of several, cross-validation picks one.",
+        "A,B",
     )
     second_stage: Literal["adaptive", "relaxed"] | None = _option(
         None, "Refit what the first stage selects, with less shrinkage."
     )
     rule: Literal["min", "1se", "calibrated"] = _option(
         "min",
-        "The λ with the best score, the largest within a standard error of it, or the one at "
-        "which noise selects any feature with the chance --level.",
+        "How the penalty λ is chosen. min: the best cross-validated score. 1se: the largest λ "
+        "within a standard error of that, and so fewer features. calibrated: the λ at which pure "
+        "noise selects any feature with the chance --level.",
     )
-    level: float = _option(0.05, "That chance, for --rule calibrated.")
-    scoring: Literal["deviance", "roc_auc", "accuracy", "squared_error", "absolute_error"] = (
-        _option("deviance", "What cross-validation measures.")
+    level: float = _option(
+        0.05, "For --rule calibrated: the chance of selecting anything in noise."
     )
+    scoring: Literal[
+        "deviance", "roc_auc", "accuracy", "squared_error", "absolute_error", "concordance"
+    ] = _option("deviance", "What cross-validation measures. concordance is for survival data.")
     folds: int = _option(5, "Folds of the cross-validation.", min=2)
     whole_grid: bool = _option(
         False, "Fit every λ of the grid, also past a model that explains 99.9% of the deviance."
     )
     lower_bounds: tuple[str, ...] = _option(
-        (), "The least coefficients: 0 or less.", "[FEATURE=]NUMBER"
+        (),
+        "The least that all coefficients, or a feature's, may be: 0 or less, as in dose=0.",
+        "[FEATURE=]NUMBER",
     )
     upper_bounds: tuple[str, ...] = _option(
-        (), "The greatest coefficients: 0 or more.", "[FEATURE=]NUMBER"
+        (), "The most that all coefficients, or a feature's, may be: 0 or more.", "[FEATURE=]NUMBER"
     )
     no_intercept: bool = _option(False, "Hold the intercept at 0.")
+    keep: tuple[str, ...] = _option((), "Columns that stay in the model, with no penalty.", "A,B")
+    whole_categories: bool = _option(
+        False, "Select or leave out all of a category's levels together (the group lasso)."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -161,13 +238,42 @@ class Tuning(_Search):
 
 
 @dataclass(frozen=True)
+class Sifting:
+    """How `irl select` selects."""
+
+    fdr: float = _option(
+        0.1, "The false discovery rate: the share of discoveries that may be false, on average."
+    )
+    keep: tuple[str, ...] = _option(
+        (), "Columns to adjust for. They are in every model, and are never discoveries.", "A,B"
+    )
+    seed: int = _option(0, "Seeds the search, and seldom changes its result.", min=0, max=2**32 - 1)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fdr < 1:
+            raise InputError("--fdr must lie between 0 and 1: for 10%, give 0.1.")
+
+
+@dataclass(frozen=True)
 class Contest(_Search):
     """What `irl compare` runs."""
 
-    methods: str = _option("irl,static", "Names from `irl list`, or .py files.", "A,B")
-    all: bool = _option(False, "Run the whole slate of methods, and name the best.")
+    methods: str = _option(
+        "irl,static", "The methods: names from `irl list`, or .py or .R files.", "A,B"
+    )
+    all: bool = _option(
+        False,
+        "Also run the adaptive and relaxed lasso, the elastic net and MCP, and name the best.",
+    )
     replications: int = _option(20, "Random splits of the rows.", min=1)
     time_limit: float = _option(120, "Seconds that one fit may take.")
+    decoys: int = _option(
+        0,
+        "Add this many copies of the features, with their rows shuffled. Such a decoy is known to "
+        "be false, so the report can count the false features that each method selects.",
+        "COPIES",
+        min=0,
+    )
 
 
 def flag(name: str) -> str:

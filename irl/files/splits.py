@@ -54,12 +54,13 @@ def check(data: FileData) -> None:
 
 
 def split_rows(rng: np.random.Generator, data: FileData) -> list[Indices]:
-    """60% train, 20% validate and 20% test. Classes, and zero counts, keep their shares.
+    """60% train, 20% validate and 20% test. Classes, events and zero counts keep their shares.
 
     With groups, it is they that are dealt out, each counting as its rarest kind of row.
     """
     y = data.target.y
     strata = y if data.target.classes else (y > 0) * data.target.traits.is_nonnegative
+    strata = y[:, -1] if data.target.traits.is_survival else strata
     counting = np.arange(len(y)) if data.weights is None else np.flatnonzero(data.weights)
     units = counting if data.groups is None else data.groups[counting]
     if data.groups is not None:
@@ -92,6 +93,8 @@ def split(rng: np.random.Generator, data: FileData) -> Draw:
             data.target.y[part],
             sample_weight=None if data.weights is None else data.weights[part],
             offset=None if data.offset is None else data.offset[part],
+            groups=None if data.groups is None else data.groups[part],
+            strata=None if data.strata is None else data.strata.codes[part],
         )
 
     train, validation, test = map(sample, parts)

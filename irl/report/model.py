@@ -1,21 +1,24 @@
 """The report of `irl fit`: the selected features, and how λ was chosen."""
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.figure import Figure as Panel
 
 from irl.estimators.plots import plot_cv, plot_path
 from irl.estimators.scoring import SCORINGS
 from irl.files.fitting import FitSummary
-from irl.files.options import Doubt
-from irl.problem.families import family_of
+from irl.files.options import Doubt, listed
+from irl.problem.families import Family, family_of
 from irl.report.page import words
 from irl.report.page.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
 from irl.report.page.plots import look, new_panel, shorten_all
 
 _MOST_ROWS = 100
 _MOST_BARS = 15
+
+PURPOSE = (
+    "These features serve prediction, and many of them may be false. To learn which are real, at a "
+    "stated false discovery rate, run `irl select`."
+)
 
 
 def build(fit: FitSummary) -> Document:
@@ -46,7 +49,7 @@ def build(fit: FitSummary) -> Document:
     return Document(
         f"A model of {fit.model.target}",
         _description(fit),
-        [*findings(fit), *doubts],
+        [*findings(fit), *doubts, PURPOSE],
         [*blocks, Heading("What was read"), Bullets(fit.notes)],
         headline=_headline(fit),
         figure=effects if fit.ranked() else choice,
@@ -66,9 +69,11 @@ def _headline(fit: FitSummary) -> str:
     of = words.count(len(fit.features), "feature")
     if not ranked:
         return f"None of {of} was selected to predict {target}."
-    names = words.listing(fit.features[feature] for feature in ranked[:3])
+    named = fit.wholes if fit.tuning.whole_categories else fit.features
+    names = words.listing([*dict.fromkeys(named[feature] for feature in ranked)][:3])
     which = f"; the largest effects are those of {names}" if len(ranked) > 3 else f": {names}"
-    weak = " They predict little better than no feature at all." if _predicts_little(fit) else ""
+    least = "the kept features alone" if fit.kept else "no feature at all"
+    weak = f" They predict little better than {least}." if _predicts_little(fit) else ""
     return f"The model predicts {target} from {len(ranked):,} of {of}{which}.{weak}"
 
 
@@ -79,6 +84,7 @@ def _description(fit: FitSummary) -> str:
         f"a ridge term (l1 ratio {model.l1_ratio:g})": model.l1_ratio < 1,
         f"the {model.second_stage} second stage": model.second_stage,
         "bounds on the coefficients": fit.tuning.lower_bounds or fit.tuning.upper_bounds,
+        "each category as a whole": fit.tuning.whole_categories,
         "no intercept": fit.tuning.no_intercept,
     }
     used = words.listing(extra for extra, is_used in extras.items() if is_used)
@@ -94,6 +100,13 @@ def findings(fit: FitSummary) -> list[str]:
         f"Selected {len(fit.ranked()):,} of {words.count(len(fit.features), 'feature')} at λ = "
         f"{words.number(fit.model.chosen_lambda)} ({how})."
     ]
+    if fit.kept:
+        kept = dict.fromkeys(
+            fit.wholes[k] if tuning.whole_categories else fit.features[k] for k in fit.kept
+        )
+        sentences.append(f"Kept in the model, with no penalty: {listed(kept, 12)}.")
+    if tuning.whole_categories:
+        sentences.append(_categories(fit))
     if hasattr(estimator, "theta_"):
         sentences.append(f"θ was estimated: the family is {fit.model.family}.")
     if _first_stage_was_kept(fit):
@@ -107,7 +120,20 @@ def findings(fit: FitSummary) -> list[str]:
             "If no feature had any bearing on the target, the chance of selecting any would be "
             f"{100 * tuning.level:g}%. That is no promise about false features beside true ones."
         )
-    return [*sentences, *(f"Warning: {warning}" for warning in fit.warnings)]
+    return [*sentences, *fit.warnings]
+
+
+def _categories(fit: FitSummary) -> str:
+    categories = [
+        whole for whole, name in zip(fit.wholes, fit.features, strict=True) if whole != name
+    ]
+    selected = {fit.wholes[feature] for feature in fit.ranked()}
+    parts = [
+        f"{verdict} as a whole: {listed(names, 20)}."
+        for verdict, is_in in (("Selected", True), ("Left out", False))
+        if (names := [name for name in dict.fromkeys(categories) if (name in selected) == is_in])
+    ]
+    return " ".join(parts) or "No category has over two levels, so --whole-categories did nothing."
 
 
 def _score_name(fit: FitSummary) -> str:
@@ -145,12 +171,19 @@ def _score_findings(fit: FitSummary) -> list[str]:
     return sentences
 
 
+def outcome_in_words(family: Family, target: str, classes: tuple[str, ...] | None) -> str:
+    """What a coefficient changes."""
+    being = f" being {classes[1]!r}" if classes and family.is_binary else ""
+    return family.link_in_words.format(target) + being
+
+
 def _reading(fit: FitSummary) -> str:
     model = fit.model
     family = family_of(model.family)
-    being = f" being {model.classes[1]!r}" if model.classes and family.is_binary else ""
-    outcome = family.link_in_words.format(model.target) + being
+    outcome = outcome_in_words(family, model.target, model.classes)
     rest = f"The intercept is {words.number(np.ravel(model.intercept)[0], 4)}."
+    if not family.has_intercept:
+        rest = "Above zero, the event comes sooner."
     if family.is_multiclass:
         rest = "The log odds of one class against another are the difference of their scores."
     is_refitted = model.second_stage and not _first_stage_was_kept(fit)
@@ -219,15 +252,10 @@ def _effect_panel(fit: FitSummary) -> Panel:
 def _cv_panel(fit: FitSummary) -> Panel:
     panel, axes = new_panel("Cross-validation", "", "", width=4.8, height=3.6)
     plot_cv(fit.estimator, axes)
-    start = fit.estimator.cv_mean_[0] + fit.estimator.cv_se_[0]
-    if SCORINGS[fit.tuning.scoring].sign > 0 and axes.get_ylim()[1] > 2 * start > 0:
-        axes.set_ylim(0, 2 * start)  # an overfitted end would flatten the rest
     return panel
 
 
 def _path_panel(fit: FitSummary) -> Panel:
     panel, axes = new_panel("Coefficients per standard deviation", "", "", width=5.8, height=3.6)
-    path = replace(fit.estimator.path_, coefs=fit.estimator.path_.coefs * fit.spreads)
-    plot_path(path, axes, feature_names=fit.features)
-    axes.axvline(fit.model.chosen_lambda, color="black", linestyle="--", linewidth=1)
+    plot_path(fit.estimator, axes, feature_names=fit.features, deviations=fit.spreads)
     return panel

@@ -19,10 +19,12 @@ from irl.baselines.rivals.elastic_net import L1_RATIOS
 from irl.cli import main
 from irl.files.data import load_data
 from irl.files.options import ReadOptions, Roles
-from irl.report.sections.slate import FIT_OPTIONS
+from irl.plugins import load_method
+from irl.report.sections.slate import fit_options
 
 HERE = Path(__file__).parent
 CUSTOMERS = HERE.parents[1] / "examples" / "customers.csv"
+PATIENTS = CUSTOMERS.with_name("patients.csv")
 MODEL = HERE.parent / "files" / "models" / "small_v1.json"
 
 
@@ -162,7 +164,7 @@ def test_predict_refuses_what_does_not_match_and_keeps_its_last_output(run, text
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"version": 3, "novelty": 1}, "version 3"),
+        ({"version": 4, "novelty": 1}, "version 4"),
         ({"format": "other"}, "not a whole model"),
         ({"coefficients": {"height": 1}}, "no feature 'height'"),
         ({"intercept": [0, 1]}, "do not match the classes"),
@@ -250,11 +252,18 @@ def test_the_slate_ends_with_commands_that_give_its_winners(run):
     pd.read_csv(CUSTOMERS).head(200).rename(columns={"cancelled": "$gone; now"}).to_csv(name)
     arguments = ["--target", "$gone; now", "--group", "customer_id", "--missing", "-9"]
     printed = run(
-        "compare", name, *arguments, "--methods=irl,static,relaxed", "--replications=3"
+        "compare",
+        name,
+        *arguments,
+        "--methods=irl,static,relaxed",
+        "--replications=3",
+        "--decoys=1",
     ).out
     rows = pd.read_csv("irl-compare/results.csv").query("status == 'ok'")
     best = rows.groupby("method")["test_loss"].mean().idxmin()
     assert f"Best predictor: {best} " in printed
+    decoys = rows.query("method == 'irl'")["selected_names"].str.count("decoy").mean()
+    assert f"IRL selects {decoys:.1f} decoys" in Path("irl-compare/report.md").read_text("utf-8")
     commands = re.findall(r"^  (irl fit .*)", printed, re.MULTILINE)
     assert printed.endswith(f"{commands[-1]}\n")
     assert shlex.split(commands[0])[2:9] == [name, *arguments]
@@ -267,10 +276,11 @@ def test_all_plans_every_method_of_the_slate_and_irl_fit_knows_their_options(run
 
     monkeypatch.setattr("irl.cli.studies.run_plan", planned)
     printed = run("compare", CUSTOMERS, "--target=last", "--all", "--methods=pilot", code=2).err
-    assert printed.split()[1:] == [*FIT_OPTIONS, "pilot"]
-    for options in filter(None, FIT_OPTIONS.values()):
+    by_method = {name: fit_options(load_method(name).traits) for name in printed.split()[1:]}
+    assert {"irl", "static", "adaptive", "relaxed_irl", "mcp", "pilot"} < by_method.keys()
+    for options in filter(None, by_method.values()):
         assert "Cannot read the file" in run("fit", "absent", *options.split(), code=2).err
-    assert FIT_OPTIONS["elastic_net"].endswith(",".join(f"{ratio:g}" for ratio in L1_RATIOS))
+    assert by_method["elastic_net"].endswith(",".join(f"{ratio:g}" for ratio in L1_RATIOS))
 
 
 def test_the_whole_grid_goes_past_a_fit_that_explains_almost_all(run):
@@ -279,6 +289,28 @@ def test_the_whole_grid_goes_past_a_fit_that_explains_almost_all(run):
     frame.assign(y=frame @ [100, 2, -2] + rng.normal(0, 0.5, 300)).to_csv("d.csv", index=False)
     run("fit", "d.csv", "--target=y", "--whole-grid", "--lambda-min-ratio=1e-7")
     np.testing.assert_allclose(coefficients()[1:], [100, 2, -2], atol=0.1)
+
+
+def test_select_finds_the_examples_true_features_and_fit_points_to_it(run):
+    printed = run("select", CUSTOMERS, "--target", "cancelled", "--fdr", "0.05").out
+    found = pd.read_csv("irl-select/discoveries.csv", index_col="feature")["sign"]
+    signs = {"months": -1, "hours_used": -1, "support_calls": 1, "auto_pay=yes": -1}
+    assert found.drop(["plan", "monthly_fee"], errors="ignore").to_dict() == signs
+    page = Path("irl-select/report.html").read_text(encoding="utf-8")
+    assert page.index("<img") < page.index("<table")
+    for words in ("Proved:", "Measured only:", "no cause", "support_calls"):
+        assert words in printed and words in page
+    assert "`irl select`" in run("fit", CUSTOMERS, "--target", "cancelled").out
+
+
+def test_survival_times_from_the_file_to_a_prediction(run):
+    printed = run("fit", PATIENTS, "--time=months", "--event=died", "--strata=hospital").out
+    assert "hazard ratio" in printed
+    assert coefficients()["treatment=drug"] < 0 < coefficients()["age"]
+    assert "(intercept)" not in coefficients()
+    predicted = table(run("predict", "irl-fit", PATIENTS, "--times", "12,60"))
+    assert list(predicted)[2:] == ["risk", "median_time", "survival_12", "survival_60"]
+    assert "not 'soon'" in run("predict", "irl-fit", PATIENTS, "--times=soon", code=2).err
 
 
 def test_several_classes_have_a_column_each(run):

@@ -34,10 +34,10 @@ def fit(load):
 
 @pytest.fixture
 def predict(tmp_path):
-    def predict(model, content, **options):
+    def predict(model, content, times=(), **options):
         path = tmp_path / "new"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        predictions = predict_file(model, path, ReadOptions(**options))
+        predictions = predict_file(model, path, ReadOptions(**options), times=times)
         return pd.read_csv(io.StringIO(predictions.csv())), " ".join(predictions.notes)
 
     return predict

@@ -68,6 +68,7 @@ def test_several_classes(fit, predict):
         ({"l1_ratio": "0.1"}, {"l1_ratio": 0.1}),
         ({"no_intercept": True}, {"fit_intercept": False}),
         ({"whole_grid": True}, {"early_stopping": False}),
+        ({"keep": ("C,4",)}, {"penalty_factor": [1, 1, 0, 0]}),
         ({"lower_bounds": ("0",)}, {"lower_bounds": 0}),
         (
             {"lower_bounds": ("B=-0.5,0",), "upper_bounds": ("a=0.25",)},
@@ -84,6 +85,28 @@ def test_options_reach_the_estimator(fit, predict, options, parameters):
     predicted = predict(summary.model, csv(X))[0]["probability"]
     np.testing.assert_allclose(predicted, oracle.predict_proba(X)[:, 1], atol=1e-6)
     assert len(summary.estimator.path_.lambdas) == len(oracle.path_.lambdas)
+
+
+def test_an_offset_is_used_in_the_fit_and_in_predictions(fit, predict):
+    text = csv(X.assign(prior=SIZE / 4, sick=SICK))
+    oracle = irl.IRLClassifierCV().fit(X, SICK, offset=SIZE / 4)
+    predicted = predict(fit(text, offset="prior").model, text)[0]["probability"]
+    np.testing.assert_allclose(predicted, oracle.predict_proba(X, offset=SIZE / 4)[:, 1], atol=1e-6)
+
+
+def test_a_category_is_selected_as_a_whole(fit, predict):
+    wards = pd.DataFrame({"ward": np.resize([*"abcde"], N), "town": np.resize([*"uvw"], N)})
+    y = LINK + 2 * (wards["ward"] == "b") + np.random.default_rng(0).normal(size=N)
+    text = csv(X.join(wards).assign(sick=y))
+    summary = fit(text, tuning=Tuning(whole_categories=True, rule="1se"))
+    assert {summary.features[j] for j in summary.ranked()} >= {f"ward={w}" for w in "abcde"}
+    encoded = X.join(pd.get_dummies(wards)).astype(float)
+    groups = [name.partition("_")[0] for name in encoded]
+    oracle = irl.IRLRegressorCV(family="gaussian", rule="1se", feature_groups=groups).fit(
+        encoded, y
+    )
+    predicted = predict(summary.model, text)[0]["prediction"]
+    np.testing.assert_allclose(predicted, oracle.predict(encoded), atol=1e-5)
 
 
 def test_the_best_of_several_l1_ratios_is_kept(fit):

@@ -20,7 +20,9 @@ def as_declared(
     if all(column.declared.kind is None for column in table.columns):
         return table
     is_typed = any(column.declared.kind == "number" for column in table.columns)
-    columns, codes, numbers, words = [], [], [], []
+    columns, words = [], []
+    codes: list[str] = []
+    numbers: list[str] = []
     for column in table.columns:
         kind = None if column in numeric else column.declared.kind
         if kind == "text" and holds_numbers(column) and column.is_number.any():

@@ -9,7 +9,7 @@ import numpy as np
 from irl.files.columns import kinds
 from irl.files.columns.encoding import POOLED, Numbers, TableInputs
 from irl.files.options import Doubt, InputError, Roles, counted, listed, quoted
-from irl.files.tables.cells import assent, clean, key, spelling
+from irl.files.tables.cells import DAYS, assent, clean, key, spelling
 from irl.files.tables.column import Column, Labels
 from irl.files.tables.source import OnRead
 from irl.files.tables.table import DataTable
@@ -165,7 +165,8 @@ def _describe(inputs: TableInputs) -> list[str]:
 
 
 def unit_note(unit: str, names: list[str]) -> str:
-    how = "fractions, so that 25% is 0.25" if unit == "%" else f"numbers in {unit}"
+    special = {"%": "fractions, so that 25% is 0.25", DAYS: "numbers of days"}
+    how = special.get(unit, f"numbers in {unit}")
     return f"Read as {how}: {listed(names)}."
 
 

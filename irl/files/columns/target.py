@@ -20,7 +20,7 @@ _SPELLINGS = {"binomial": "logistic", FREE_THETA: FREE_THETA}
 class Target:
     name: str
     family: str  # as `family_of` spells it, or FREE_THETA
-    y: Floats
+    y: Floats  # for survival data, the columns (time, event) or (start, stop, event)
     classes: tuple[str, ...] | None = None  # the labels of 0, 1 and so on
 
     @property
@@ -30,12 +30,11 @@ class Target:
 
 def read_target(table: DataTable, column: Column, roles: Roles, notes: list[str]) -> Target:
     """The column has no missing values."""
-    asked = _asked_family(roles)
-    as_typed = column.has_words or (asked is not None and starting_family(asked).is_multiclass)
-    keys = [spelling(value) if as_typed else key(value) for value in column.cells.values]
-    keys = column.cells.values if column.is_nominal and column.declared.is_exact else keys
-    spellings = column.cells.spellings(keys)
-    labels = column.cells.renamed([spellings[name][0] for name in keys])
+    asked = asked_family(roles)
+    if asked and starting_family(asked).is_survival:
+        raise InputError(f"--family {asked} takes --time and --event in place of --target.")
+    is_many = asked is not None and starting_family(asked).is_multiclass
+    labels = joined_labels(column, as_typed=column.has_words or is_many)
     if len(labels.values) == 1:
         raise InputError(
             f"The target, {column}, is {quoted(column.cells.values[0])} in every row, so there is "
@@ -58,16 +57,29 @@ def read_target(table: DataTable, column: Column, roles: Roles, notes: list[str]
         raise InputError(
             f"--exposure is for counts and amounts, and the family is {family}. Leave it out."
         )
+    if roles.offset and traits.is_multiclass:
+        raise InputError("--offset: one offset for all classes would change nothing. Leave it out.")
     return target
+
+
+def joined_labels(column: Column, *, as_typed: bool) -> Labels:
+    """With each label's spellings joined, and unless `as_typed`, 1 and 1.0 too."""
+    if column.is_nominal and column.declared.is_exact:
+        return column.cells
+    keys = [spelling(value) if as_typed else key(value) for value in column.cells.values]
+    spellings = column.cells.spellings(keys)
+    return column.cells.renamed([spellings[name][0] for name in keys])
 
 
 def wants_numbers(roles: Roles) -> bool:
     """Whether the options say that the target is no set of classes."""
-    asked = _asked_family(roles)
-    return bool(roles.exposure or (asked and not starting_family(asked).has_classes))
+    asked = asked_family(roles)
+    return bool(
+        roles.target and (roles.exposure or (asked and not starting_family(asked).has_classes))
+    )
 
 
-def _asked_family(roles: Roles) -> str | None:
+def asked_family(roles: Roles) -> str | None:
     if roles.family is None:
         return None
     name = re.sub(r"(?<=[a-z])[- ](?=[a-z])", "_", roles.family.strip().lower())
@@ -140,7 +152,7 @@ def _numbers(table: DataTable, column: Column, name: str, roles: Roles, notes: l
     return Target(column.name, name, y)
 
 
-def _sizes(labels: Labels) -> str:
+def sizes(labels: Labels) -> str:
     pairs = sorted(zip(-labels.counts(), labels.values, strict=True))
     return listed(f"{quoted(label)} ({-n:,})" for n, label in pairs)
 
@@ -150,7 +162,7 @@ def _many_classes(table: DataTable, column: Column, labels: Labels, notes: list[
         turned = " If the samples are the file's columns, add --transpose." if alone.all() else ""
         raise InputError(
             f"{table.first_row(column, alone)}, and no other row is of that class: the labels are "
-            f"{_sizes(labels)}. Correct it, or set one class against the rest with "
+            f"{sizes(labels)}. Correct it, or set one class against the rest with "
             f"--positive LABEL.{turned}"
         )
     classes = sorted(
@@ -160,7 +172,7 @@ def _many_classes(table: DataTable, column: Column, labels: Labels, notes: list[
         classes = declared
     codes = {label: code for code, label in enumerate(classes)}
     y = np.array([codes[label] for label in labels.values], dtype=float)[labels.codes]
-    notes.append(f"Classes: {_sizes(labels)}.")
+    notes.append(f"Classes: {sizes(labels)}.")
     return Target(column.name, "multinomial", y, tuple(classes))
 
 
@@ -171,10 +183,12 @@ def _two_classes(
         rarer = np.argsort(-labels.counts(), kind="stable")[2:]
         raise InputError(
             f"{table.first_row(column, np.isin(labels.codes, rarer))}, a third class: the labels "
-            f"are {_sizes(labels)}. Correct it, use --family multinomial, or set one class against "
+            f"are {sizes(labels)}. Correct it, use --family multinomial, or set one class against "
             "the rest with --positive LABEL."
         )
-    name = _default_positive(table, column, labels) if wanted is None else _named(labels, wanted)
+    name = (
+        _default_positive(table, column, labels) if wanted is None else label_named(labels, wanted)
+    )
     y = (labels.codes == labels.values.index(name)).astype(np.float64)
     others = [label for label in labels.values if label != name]
     notes.append(
@@ -186,12 +200,12 @@ def _two_classes(
     )
 
 
-def _named(labels: Labels, wanted: str) -> str:
+def label_named(labels: Labels, wanted: str) -> str:
     for form in (clean, spelling, key):
         for label in labels.values:
             if form(label) in (form(clean(wanted)), form(clean(wanted).strip("'"))):
                 return label
-    raise InputError(f"--positive: the target has no {quoted(wanted)}, only {_sizes(labels)}.")
+    raise InputError(f"--positive: the outcome has no {quoted(wanted)}, only {sizes(labels)}.")
 
 
 def _default_positive(table: DataTable, column: Column, labels: Labels) -> str:

@@ -64,7 +64,7 @@ def _attributes(
     """The columns' names and types. It reads up to the line that starts the data."""
     names: list[str] = []
     types: list[Declared] = []
-    weighted = []
+    weighted: list[str] = []
     for line, text in lines:
         if text.lower() == "@data" and names:
             if weighted:

@@ -148,6 +148,11 @@ class Column:
         """Whether the file rules out that its values are amounts."""
         return self.declared.kind in ("category", "codes")
 
+    def keeping(self, levels: Iterable[str]) -> "Column":
+        """A word such as NA, or an ARFF file's empty text, is missing unless it is a level."""
+        words = (self.missing.words | {"''"}) - {level.casefold() for level in levels if level}
+        return replace(self, missing=replace(self.missing, words=words))
+
     def rewritten(self, values: list[str]) -> "Column":
         """With each distinct value replaced."""
         return replace(self, text=BETWEEN.join(self.cells.renamed(values).tolist()))

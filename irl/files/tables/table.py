@@ -51,7 +51,7 @@ class DataTable:
     def _by_key(self) -> dict[str, list[Column]]:
         groups = defaultdict(list)
         for column in self.columns:
-            groups[_name_key(column.name)].append(column)
+            groups[name_key(column.name)].append(column)
         return dict(groups)
 
     @cached_property
@@ -65,7 +65,7 @@ class DataTable:
         """The column of this name; spelt another way if there is no exact match."""
         if exact := self._by_name.get(name):
             return exact
-        similar = self._by_key.get(_name_key(name), [])
+        similar = self._by_key.get(name_key(name), [])
         found = [column for column in similar if column.name == clean(name)] or similar
         if len(found) > 1:
             places = f"{found[0].noun.capitalize()}s {listed(c.position for c in found)}"
@@ -98,7 +98,7 @@ class DataTable:
     def turned(self, name: str) -> str | None:
         """Says so if this name starts a row, as it does in a table that lies on its side."""
         first = self.columns[0].cells
-        found = np.array([_name_key(value) == _name_key(name) for value in first.values])
+        found = np.array([name_key(value) == name_key(name) for value in first.values])
         rows = np.flatnonzero(found[first.codes])
         if len(rows) != 1:
             return None
@@ -199,7 +199,7 @@ def _doubtful(column: Column) -> Mask:
     return np.asarray((column.is_number & np.not_equal(*column.readings.T))[column.cells.codes])
 
 
-def _name_key(name: str) -> str:
+def name_key(name: str) -> str:
     return key(clean(name.replace("_", " ").strip("'")))
 
 
