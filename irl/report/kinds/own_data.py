@@ -3,7 +3,9 @@
 import json
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,10 @@ from matplotlib.figure import Figure as Panel
 
 from irl.harness.results.tables import Results
 from irl.problem.families import family_of
-from irl.report.analysis.estimates import Estimate, estimate, paired
-from irl.report.analysis.selection import overlap
+from irl.report.analysis import pairs
+from irl.report.analysis.cast import Cast
+from irl.report.analysis.estimates import estimate
+from irl.report.analysis.rows import finished, has, having, names, overlap, split
 from irl.report.analysis.slate import Slate
 from irl.report.page import words
 from irl.report.page.document import (
@@ -26,144 +30,154 @@ from irl.report.page.document import (
     Table,
 )
 from irl.report.page.intervals import interval_panel
-from irl.report.page.plots import add_legend, look, new_panel
-from irl.report.sections import slate
+from irl.report.page.plots import add_legend, look, new_panel, shorten_all
+from irl.report.sections import discoveries, slate
 
 _MOST_FEATURES = 40
-_LOSSES = {
-    "logistic": "the mean cross-entropy",
-    "poisson": "the mean of μ − y log μ, which can be negative",
-    "gaussian": "half the mean squared error",
-    "multinomial": "the mean cross-entropy",
-}
+_CLEARLY = {"lower": "clearly fewer", "higher": "clearly more"}
+
+
+class About(NamedTuple):
+    """What `irl compare` stores of the file, in the study's key `about`."""
+
+    notes: list[str]  # what was read and decided
+    warnings: list[str]  # those of them that warn
+    fit: str  # the `irl fit` command that reads the file in the same way
+    is_grouped: bool
+
+    @classmethod
+    def of(cls, results: Results) -> "About":
+        if about := results.study.get("about"):
+            return cls(**about)
+        # Results before version 3 hold all this in their description.
+        read, _, arguments = results.description.partition("\nirl fit ")
+        warnings = [note for note in read.splitlines() if note.startswith("Warning")]
+        fit = f"irl fit {arguments or results.name}"
+        return cls(read.splitlines(), warnings, fit, "Groups: " in read)
 
 
 def build(results: Results) -> Document:
-    """The study's description holds what was read, a sentence a line, and then an `irl fit`."""
-    read, _, arguments = results.description.partition("\nirl fit ")
-    done = results.rows[results.rows["status"] == "ok"]
-    by_method = {str(name): rows for name, rows in done.groupby("method", sort=False)}
-    notes: list[Block] = [Heading("What was read"), Bullets(read.splitlines())]
-    blocks = [*_evidence(results, by_method), *notes] if by_method else notes
-    sentences = findings(results)
-    # The first sentence answers the question, and its figures follow below the plot.
-    headline, _, figures = sentences[0].partition(". IRL's test loss")
-    sentences[:1] = [f"IRL's test loss{figures}"] if figures else []
-    headline = headline.removesuffix(".") + "."
-    if _is_slate(results):
-        ranked = Slate.of(results.rows)
+    about, paths = About.of(results), _predictors(results)
+    headline, *sentences = findings(results)
+    blocks = _evidence(paths) if len(finished(paths.rows)) else []
+    blocks += discoveries.section(results.rows, Cast.of(results))[1]
+    if by_method := dict(split(finished(results.rows), "method")):
+        blocks += [Heading("Selected features"), _features(by_method)]
+    if _is_slate(paths):
+        ranked = Slate.of(paths.rows)
         best, smallest = ranked.by_loss()[0], ranked.by_size()[0]
-        second = "has" if best == smallest else f"{smallest} has"
-        sentences[0] = f"{headline} {sentences[0]}" if figures else sentences[0]
+        sentences.insert(0, headline)
         headline = (
-            f"Of {len(ranked.sizes)} methods, {best} predicts best here, and {second} the smallest "
-            "model that is not clearly worse."
+            f"Of {len(ranked.sizes)} methods, {best} predicts best here, and "
+            f"{'' if best == smallest else f'{smallest} '}has the smallest model that is not "
+            "clearly worse."
         )
         advice: list[Block] = [Heading("What to fit")]
-        for sentence, command in slate.picks(results.rows, f"irl fit {arguments or results.name}"):
+        for sentence, command in slate.picks(paths, about.fit):
             advice += [Paragraph(sentence), *([Code(command)] if command else [])]
-        blocks = [*advice, Paragraph(" ".join(slate.caveats(results.rows))), *blocks]
+        blocks = [*advice, Paragraph(" ".join(slate.caveats(paths.rows))), *blocks]
     splits = words.count(results.rows["replication"].nunique(), "random split")
     return Document(
         f"Does IRL help on {results.name}?",
-        f"{splits} of the {'groups' if 'Groups: ' in read else 'rows'}: 60% to fit, 20% to choose "
+        f"{splits} of the {'groups' if about.is_grouped else 'rows'}: 60% to fit, 20% to choose "
         "λ and 20% to test. Every method gets the same splits. Medians for missing values, and the "
         "levels of categories, come from each split's fitting rows alone.",
-        [*sentences, *(note for note in read.splitlines() if note.startswith("Warning"))],
-        blocks,
+        [*sentences, *about.warnings],
+        [*blocks, Heading("What was read"), Bullets(about.notes)],
         headline=headline,
-        figure=_lead_figure(results),
+        figure=_lead_figure(paths),
     )
 
 
+def _predictors(results: Results) -> Results:
+    """Without the methods that only make discoveries, and so have no test loss."""
+    selectors = Cast.of(results).where(task="selection")
+    return replace(results, rows=results.rows[~results.rows["method"].isin(selectors)])
+
+
 def _is_slate(results: Results) -> bool:
-    rows = results.rows
-    return bool(rows["method"].nunique() > 2 and (rows["status"] == "ok").any())
+    return results.rows["method"].nunique() > 2 and len(finished(results.rows)) > 0
+
+
+def _rivals(results: Results) -> list[str]:
+    """The methods that IRL can be set against, the plain lasso first."""
+    cast, done = Cast.of(results), names(finished(results.rows), "method")
+    others = [method for method in done if method != cast.irl and cast.irl in done]
+    return sorted(others, key=lambda method: method != cast.plain)
 
 
 def closing_lines(results: Results, fit_command: str) -> list[str]:
     """With more than two methods, the ones to use."""
-    if not _is_slate(results):
+    if not _is_slate(results := _predictors(results)):
         return []
     lines = ["", *slate.caveats(results.rows)]
-    for sentence, command in slate.picks(results.rows, fit_command):
+    for sentence, command in slate.picks(results, fit_command):
         lines += ["", sentence, *([f"  {command}"] if command else [])]
     return lines
 
 
 def findings(results: Results) -> list[str]:
-    rows = results.rows
-    done = rows[rows["status"] == "ok"]
-    rivals = [str(name) for name in done["method"].unique() if name != "irl"]
-    if "irl" not in set(done["method"]) or not rivals:
-        return ["There is no verdict: that needs finished fits of irl and of another method."]
-    rivals.sort(key=lambda name: name != "static")
-    family = str(rows["family"].dropna().iloc[0])
-    verdicts = [_verdict(results, rivals[0])]  # the table of differences has the other rivals
-    if family_of(family).has_constant_curvature and rivals[0] == "static":
-        verdicts = [
-            f"For the {family} family IRL is the plain lasso (static), so it cannot help here."
+    """The first sentence says whether IRL helps."""
+    false, cast = discoveries.section(results.rows, Cast.of(results))[0], Cast.of(results)
+    if not (rivals := _rivals(results := _predictors(results))):
+        return [
+            "There is no verdict: that needs finished fits of IRL and of another method.",
+            *false,
         ]
-    ours, theirs = (done[done["method"] == name] for name in ("irl", rivals[0]))
-    size = _difference(rows, "n_selected", rivals[0])
-    clear = {"lower": "clearly fewer", "higher": "clearly more"}
-    sentences = [
-        *verdicts,
-        *_grid_advice(results),
-        *_no_signal(results),
-        f"IRL selects {ours['n_selected'].mean():,.1f} features on average and {rivals[0]} "
-        f"{theirs['n_selected'].mean():,.1f}: {clear.get(size.verdict, 'no clear difference')}.",
-    ]
+    rows, rival = results.rows, rivals[0]  # the table of differences has the other rivals
+    family = names(rows, "family")[0]
+    sentences = _verdict(results, rival)
+    if family_of(family).has_constant_curvature and rival == cast.plain:
+        sentences = [
+            f"For the {family} family IRL is the plain lasso ({rival}), so it cannot help here."
+        ]
+    sentences += [*_grid_advice(results), *_no_signal(results)]
+    ours, theirs = (having(finished(rows), method=method) for method in (cast.irl, rival))
+    for metric, what in (("n_selected", "features"), ("decoys_selected", "decoys")):
+        if has(rows, metric):
+            verdict = pairs.difference(rows, metric, cast.irl, rival).verdict
+            sentences.append(
+                f"IRL selects {ours[metric].mean():,.1f} {what} on average and {rival} "
+                f"{theirs[metric].mean():,.1f}: {_CLEARLY.get(verdict, 'no clear difference')}."
+            )
+    sentences += false
     if not math.isnan(stability(ours) + stability(theirs)):
         sentences.append(
             f"Two splits agree on {stability(ours):.0%} of the features that either selects with "
-            f"IRL, and on {stability(theirs):.0%} with {rivals[0]}."
+            f"IRL, and on {stability(theirs):.0%} with {rival}."
         )
-    return [
-        *sentences,
-        f"A path takes {_time(ours)} with IRL and {_time(theirs)} with {rivals[0]}.",
-    ]
+    return [*sentences, f"A path takes {_time(ours)} with IRL and {_time(theirs)} with {rival}."]
 
 
-def _difference(rows: pd.DataFrame, metric: str, rival: str) -> Estimate:
-    return paired(rows, metric, "irl", rival, overlap=overlap(rows))
-
-
-def _gaps(rows: pd.DataFrame, rival: str) -> pd.Series:
-    """IRL's test loss minus the rival's, in each split that both finished."""
-    done = rows[rows["status"] == "ok"]
-    losses = done.pivot_table(index="replication", columns="method", values="test_loss")
-    return (losses["irl"] - losses[rival]).dropna()
-
-
-def _verdict(results: Results, rival: str) -> str:
-    rows = results.rows
-    difference, gaps = _difference(rows, "test_loss", rival), _gaps(rows, rival)
-    name = "the plain lasso (static)" if rival == "static" else rival
+def _verdict(results: Results, rival: str) -> list[str]:
+    rows, cast = results.rows, Cast.of(results)
+    gaps = pairs.gaps(rows, "test_loss", cast.irl, rival)
+    difference = estimate(gaps, overlap=overlap(rows))
+    name = f"the plain lasso ({rival})" if rival == cast.plain else rival
     opening = {
         "lower": f"IRL helps here: it predicts better than {name}.",
         "higher": f"IRL does not help here: it predicts worse than {name}.",
         "tie": f"No clear difference in prediction between IRL and {name}.",
         "unknown": f"The splits cannot tell whether IRL predicts better than {name}.",
     }[difference.verdict]
-    loser = {"lower": rival, "higher": "irl"}.get(difference.verdict)
+    loser = {"lower": rival, "higher": cast.irl}.get(difference.verdict)
     if loser in _cut_short(results):
         opening = f"No verdict on IRL against {name}: {loser} might catch up at a smaller λ."
     interval = "" if difference.verdict == "unknown" else " (95% interval)"
-    theirs = rows[(rows["method"] == rival) & (rows["status"] == "ok")].set_index("replication")
+    theirs = having(finished(rows), method=rival).set_index("replication")
     gain = (_null_losses(results) - theirs["test_loss"]).mean()
     scale = f" For scale, {rival}'s loss is {words.number(gain, 2)} below the empty model's."
-    scale = scale if gain > 0 else ""
-    return (
-        f"{opening} IRL's test loss differs by {words.with_interval(difference)}{interval}, and is "
-        f"the lower in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}.{scale}"
-    )
+    return [
+        opening,
+        f"IRL's test loss differs by {words.with_interval(difference)}{interval}, and is the lower "
+        f"in {(gaps < 0).sum()} of {words.count(len(gaps), 'split')}.{scale if gain > 0 else ''}",
+    ]
 
 
 def _cut_short(results: Results) -> list[str]:
     """The methods that chose the last λ of their grid in at least half of the splits."""
     ends = results.curves.groupby(["method", "replication"])["lambda"].min()
-    done = results.rows[results.rows["status"] == "ok"].set_index(["method", "replication"])
+    done = finished(results.rows).set_index(["method", "replication"])
     shares = (done["lambda"] <= ends.reindex(done.index)).groupby("method").mean()
     return [str(method) for method in shares.index[shares >= 0.5]]
 
@@ -171,24 +185,21 @@ def _cut_short(results: Results) -> list[str]:
 def _grid_advice(results: Results) -> list[str]:
     methods = words.listing(_cut_short(results))
     advice = "To see whether a smaller one does better, lower --lambda-min-ratio."
-    return (
-        [f"In at least half of the splits {methods} chose the smallest λ. {advice}"]
-        if methods
-        else []
+    return [f"In at least half of the splits {methods} chose the smallest λ. {advice}"] * bool(
+        methods
     )
 
 
 def _null_losses(results: Results) -> pd.Series:
     """Each split's test loss with no features, which is where a path starts."""
-    starts = results.curves[results.curves["n_selected"] == 0]
-    return starts.groupby("replication")["test_loss"].first()
+    return having(results.curves, n_selected=0).groupby("replication")["test_loss"].first()
 
 
 def _no_signal(results: Results) -> list[str]:
-    rows, null = results.rows[results.rows["status"] == "ok"], _null_losses(results)
+    rows, null = finished(results.rows), _null_losses(results)
     gains = [
         estimate(own.set_index("replication")["test_loss"] - null, overlap=overlap(rows)).verdict
-        for _, own in rows.groupby("method")
+        for _, own in split(rows, "method")
     ]
     if "lower" in gains or "unknown" in gains:
         return []
@@ -203,8 +214,8 @@ def _selections(rows: pd.DataFrame) -> list[set[str]]:
 
 def stability(rows: pd.DataFrame) -> float:
     """The mean Jaccard index of the selected sets, over pairs of splits that select anything."""
-    pairs = combinations(_selections(rows), 2)
-    shares = [len(one & other) / len(one | other) for one, other in pairs if one or other]
+    both = combinations(_selections(rows), 2)
+    shares = [len(one & other) / len(one | other) for one, other in both if one or other]
     return float(np.mean(shares)) if shares else math.nan
 
 
@@ -213,11 +224,9 @@ def _time(rows: pd.DataFrame) -> str:
     return words.seconds(rows["fit_seconds"].median()) + shared
 
 
-def _evidence(results: Results, by_method: dict[str, pd.DataFrame]) -> list[Block]:
-    rows = results.rows
-    rivals = [name for name in by_method if name != "irl"] if "irl" in by_method else []
-    family = next(iter(by_method.values()))["family"].iloc[0]
-    loss = _LOSSES.get(family, "half the mean deviance, up to a constant")
+def _evidence(results: Results) -> list[Block]:
+    by_method = dict(split(finished(results.rows), "method"))
+    loss = family_of(names(results.rows, "family")[0]).loss_in_words
     blocks: list[Block] = [
         Heading("Prediction, size and time"),
         Paragraph(
@@ -227,11 +236,11 @@ def _evidence(results: Results, by_method: dict[str, pd.DataFrame]) -> list[Bloc
         ),
         _method_table(by_method),
     ]
-    if rivals:
-        blocks.append(_difference_table(rows, rivals))
+    if _rivals(results):
+        blocks.append(_difference_table(results))
     panels = [_size_panel(by_method), _path_panel(results.curves, by_method)]
     caption = "A dot is one split, at the λ that its validation rows chose; a line, their mean."
-    return [*blocks, Figure(caption, panels), Heading("Selected features"), _features(by_method)]
+    return [*blocks, Figure(caption, panels)]
 
 
 def _method_table(by_method: dict[str, pd.DataFrame]) -> Table:
@@ -254,26 +263,30 @@ def _method_table(by_method: dict[str, pd.DataFrame]) -> Table:
     )
 
 
-def _difference_table(rows: pd.DataFrame, rivals: list[str]) -> Table:
-    metrics = ("test_loss", "n_selected")
+def _difference_table(results: Results) -> Table:
+    rows, irl = results.rows, Cast.of(results).irl
+    titles = {"test_loss": "test loss", "n_selected": "features", "decoys_selected": "decoys"}
+    metrics = [metric for metric in titles if has(rows, metric)]
     return Table(
         "IRL minus each rival on the same splits [95% interval]. Below zero favours IRL.",
-        ["rival", "test loss", "features"],
-        [[r, *(words.with_interval(_difference(rows, m, r)) for m in metrics)] for r in rivals],
+        ["rival", *(titles[metric] for metric in metrics)],
+        [
+            [rival, *(words.with_interval(pairs.difference(rows, m, irl, rival)) for m in metrics)]
+            for rival in _rivals(results)
+        ],
     )
 
 
 def _lead_figure(results: Results) -> Figure | None:
-    rows = results.rows
-    finished = list(rows[rows["status"] == "ok"]["method"].unique())
+    rows, irl = results.rows, Cast.of(results).irl
     if _is_slate(results):
         ranked = Slate.of(rows)
         best = ranked.by_loss()[0]
         gaps = {method: ranked.gaps(method) for method in ranked.by_loss()}
         labels = [f"{method} ({ranked.sizes[method]:,.1f} features)" for method in gaps]
         title, xlabel = f"Right of zero, {best} predicts better", f"test loss minus that of {best}"
-    elif "irl" in finished and len(finished) > 1:
-        gaps = {rival: _gaps(rows, rival) for rival in finished if rival != "irl"}
+    elif rivals := _rivals(results):
+        gaps = {rival: pairs.gaps(rows, "test_loss", irl, rival) for rival in rivals}
         labels = [f"against {rival}" for rival in gaps]
         title, xlabel = "Left of zero, IRL predicts better", "IRL's test loss minus the rival's"
     else:
@@ -283,7 +296,24 @@ def _lead_figure(results: Results) -> Figure | None:
         for label, (method, gap) in zip(labels, gaps.items(), strict=True)
     }
     caption = "The mean difference on the same splits, with its 95% interval."
-    return Figure(caption, [interval_panel(title, xlabel, lines)])
+    panels = [interval_panel(title, xlabel, lines)]
+    if has(rows, "decoys_selected"):
+        caption += " Decoys are shuffled copies of the features, so each one selected is false."
+        panels.append(_decoy_panel(finished(rows)))
+    return Figure(caption, panels)
+
+
+def _decoy_panel(rows: pd.DataFrame) -> Panel:
+    means = rows.groupby("method", sort=False)[["n_selected", "decoys_selected"]].mean()
+    size = {"width": 5.0, "height": 1.3 + 0.25 * len(means)}
+    panel, axes = new_panel("What is selected", "features, on average", "", **size)
+    decoys, own = means["decoys_selected"], means["n_selected"] - means["decoys_selected"]
+    axes.barh(range(len(means)), own, color="#999999", label="the file's own")
+    axes.barh(range(len(means)), decoys, left=own, color="#D55E00", label="decoys (false)")
+    axes.set_yticks(range(len(means)), shorten_all(list(means.index)))
+    axes.invert_yaxis()
+    add_legend(panel)
+    return panel
 
 
 def _size_panel(by_method: dict[str, pd.DataFrame]) -> Panel:

@@ -1,20 +1,23 @@
 """The comparison's sentences follow from its numbers."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Results
-from irl.report.kinds.own_data import build, findings, stability
+from irl.plugins import Traits
+from irl.report.kinds.own_data import About, build, findings, stability
 
+TRAITS = {name: Traits(ours=True, scaling=name) for name in ("irl", "static")}
 NOISE = np.resize([0.01, -0.01], 20)
 
 
 def results(gaps, *, null=9.0, family="logistic", status="ok", chosen=0.5):
     common = {"family": family, "n_selected": 1, "fit_seconds": 0.1, "selected_names": '["a"]'}
-    common |= {"lambda": chosen, "n": 60, "n_test": 20}
+    common |= {"lambda": chosen, "setting": "d", "n": 60, "n_test": 20}
     rows = [
         common | {"method": method, "replication": k, "test_loss": loss, "status": state}
         for k, gap in enumerate(gaps)
@@ -25,7 +28,7 @@ def results(gaps, *, null=9.0, family="logistic", status="ok", chosen=0.5):
         pd.DataFrame(rows).reindex(columns=list(COLUMNS)),
         pd.DataFrame(starts, columns=CURVE_COLUMNS),
     )
-    return Results("d.csv", "Read d.csv.", "compare", "irl compare", {}, *tables, [])
+    return Results("d.csv", "Read d.csv.", "compare", "irl compare", {}, *tables, [], traits=TRAITS)
 
 
 @pytest.mark.parametrize(
@@ -51,10 +54,25 @@ def test_a_file_with_no_signal_is_called_so(null, warned):
 
 
 def test_the_difference_is_set_against_the_whole_gain():
-    assert "0.20 below the empty" in findings(results(NOISE, null=0.7))[0]
+    assert "0.20 below the empty" in findings(results(NOISE, null=0.7))[1]
 
 
 def test_stability_is_the_mean_jaccard_index():
     chosen = [["a", "b"], ["a"], ["b", "c"]]
     rows = pd.DataFrame({"selected_names": map(json.dumps, chosen)})
     assert stability(rows) == pytest.approx((1 / 2 + 1 / 3 + 0) / 3)
+
+
+def test_decoys_are_counted_and_compared():
+    given = results(NOISE)
+    is_irl = given.rows["method"] == "irl"
+    counts = np.where(is_irl, 1, 3 + given.rows["replication"] % 2)
+    rows = given.rows.assign(decoys_selected=counts, n_selected=counts + 4)
+    said = findings(replace(given, rows=rows))
+    assert "IRL selects 1.0 decoys on average and static 3.5: clearly fewer." in said
+
+
+def test_results_stored_with_their_notes_in_the_description_are_still_read():
+    old = replace(results(NOISE), description="Groups: who.\nWarning: odd.\nirl fit d.csv --seed 2")
+    notes = ["Groups: who.", "Warning: odd."]
+    assert About.of(old) == (notes, notes[1:], "irl fit d.csv --seed 2", True)
