@@ -1,21 +1,14 @@
-"""What the command line shows of a run: progress while it lasts, and a short table at its end."""
+"""Progress, for work that takes a while."""
 
 import time
-from collections.abc import Iterator
 from types import TracebackType
 from typing import Self
 
-import pandas as pd
 from rich import progress
 from rich.console import Console
 
-from irl.harness.results.tables import Results
-
 _SECONDS_BETWEEN_LINES = 10
 _SECONDS_BETWEEN_EQUAL_LINES = 30
-_MOST_TABLE_ROWS = 40
-_MOST_FAILURES = 8
-_MEANS = {"bias": "bias", "tp": "TP", "fp": "FP", "test_loss": "loss"}
 
 
 def printable(text: object) -> str:
@@ -65,57 +58,3 @@ class Progress:
         if self._bar.disable and now - self._last_line >= pause:
             self._last_line, self._last_state = now, state
             self.note(f"{done}/{total} after {now - self._started:.0f} s; at {self._setting}")
-
-
-def show_results(results: Results) -> None:
-    rows = results.rows[results.rows["mode"] != "ladder"]
-    is_equal = rows["mode"] == "equal"
-    shown = rows[is_equal | ~rows["method"].isin(rows["method"][is_equal])]
-    legend = "Of the fits that are ok: median seconds, worst certificate, mean accuracy."
-    if is_equal.any():
-        legend = "At equal accuracy: median seconds and worst certificate."
-        if unsearched := ", ".join(shown["method"][shown["mode"] != "equal"].unique()):
-            legend += f" At their defaults: {unsearched}."
-    if shown["contended"].any():
-        legend += " Times were taken beside other fits."
-    for line in ["", *_table(shown), "", legend, *_failures(rows)]:
-        print(printable(line))
-
-
-def _failures(rows: pd.DataFrame) -> list[str]:
-    failed = rows[~rows["status"].isin(["ok", "skipped"])].fillna({"detail": ""})
-    lines = [
-        f"{status} ({', '.join(methods.unique())}): {detail}"
-        for (status, detail), methods in failed.groupby(["status", "detail"], sort=False)["method"]
-    ]
-    if len(lines) > _MOST_FAILURES:
-        lines[_MOST_FAILURES:] = [f"results.csv has {len(lines) - _MOST_FAILURES} more causes."]
-    return lines
-
-
-def _table(rows: pd.DataFrame) -> Iterator[str]:
-    """Each setting's name has a line to itself, so that the table fits a narrow terminal."""
-    means = [name for name in _MEANS if rows[name].notna().any()]
-    # A long table of accuracies is pooled by group; the report has every setting.
-    is_long = rows.groupby(["setting", "method"]).ngroups > _MOST_TABLE_ROWS
-    by = "group" if is_long and means and rows["peak_megabytes"].isna().all() else "setting"
-    width = max(map(len, ["method", *rows["method"]]))
-
-    def line(method: str, cells: list[str]) -> str:
-        return f"  {method:<{width}}" + "".join(f" {cell:>8}" for cell in cells)
-
-    yield line("method", ["ok", "seconds", "kkt", *(_MEANS[name] for name in means)])
-    for name, block in rows.groupby(by, sort=False):
-        yield str(name)
-        for method, fits in block.groupby("method", sort=False):
-            yield line(method, _cells(fits, means)).rstrip()
-
-
-def _cells(fits: pd.DataFrame, means: list[str]) -> list[str]:
-    ok = fits[fits["status"] == "ok"]
-    if ok.empty:
-        return [f"0/{len(fits)}", fits["status"].iloc[0]]
-    figures = [(ok["fit_seconds"].median(), ".3g"), (ok["kkt"].max(), ".1e")]
-    figures += [(ok[name].mean(), ".4g") for name in means]
-    texts = ["" if pd.isna(value) else format(value, spec) for value, spec in figures]
-    return [f"{len(ok)}/{len(fits)}", *texts]
