@@ -13,9 +13,11 @@ from markdown_it import MarkdownIt
 from report.made_up import fit, fits, paper_rows, path, results
 
 from irl.report import kinds, publish, write_report
+from irl.report.page.document import Table
 from irl.report.page.plots import look, looks_in_order
 from irl.report.page.spreadsheet import to_csv
 from irl.report.page.words import STATUS_WORDS
+from irl.report.write import build_document
 
 METHOD = "=$x^$<b>_名"
 SETTING = "<img src=x onerror=alert(1)> | *a*"
@@ -74,6 +76,18 @@ def test_a_run_in_which_nothing_finished_still_has_a_report(kind, tmp_path):
     assert "No fit returned a whole path." in text
     assert all(word in text for status, word in STATUS_WORDS.items() if status != "not_run")
     assert not re.search(r"\bnan\b|>met<", re.sub(r'src="[^"]*"', "", text))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_strangers_method_from_another_machine_is_in_every_report(kind):
+    ours = paper_rows(("irl", "static"), 3).query("group == 'Table 1'").assign(machine="ours")
+    ours = ours.assign(excess_loss=ours["bias"] if kind != "real" else None, deviance_explained=0.3)
+    theirs = ours.query("method == 'irl' and replication < 2").assign(method="mine.R", machine="x")
+    parts = build_document(results(pd.concat([ours, theirs], ignore_index=True), kind)).parts()
+    tables = [
+        part for part in parts if isinstance(part, Table) and "The methods" not in part.caption
+    ]
+    assert "mine.R" in str(tables)
 
 
 def test_publishing_replaces_old_figures_and_nothing_else(folder, tmp_path):

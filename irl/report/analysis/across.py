@@ -68,7 +68,8 @@ def scores(rows: pd.DataFrame, methods: list[str]) -> pd.DataFrame:
 
 def fields(rows: pd.DataFrame) -> list[list[str]]:
     """Who is ranked together: those that finished on nine sets in ten, and then everyone."""
-    sets = finished(rows).groupby("method", sort=False)["setting"].nunique()
+    predicting = finished(rows).dropna(subset="deviance_explained")
+    sets = predicting.groupby("method", sort=False)["setting"].nunique()
     everyone = [method for method in names(rows, "method") if method in sets]
     most = [method for method in everyone if sets[method] >= 0.9 * sets.max()]
     return [most] if most == everyone else [most, everyone]

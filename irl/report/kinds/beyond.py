@@ -31,8 +31,8 @@ def build(results: Results) -> Document:
         for kind, part in by_features(known).items()
     )
     headline = (
-        f"In simulations, IRL's excess loss is {', and '.join(changes)}. "
-        f"It is {truth.record(known, cast.irl, cast.plain)}."
+        f"In simulations, IRL's excess loss (its test loss minus the true model's) is "
+        f"{', and '.join(changes)}. It is {truth.record(known, cast.irl, cast.plain)}."
     )
     groups = dict(split(known, "group"))
     lead = truth.panel("IRL against the plain lasso", groups, cast.irl, cast.plain)

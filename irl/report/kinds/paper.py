@@ -78,8 +78,9 @@ def build(results: Results) -> Document:
     findings += [GLMNET_NOTE] if lassos and not peers else []
     findings += _variance_finding(tables)
     # Against each: glmnet may stop short of the solution, which would flatter IRL.
-    rivals = lassos if irls else []
-    findings += [claim for lasso in rivals for claim in _claim(tables, cast.irl, lasso)]
+    others = [m for m in cast.among(scored(tables)).traits if m not in irls]
+    rivals = list(dict.fromkeys(lassos + others)) if irls else []
+    findings += [claim for rival in rivals for claim in _claim(tables, cast.irl, rival)]
     findings += paper_figures.findings(rows, cast) + certificate_findings(rows)
 
     blocks: list[Block] = [Heading("Agreement"), Paragraph(DISTANCE_NOTE)]
@@ -145,12 +146,12 @@ def _agreement(found: Agreement | None, opening: str) -> str:
     return (
         f"{opening}, {found.within_3} of {found.judged} table figures lie within 3 standard errors "
         f"of the paper's and {found.beyond_5 or 'none'} beyond 5. {verdict} The farthest, at "
-        f"{abs(worst.distance):.1f}, is {worst.method}'s {METRICS[worst.metric]} in Table "
-        f"{worst.table} at ρ = {worst.rho:g}, γ = {worst.gamma:g}."
+        f"{abs(worst.distance):.1f}, is that for {worst.method}'s {METRICS[worst.metric]} in "
+        f"Table {worst.table} at ρ = {worst.rho:g}, γ = {worst.gamma:g}."
     )
 
 
-def _claim(tables: pd.DataFrame, irl: str, lasso: str) -> list[str]:
+def _claim(tables: pd.DataFrame, irl: str, rival: str) -> list[str]:
     """What the paper concludes: large gains on strong signals, and never any harm."""
     strong = tables["group"].isin(["Table 1", "Table 3"])
     parts = {
@@ -158,7 +159,7 @@ def _claim(tables: pd.DataFrame, irl: str, lasso: str) -> list[str]:
         "The other four tables": tables[~strong],
     }
     return [
-        f"{name}. {contest.record(part, irl, lasso)}"
+        f"{name}. {contest.record(part, irl, rival)}"
         for name, part in parts.items()
         if not part.empty
     ]

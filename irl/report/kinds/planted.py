@@ -14,7 +14,7 @@ from irl.report.sections.remarks import certificate_findings
 from irl.report.sections.truth import NO_VERDICT, KnownTruth, change
 
 SHOWS_TIMES = False
-TITLE = "Does IRL find the true features among real ones?"
+TITLE = "Does IRL find a known truth in real features?"
 
 
 def build(results: Results) -> Document:

@@ -89,8 +89,8 @@ def _headline(gain: pd.Series) -> str:
         "unknown": "there are too few sets for a verdict",
     }[typical.against(0)]
     return (
-        f"Across {words.count(len(gain), 'real data set')}, {answer}. In percent of the "
-        f"deviance explained, IRL gains {sets.gain_text(gain)}."
+        f"Across {words.count(len(gain), 'real data set')}, {answer}. In the percentage of "
+        f"deviance that it explains, IRL gains {sets.gain_text(gain)}."
     )
 
 

@@ -85,7 +85,7 @@ def exponent(values: dict[float, float]) -> Estimate:
 
 
 def build(results: Results) -> Document:
-    rows = by_machine(at_defaults(results.rows))
+    rows = by_machine(at_defaults(results.rows), "group")
     findings, sweeps = time_caveats(rows), []
     blocks: list[Block] = [Paragraph(EXPONENT_NOTE), Paragraph(TOLERANCE_NOTE)]
     for group, part in split(rows, "group"):

@@ -30,7 +30,8 @@ def build(results: Results) -> Document:
     every = workloads(results.rows, cast)
     single = [w for w in every if not w.is_threaded]
     groups = {g: [w for w in single if w.group == g] for g in (w.group for w in single)}
-    usual = groups.get("defaults") or next(iter(groups.values()), [])
+    first_group = groups.get("defaults") or next(iter(groups.values()), [])
+    usual = [w for w in first_group if cast.among(w.rows).where(ours=True)]
     leads, blocks = [], list[Block]()
     for group, members in groups.items():
         tables = [_table(members, task, mode) for task, mode in product(TASKS, MODES)]

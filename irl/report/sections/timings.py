@@ -108,10 +108,10 @@ def span(ratios: Iterable[Ratio]) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def by_machine(rows: pd.DataFrame) -> pd.DataFrame:
-    """With settings and groups of their own for each machine, so that no two are compared."""
+def by_machine(rows: pd.DataFrame, column: str = "setting") -> pd.DataFrame:
+    """With settings, or groups, of their own for each machine, so that no two are compared."""
     place = (", on " + rows["machine"].dropna().astype(str)).reindex(rows.index, fill_value="")
-    return rows.assign(setting=rows["setting"] + place, group=rows["group"] + place)
+    return rows.assign(**{column: rows[column] + place})
 
 
 def is_contended(rows: pd.DataFrame) -> bool:

@@ -57,7 +57,7 @@ def test_one_figure_beyond_five_fails_and_static_says_that_it_stands_in(exact):
     text = findings(shifted(exact[exact["method"] != "glmnet"], "irl", 1, 0.8), "paper")
     assert "standing in for glmnet (no results of real glmnet here), 191 of 192" in text
     assert "and 1 beyond 5. The tables are not reproduced." in text
-    assert "at 5.6, is irl's coefficient error in Table 1 at ρ = 0.1, γ = 0.1" in text
+    assert "at 5.6, is that for irl's coefficient error in Table 1 at ρ = 0.1, γ = 0.1" in text
     assert "6 of 6 average variances" in text
 
 

@@ -15,13 +15,16 @@ Contests = dict[str, dict[str, dict[str, Race]]]
 
 def _rivals(workload: Workload, task: str) -> Iterator[tuple[str, list[str], str]]:
     """Words for each, the peers of which the fastest counts, and their mode."""
-    peers = workload.entrants(task, "default", ours=False, headline=True)
-    if task != "path":
-        yield from ((workload.cast.label(peer), [peer], "default") for peer in peers)
-    elif peers:  # one library, in the ways that it can be called
-        for mode, how in MODES.items():
-            if entered := workload.entrants(task, mode, ours=False, headline=True):
-                yield f"{workload.cast.label(peers[0])} {how}", entered, mode
+    peers, searched = (workload.entrants(task, mode, ours=False, headline=True) for mode in MODES)
+    # A library may also be entered as its users call it, with no search for a tolerance.
+    as_called = [peer for peer in peers if peer not in searched]
+    for peer in searched or peers:
+        label = workload.cast.label(peer)
+        if searched:
+            yield f"{label} {MODES['default']}", [peer, *as_called], "default"
+            yield f"{label} {MODES['equal']}", [peer], "equal"
+        else:
+            yield label, [peer], "default"
 
 
 def contests(chosen: list[Workload]) -> Contests:
