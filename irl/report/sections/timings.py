@@ -15,15 +15,15 @@ from irl.report.page.words import outcomes
 
 class Timing(NamedTuple):
     method: str
-    median: float  # NaN where there is no time
-    fastest: float
-    slowest: float
-    is_bound: bool  # the true median is larger
-    contended: bool
-    kkt: float  # the worst of the paths that came back
-    outcome: str
-    has_failed: bool  # it gave no whole, certified answer in time
-    machine: str  # empty unless the results come from several
+    median: float = math.nan  # NaN where there is no time
+    fastest: float = math.nan
+    slowest: float = math.nan
+    is_bound: bool = False  # the true median is larger
+    contended: bool = False
+    kkt: float = math.nan  # the worst of the paths that came back
+    outcome: str = ""
+    has_failed: bool = False  # it gave no whole, certified answer in time
+    machine: str = ""  # empty unless the results come from several
 
     @property
     def is_timed(self) -> bool:

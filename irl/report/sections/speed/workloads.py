@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
 
-from irl.report.analysis.cast import Cast
+from irl.report.analysis.cast import LASSO_PATH, Cast
 from irl.report.analysis.estimates import Interval
 from irl.report.analysis.rows import having, largest, split
 from irl.report.page import words
@@ -62,13 +63,18 @@ class Workload:
         shape = words.shape(self.rows["n"].max(), self.rows["p"].max())
         return {"workload": self.name, "rows × features": shape}
 
+    @cached_property
+    def _times(self) -> dict[tuple[str, str], Timing]:
+        timed = self.rows[self.rows["mode"].isin(MODES)].groupby(["method", "mode"])
+        return {key: timing(fits, key[0]) for key, fits in timed}
+
     def time(self, method: str, mode: str) -> Timing:
-        return timing(having(self.rows, mode=mode, method=method), method)
+        return self._times.get((method, mode), Timing(method))
 
     def entrants(self, task: str, mode: str, **traits: object) -> list[str]:
         """Those asked to do this task in this mode. Paths race only if they fit the lasso."""
-        same_job = {"model": "lasso"} if task == "path" else {}
-        return self.cast.among(having(self.rows, mode=mode)).where(task=task, **same_job, **traits)
+        same_job = LASSO_PATH if task == "path" else {"task": task}
+        return [m for m in self.cast.where(**same_job, **traits) if (m, mode) in self._times]
 
     def fastest(self, methods: list[str], mode: str) -> Timing:
         """Where that is a time limit, all take at least as long. Without a time, the first."""
