@@ -1,10 +1,9 @@
-"""Means with standard errors, and paired differences with confidence intervals."""
+"""Means with standard errors, and estimates with confidence intervals."""
 
 import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
@@ -70,15 +69,3 @@ def estimate(values: ArrayLike, *, overlap: float = 0.0) -> Estimate:
         variance = array.var(ddof=1) if array.size > 1 else math.nan
         se = math.sqrt(variance * (1 / array.size + overlap))
         return Estimate(float(array.mean()), se, array.size)
-
-
-def paired(
-    rows: pd.DataFrame, metric: str, method: str, rival: str, *, overlap: float = 0.0
-) -> Estimate:
-    """`method` minus `rival` on one setting's rows, over the replications that both finished."""
-    methods, done = rows["method"].to_numpy(), rows["status"].to_numpy() == "ok"
-    replications, values = rows["replication"].to_numpy(), rows[metric].to_numpy(dtype=float)
-    ours, theirs = (np.flatnonzero(done & (methods == name)) for name in (method, rival))
-    _, i, j = np.intersect1d(replications[ours], replications[theirs], return_indices=True)
-    with np.errstate(invalid="ignore"):
-        return estimate(values[ours[i]] - values[theirs[j]], overlap=overlap)

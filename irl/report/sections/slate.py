@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from irl.contract.loading import load_method
-from irl.contract.source import built_in
 from irl.contract.types import Traits
 from irl.harness.results.tables import Results
 from irl.report.analysis.cast import Cast
@@ -20,17 +18,6 @@ _MODEL_OPTIONS = {
     "relaxed": " --second-stage relaxed",
     "elastic net": " --l1-ratio 1,0.5,0.1",
 }
-# Until cli/files.py lists them: what `irl compare --all` runs.
-FIT_OPTIONS = {
-    "irl": "",
-    "static": "--scaling static",
-    "adaptive": "--scaling static --second-stage adaptive",
-    "adaptive_irl": "--second-stage adaptive",
-    "relaxed": "--scaling static --second-stage relaxed",
-    "relaxed_irl": "--second-stage relaxed",
-    "elastic_net": "--scaling static --l1-ratio 1,0.5,0.1",
-    "mcp": None,
-}
 
 
 class Pick(NamedTuple):
@@ -38,13 +25,9 @@ class Pick(NamedTuple):
     command: str | None
 
 
-def picks(results: Results | pd.DataFrame, fit_command: str) -> list[Pick]:
+def picks(results: Results, fit_command: str) -> list[Pick]:
     """`fit_command` is the `irl fit` that reads the file as the comparison did."""
-    if isinstance(results, Results):
-        slate, cast = Slate.of(results.rows), Cast.of(results)
-    else:  # until kinds/own_data.py passes its results
-        known = {m: load_method(m).traits for m in built_in("method")}
-        slate, cast = Slate.of(results), Cast(dict.fromkeys(results["method"], Traits()) | known)
+    slate, cast = Slate.of(results.rows), Cast.of(results)
     best, smallest = slate.by_loss()[0], slate.by_size()[0]
     loss = words.number(slate.losses[best].mean(), 4)
     first = f"Best predictor: {best} (test loss {loss}, {slate.sizes[best]:,.1f} features)."
