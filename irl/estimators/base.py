@@ -1,5 +1,6 @@
 """What the estimators share: their parameters, their outcome, and predicting."""
 
+import inspect
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -48,8 +49,71 @@ def parameters(cls: type[Estimator]) -> type[Estimator]:
     return dataclass(cls, eq=False, repr=False)
 
 
+def documented(cls: type[Estimator]) -> type[Estimator]:
+    """Put the parameters and attributes that its bases describe before a docstring's examples."""
+    ours = [base for base in cls.__mro__[1:] if base.__module__.startswith("irl.")]
+    texts = [inspect.cleandoc(base.__doc__ or "") for base in ours]
+    summary, mark, examples = inspect.cleandoc(cls.__doc__ or "").partition("Examples\n")
+    for title in ("Parameters", "Attributes"):
+        head = f"{title}\n{'-' * len(title)}\n"
+        entries = [text.partition(head)[2].partition("\n\n")[0] for text in texts]
+        summary += head + "\n".join(filter(None, entries)) + "\n\n"
+    cls.__doc__ = summary + mark + examples
+    return cls
+
+
 @parameters
 class LinearModel(BaseEstimator):  # type: ignore[misc]
+    """
+    Parameters
+    ----------
+    scaling : {"irl", "static"} or array-like, default="irl"
+        The scale of each feature's penalty. "irl" is the column's standard deviation, with rows
+        weighted by the loss's curvature at the solution. "static" is its plain standard deviation,
+        which gives the lasso of glmnet. An array fixes the scales.
+    l1_ratio : float, default=1.0
+        The lasso's share of the penalty, from 0 (ridge) to 1. glmnet calls it `alpha`.
+    penalty_factor : array-like, dict or Series, optional
+        A multiplier of the penalty for each column or each group, rescaled to average 1. With 0 a
+        feature always stays, and with inf it is left out. A dict or a Series is matched by name.
+    feature_groups : array-like, dict or Series, optional
+        A label for each column. Columns with the same label are selected together or not at all.
+        Groups, and so categorical columns, cannot be used with more than two classes, bounds, an
+        array as `scaling`, or `fit_intercept=False`.
+    lower_bounds, upper_bounds : float, array-like, dict or Series, optional
+        Limits on the coefficients, in X's own units. They must allow 0.
+    fit_intercept : bool, default=True
+        False holds the intercept at 0. It is never penalised.
+    tol : float, default=1e-3
+        The bound on the certificate: the largest violation of the optimality conditions, over λ.
+    max_iter : int, optional
+        The most Newton steps at one λ. By default that of `fit_path`.
+    n_threads : int, default=1
+        Threads for a large problem; −1 uses every core.
+    random_state : int, RandomState or None, default=0
+        Shuffles the folds when `cv` is a number, and draws the permutations of a calibrated λ.
+
+    Attributes
+    ----------
+    coef_names_ : ndarray of shape (n_coefs,)
+        The name of each coefficient. A categorical column has one for each level, as in
+        "month=may", and its coefficients average 0 over the training rows.
+    support_ : ndarray of bool, of shape (n_features_in_,)
+        Which columns of X were selected.
+    lambda_ : float
+        The model's λ.
+    kkt_ : float
+        The certificate of the path at `lambda_`.
+    path_ : LassoPath
+        The path on all rows. For a model at one λ, a coarse path that ends there.
+    n_iter_ : int
+        The Newton steps of that path.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        Their names, if they are all text. Predictions need the same columns in the same order.
+    """
+
     _: KW_ONLY
     scaling: str | ArrayLike = "irl"
     l1_ratio: float = 1.0
@@ -188,6 +252,17 @@ class LinearModel(BaseEstimator):  # type: ignore[misc]
 
 
 class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
+    """
+    Attributes
+    ----------
+    classes_ : ndarray
+        The labels, sorted.
+    coef_ : ndarray of shape (1, n_coefs) or (n_classes, n_coefs)
+        In X's own units. With two classes, the change in the log odds of `classes_[1]`.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The linear predictor of a row of zeros.
+    """
+
     family = "logistic"  # or the multinomial, for more than two classes
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
@@ -208,7 +283,7 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
         return np.asarray(self.classes_[likeliest])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """Accuracy."""
+        """The share of rows whose class is predicted rightly."""
         predicted = self.predict(X, offset)
         y = checked_outcome(y, len(predicted))
         _check_labels(y, self.classes_)
@@ -247,6 +322,24 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
 
 @parameters
 class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
+    """
+    Parameters
+    ----------
+    family : str or family, default="poisson"
+        "poisson" or `NegativeBinomial(theta)` for counts, and "negative_binomial" to estimate θ
+        too; "gamma" for positive amounts, and `Tweedie(power)` for amounts that may be 0;
+        "gaussian" for least squares; "logistic" for proportions, with the trials as weights.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_coefs,)
+        In X's own units.
+    intercept_ : float
+        The linear predictor of a row of zeros.
+    theta_ : float
+        The negative binomial's θ. An estimate lies from 1e-4 to 1e6, which is as good as Poisson.
+    """
+
     _: KW_ONLY
     family: str | Family = "poisson"
 

@@ -58,7 +58,7 @@ def make_splits(model: Any, rows: Observations, family: Family, groups: Any) -> 
     return strata.trainable(splits)
 
 
-def default_folds(family: Any, y: Any, sample_weight: Any = None) -> Indices:
+def default_folds(family: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Indices:
     """Each row's fold in a CV estimator at its defaults, from 0; −1 for a row of weight 0.
 
     y holds numbers: class numbers for classes, and for Cox the table of `check_survival`.
@@ -68,7 +68,7 @@ def default_folds(family: Any, y: Any, sample_weight: Any = None) -> Indices:
     has_classes = family.has_classes and not (y % 1).any()
     strata = _Strata(np.arange(int(y.max()) + 1) if has_classes else None, rows, family)
     numbers = np.full(len(y), -1, dtype=np.intp)
-    for number, (_, test) in enumerate(_shuffled(5, strata, rows.sample_weight > 0, None, 0)):
+    for number, (_, test) in enumerate(_shuffled(5, strata, rows.sample_weight > 0, groups, 0)):
         numbers[test] = number
     return numbers
 
@@ -79,7 +79,7 @@ class _Strata:
     def __init__(self, classes: Any, rows: Observations, family: Family) -> None:
         self.classes, self.rows, self.family = classes, rows, family
         if family.is_survival:
-            codes = rows.y[:, EVENT]
+            codes: Any = rows.y[:, EVENT]
         else:
             codes = (rows.y > 0) & family.is_nonnegative if classes is None else rows.y
         self.codes = codes.astype(np.intp)

@@ -8,7 +8,7 @@ import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
-from irl.estimators.base import Classifier, LinearModel, Regressor, parameters
+from irl.estimators.base import Classifier, LinearModel, Regressor, documented, parameters
 from irl.estimators.calibration import calibrated_lambda
 from irl.estimators.cross_validation import TURNED, CrossValidation, Stage
 from irl.estimators.dispersion import with_estimated_theta
@@ -28,6 +28,16 @@ _UNSETTLED = "the estimate of θ did not settle; the last one tried is kept"
 
 @parameters
 class _AtOneLambda(LinearModel):
+    """
+    Parameters
+    ----------
+    alpha : float or "calibrated", default=0.01
+        λ, the strength of the penalty. "calibrated" takes the λ at which, if no feature matters,
+        any is selected with the chance `level`. It needs equal weights, and is not for Cox's model.
+    level : float, default=0.05
+        That chance.
+    """
+
     alpha: float | str = 0.01
     _: KW_ONLY
     level: float = 0.05
@@ -87,6 +97,46 @@ def _walk_to(alpha: float | None, rows: Observations, options: dict[str, Any]) -
 
 @parameters
 class _CrossValidated(LinearModel):
+    """
+    Parameters
+    ----------
+    lambdas : array-like, optional
+        The values of λ to try. By default a grid from the smallest λ that selects nothing.
+    n_lambdas : int, default=100
+        The length of that grid, which is evenly spaced in log λ.
+    lambda_min_ratio : float, optional
+        Its last value over its first: by default 1e-4, or 1e-2 with fewer rows than columns.
+    early_stopping : bool, default=True
+        Whether work may be saved on values of λ that cannot be the best.
+    cv : int, array-like, splitter or list of (train, test), default=5
+        A number of shuffled folds, or a fold number for each row. A number of folds shares out
+        the classes, the events, or the zeros of a count. The number of rows leaves one out.
+    scoring : str, default="deviance"
+        Or "roc_auc" for two classes, "accuracy" for any number, "concordance" for Cox's model, and
+        "squared_error" or "absolute_error" for all but Cox's. They are defined as in glmnet.
+    rule : {"min", "1se"}, default="min"
+        Keep the λ of the best score, or the largest λ within one standard error of it.
+    second_stage : {"adaptive", "relaxed"}, optional
+        Refit the selected features, for a smaller model: with penalties that fall as the first
+        coefficients grow, or as a blend of the lasso and a refit with next to no penalty.
+    n_jobs : int, optional
+        Threads that fit folds at once; −1 uses every core. The larger of it and `n_threads` counts.
+
+    Attributes
+    ----------
+    lambdas_, cv_mean_, cv_se_ : ndarray of shape (n_lambdas,)
+        The grid, the mean held-out score at each λ, and its standard error.
+    lambda_min_, lambda_1se_ : float
+        What each rule picks.
+    stopped_early_ : bool
+        Whether the first stage ended before its grid did.
+    first_lambda_, power_, penalty_factor_
+        Adaptive stage: the first stage's λ, the chosen power, and the factors that it gave.
+        `path_` is then the second stage's, unless that scored clearly worse and `power_` is 0.
+    blend_ : float
+        Relaxed stage: the lasso's share of `coef_`. A blend has no certificate of its own.
+    """
+
     _: KW_ONLY
     lambdas: ArrayLike | None = None
     n_lambdas: int = 100
@@ -197,48 +247,96 @@ def _check_choice(name: str, value: Any, *choices: Any) -> None:
         raise ValueError(f"{name} must be {', '.join(others)} or {last}, not {value!r}")
 
 
+@documented
 class IRLClassifier(_AtOneLambda, Classifier):
-    """Logistic or multinomial regression, with the Iteratively Rescaled Lasso at λ = `alpha`.
+    """Logistic or multinomial regression, with the Iteratively Rescaled Lasso at one λ.
 
-    `alpha="calibrated"` is the λ at which, with no signal, any feature is selected with the chance
-    `level`; `random_state` draws the permutations that find it. The other parameters are those of
-    `irl.fit_path`. Fitting gives `classes_`, `coef_` and `intercept_` with one row for two classes
-    and one each for more, `lambda_`, the certificate `kkt_`, and `path_`, which ends at `lambda_`.
+    Features need no standardising. y may hold any labels.
+
+    Examples
+    --------
+    >>> import irl
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> model = irl.IRLClassifier(alpha=0.1).fit(X, y)
+    >>> model.score(X, y) > 0.95
+    True
     """
 
 
+@documented
 @parameters
 class IRLRegressor(_AtOneLambda, Regressor):
-    """A model of counts, amounts or proportions at one λ, as in `IRLClassifier`.
+    """A model of counts, amounts or proportions, with the Iteratively Rescaled Lasso at one λ.
 
-    `family` is as in `irl.fit_path`, or "negative_binomial" to estimate `theta_` too. `coef_` has
-    shape (p,), and `intercept_` is a number.
+    Features need no standardising. `score` is the share of the deviance that is explained.
+
+    Examples
+    --------
+    >>> import irl
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = irl.IRLRegressor(alpha=25, family="gaussian").fit(X, y)
+    >>> X.columns[model.support_].tolist()
+    ['bmi', 's5']
     """
 
 
+@documented
 class IRLClassifierCV(_CrossValidated, Classifier):
-    """`IRLClassifier` with λ chosen by cross-validation.
+    """Logistic or multinomial regression, with λ chosen by cross-validation.
 
-    `cv` is a number of stratified folds, shuffled by `random_state`; a fold number for each row; or
-    any splitter or list of splits. `scoring` is "deviance", "roc_auc", "accuracy", "squared_error"
-    or "absolute_error", and `rule` is "min" or "1se". With `early_stopping` the default grid ends
-    once the curve has turned. `second_stage` is None, "adaptive" or "relaxed". `n_jobs` or
-    `n_threads` fits folds in parallel. Fitting also gives `lambda_min_`, `lambda_1se_`,
-    `stopped_early_`, and `cv_mean_` and `cv_se_` at each of `lambdas_`.
+    Features need no standardising. y may hold any labels. The selected features serve prediction,
+    and many may be false: `IRLSelector` says which are real.
+
+    Examples
+    --------
+    >>> import irl
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> X, y = load_breast_cancer(return_X_y=True, as_frame=True)
+    >>> model = irl.IRLClassifierCV(rule="1se").fit(X, y)
+    >>> model.predict_proba(X[:3]).shape
+    (3, 2)
     """
 
 
+@documented
 @parameters
 class IRLRegressorCV(_CrossValidated, Regressor):
-    """`IRLRegressor` with λ chosen by cross-validation, as in `IRLClassifierCV`.
+    """A model of counts, amounts or proportions, with λ chosen by cross-validation.
 
-    Unless the family is Gaussian, folds are stratified by whether the outcome is zero.
+    Features need no standardising. `score` is the share of the deviance that is explained.
+
+    Examples
+    --------
+    >>> import irl
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> round(irl.IRLRegressorCV(family="gamma").fit(X, y).score(X, y), 1)
+    0.5
     """
 
 
+@documented
 @parameters
 class IRLCox(_AtOneLambda, SurvivalModel):
-    """Cox's model at one λ."""
+    """Cox's proportional hazards model, with the Iteratively Rescaled Lasso at one λ.
+
+    `predict` gives risk scores, `predict_survival` survival curves, and `score` the concordance.
+
+    Examples
+    --------
+    >>> import irl
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 5))
+    >>> time = rng.exponential(np.exp(-X[:, 0]))
+    >>> model = irl.IRLCox(alpha=0.2).fit(X, (np.minimum(time, 2), time < 2))
+    >>> model.coef_names_[model.coef_ > 0].tolist()
+    ['x0']
+    >>> model.predict_survival(X[:3], times=[0.5, 1]).shape
+    (3, 2)
+    """
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None, strata: Any = None
@@ -262,9 +360,25 @@ class IRLCox(_AtOneLambda, SurvivalModel):
         return self._fit(self._stratified(rows, strata), options)._keep_baselines(rows)
 
 
+@documented
 @parameters
 class IRLCoxCV(_CrossValidated, SurvivalModel):
-    """`IRLCox` with λ chosen by cross-validation."""
+    """Cox's proportional hazards model, with λ chosen by cross-validation.
+
+    A fold's deviance is that of all rows less that of its training rows, as in cv.glmnet.
+    `predict` gives risk scores, `predict_survival` survival curves, and `score` the concordance.
+
+    Examples
+    --------
+    >>> import irl
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 5))
+    >>> time = rng.exponential(np.exp(-X[:, 0]))
+    >>> y = np.minimum(time, 2), time < 2
+    >>> irl.IRLCoxCV().fit(X, y).score(X, y) > 0.7
+    True
+    """
 
     def fit(
         self,

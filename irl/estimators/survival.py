@@ -20,6 +20,26 @@ from irl.stages.candidate import used_columns
 
 @parameters
 class SurvivalModel(LinearModel):
+    """
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}, default="efron"
+        The rule for events at the same time: see `Cox`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_coefs,)
+        Logarithms of hazard ratios, in X's own units.
+    intercept_ : float
+        Always 0: the baseline hazard takes its place, whatever `fit_intercept` says.
+    event_times_ : ndarray
+        The distinct times of the training rows' events.
+    strata_ : list or None
+        The labels of the strata, in order of appearance.
+    baselines_ : list of named tuples (times, cumulative_hazard, centre)
+        For each stratum, the cumulative hazard of a row whose risk score is `centre`.
+    """
+
     _: KW_ONLY
     ties: str = "efron"
 
@@ -123,7 +143,9 @@ class SurvivalModel(LinearModel):
         link += 0 if rows.offset is None else rows.offset
         sets = self.family.risk_sets(rows.y, rows.sample_weight)
         # Plain tuples, so that a pickle names no class of ours but the estimator and its path.
-        self._baselines = list(map(tuple, sets.baselines(link, len(self.strata_ or [0]))))
+        self._baselines: list[Any] = list(
+            map(tuple, sets.baselines(link, len(self.strata_ or [0])))
+        )
         self.event_times_ = np.unique(sets.times)
         return self
 

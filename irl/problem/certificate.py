@@ -191,7 +191,27 @@ def static_scales(inputs: Inputs) -> tuple[Floats, Floats]:
 def column_scales(
     X: Any, row_weights: Floats, rounding: Floats | None = None
 ) -> tuple[Floats, Floats]:
-    """Return c_j = Σ w x / Σ w and η_j = √Σ w (x − c_j)². A constant column gets exactly 0."""
+    """Return each column's weighted centre c = Σ w x / Σ w, and its scale η = √Σ w (x − c)².
+
+    Parameters
+    ----------
+    X : array, data frame or sparse matrix of shape (n, p)
+        The features.
+    row_weights : ndarray of shape (n,)
+        w. If they sum to 1, η is the standard deviation.
+    rounding : ndarray, optional
+        A column that varies by at most this share of its mean is constant, and its η is exactly 0.
+        By default it follows from the column's type.
+
+    Returns
+    -------
+    centres, scales : ndarray of shape (p,)
+
+    Examples
+    --------
+    >>> column_scales([[1, 7], [3, 7]], np.array([0.5, 0.5]))
+    (array([2., 7.]), array([1., 0.]))
+    """
     rounding = rounding_of(X) if rounding is None else rounding
     X, weights, total = check_matrix(X), row_weights[None], row_weights.sum()
     mean = column_moments(X, weights, weights, False)[0][0] / total

@@ -225,7 +225,19 @@ class Gamma(_LogLink):
 
 @dataclass(frozen=True)
 class NegativeBinomial(_LogLink):
-    """Counts with a log link and the variance μ + μ²/θ."""
+    """The family of counts that spread more than Poisson's: a log link, and the variance μ + μ²/θ.
+
+    Parameters
+    ----------
+    theta : float
+        θ, which is positive. The regressors estimate it if given `family="negative_binomial"`.
+
+    Examples
+    --------
+    >>> import irl
+    >>> str(irl.NegativeBinomial(2))
+    'negative_binomial(2)'
+    """
 
     theta: float
     name, has_free_dispersion = FREE_THETA, False
@@ -245,7 +257,19 @@ class NegativeBinomial(_LogLink):
 
 @dataclass(frozen=True)
 class Tweedie(_LogLink):
-    """Amounts that may be 0, with a log link and a variance in proportion to μ^power."""
+    """The family of amounts that may be 0: a log link, and a variance in proportion to μ^power.
+
+    Parameters
+    ----------
+    power : float
+        Strictly between 1, which is the Poisson family, and 2, which is the gamma.
+
+    Examples
+    --------
+    >>> import irl
+    >>> str(irl.Tweedie(1.5))
+    'tweedie(1.5)'
+    """
 
     power: float
 
@@ -318,7 +342,22 @@ _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 
 
 def family_of(family: Any) -> Family:
-    """The family with this spelling, such as "poisson", "tweedie(1.5)" or `str` of a family."""
+    """Find a family by its spelling, to ask it for its traits, its mean or its loss.
+
+    Parameters
+    ----------
+    family : str or Family
+        Such as "poisson", "tweedie(1.5)", "cox(breslow)" or `str` of any family.
+
+    Returns
+    -------
+    Family
+
+    Examples
+    --------
+    >>> family_of("tweedie(1.5)").has_log_link
+    True
+    """
     if isinstance(family, Family):
         if not type(family).__module__.startswith(f"{__package__}."):
             _MET[str(family)] = family

@@ -10,15 +10,15 @@ _MOST_ROUNDS = 1000
 
 def null_intercepts(family: Family, y: Floats, weight: Floats, offset: Floats | None) -> Floats:
     """The intercept of least loss, or one for each class. `weight` sums to 1."""
+    shift = np.zeros(len(y)) if offset is None else offset
     if family.is_multiclass:
-        shares = np.bincount(y.astype(int), weight)
+        shares = np.bincount(y.astype(int), weight).astype(float)
         found = family.link(shares)
-        for _ in range(0 if offset is None or not np.ptp(offset) else _MOST_ROUNDS):
-            found += family.link(shares / (weight @ family.mean(found + offset)))
+        for _ in range(_MOST_ROUNDS if np.ptp(shift) else 0):  # iterative scaling
+            found += family.link(shares / (weight @ family.mean(found + shift)))
         return found
     if not family.has_intercept:
         return np.zeros(())
-    shift = np.zeros(len(y)) if offset is None else offset
 
     def slope(intercept: float) -> float:
         return float(weight @ family.residual(y, intercept + shift))

@@ -19,25 +19,69 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LassoPath:
-    """A fitted path. Every array has one entry for each λ, and λ falls."""
+    """The models that `fit_path` found, one for each λ, from the largest λ down.
+
+    Attributes
+    ----------
+    family : str
+        Its spelling, such as "logistic" or "tweedie(1.5)".
+    lambdas : ndarray of shape (n_lambdas,)
+        The penalties.
+    intercepts : ndarray of shape (n_lambdas,) or (n_lambdas, n_classes)
+        All 0 for Cox's model.
+    coefs : ndarray of shape (n_lambdas, p) or (n_lambdas, n_classes, p)
+        In X's own units.
+    kkt : ndarray of shape (n_lambdas,)
+        The certificate: the largest violation of the optimality conditions, relative to λ.
+    converged : ndarray of bool, of shape (n_lambdas,)
+        Whether the certificate is at most `tol`.
+    n_iter : ndarray of int, of shape (n_lambdas,)
+        The Newton steps taken.
+    deviance_ratio : ndarray of shape (n_lambdas,)
+        The share of the null model's deviance that is explained.
+    n_passes : float
+        The entries of X that the whole path read, over the size of X.
+    stop_reason : str
+        "completed", or why the default grid ended early.
+    classes : ndarray or None
+        The multinomial family's labels, in order.
+
+    Examples
+    --------
+    >>> import irl
+    >>> path = irl.fit_path([[-1], [1]], [-1, 1], "gaussian", lambdas=[1, 0.5])
+    >>> path.predict([[2]]).round(2)
+    array([[0., 1.]])
+    """
 
     family: str
     lambdas: Floats
     intercepts: Floats
-    coefs: Floats  # (n_lambdas, p), or (n_lambdas, classes, p), in X's own units
-    kkt: Floats  # the certificate
-    converged: NDArray[np.bool_]  # kkt ≤ tol
-    n_iter: NDArray[np.int64]  # Newton steps
-    deviance_ratio: Floats  # share of the null model's deviance that is explained
-    n_passes: float  # entries of X read over the whole path, in units of X
-    stop_reason: str  # "completed", or why the default grid ended early
-    classes: NDArray[Any] | None = None  # the multinomial family's labels, in order
+    coefs: Floats
+    kkt: Floats
+    converged: NDArray[np.bool_]
+    n_iter: NDArray[np.int64]
+    deviance_ratio: Floats
+    n_passes: float
+    stop_reason: str
+    classes: NDArray[Any] | None = None
     _signature: Signature = Signature()  # noqa: RUF009
 
     def predict(self, X: Any, offset: ArrayLike | None = None, *, link: bool = False) -> Floats:
-        """Return the mean, or with `link` the linear predictor.
+        """Predict at every λ: the mean, or for Cox's model the relative hazard.
 
-        Its shape is (rows, n_lambdas), or (rows, classes, n_lambdas) for the multinomial family.
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            With the columns of the fit, in the same order.
+        offset : array-like of shape (n,) or (n, n_classes), optional
+            Needed if the path was fitted with one.
+        link : bool, default=False
+            Return the linear predictor instead.
+
+        Returns
+        -------
+        ndarray of shape (n, n_lambdas), or (n, n_classes, n_lambdas) for the multinomial family
         """
         self._signature.check(X, offset)
         X, p = check_matrix(X), self.coefs.shape[-1]

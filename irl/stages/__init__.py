@@ -16,9 +16,30 @@ if TYPE_CHECKING:
 def second_stage(name: str, first: "LassoPath", point: int, **arguments: Any) -> list[Candidate]:
     """Return one path for each setting of a second stage; held-out rows must choose among them.
 
-    `first` is the path that `irl.fit_path(**arguments)` gave; name X and y too. "adaptive" weights
-    each penalty by the coefficient at `point`, for three powers. "relaxed" blends every point up
-    to `point` with its refit, in five shares.
+    Parameters
+    ----------
+    name : {"adaptive", "relaxed"}
+        "adaptive" weights each penalty by the coefficient at `point`, for three powers. "relaxed"
+        blends every point up to `point` with its refit, in five shares.
+    first : LassoPath
+        What `irl.fit_path(**arguments)` returned.
+    point : int
+        A place on that path.
+    **arguments
+        Those of that call, with X and y by name too.
+
+    Returns
+    -------
+    list of Candidate
+        Each has its `setting`, and the `lambdas`, `intercepts` and `coefs` of its path.
+
+    Examples
+    --------
+    >>> import irl
+    >>> given = {"X": [[0], [1], [2], [4]], "y": [0, 2, 1, 5], "family": "gaussian"}
+    >>> paths = second_stage("relaxed", irl.fit_path(**given), 10, **given)
+    >>> [path.setting for path in paths]
+    [1.0, 0.75, 0.5, 0.25, 0.0]
     """
     from irl.stages import adaptive, relaxed  # numba and SciPy are slow to import
 

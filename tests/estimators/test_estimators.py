@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -219,3 +220,11 @@ def test_a_missing_label_is_no_class(missing):
     for given in (labels, list(labels), pd.Series(labels, dtype="category")):
         with pytest.raises(ValueError, match=r"missing.*row 7"):
             IRLClassifier().fit(X, given)
+
+
+@pytest.mark.parametrize("name", irl.estimators.__all__)
+def test_the_docstring_has_every_parameter(name):
+    estimator = getattr(irl, name)
+    section = estimator.__doc__.split("Parameters\n")[1].split("Attributes\n")[0]
+    described = ", ".join(re.findall(r"^(\w.*) : ", section, re.MULTILINE)).split(", ")
+    assert sorted(described) == sorted(estimator().get_params())

@@ -109,8 +109,8 @@ class _Blas:
 def _counts_by_thread(library: Any) -> bool:
     if not hasattr(threadpoolctl.OpenBLASController, "clear_controlling_thread"):
         return False  # before 3.8, threadpoolctl sets every count for the process
-    is_openblas = library.internal_api == "openblas"
-    return library.internal_api == "mkl" or (is_openblas and library.threading_layer == "openmp")
+    kind: str = library.internal_api
+    return kind == "mkl" or (kind == "openblas" and library.threading_layer == "openmp")
 
 
 def _set_threads(library: Any, count: int) -> None:
