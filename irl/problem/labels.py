@@ -76,7 +76,10 @@ def matched(name: str, keys: Any, labels: Sequence[Any], may_omit: bool) -> list
         key == label or key not in known for key, label in zip(own, wanted, strict=True)
     ):
         return None
-    if getattr(keys, "step", None) == 1 and keys.start == 0:  # pandas' default: no labels at all
+    is_default = getattr(keys, "step", None) == 1 and keys.start == 0  # pandas' 0, 1, 2, ...
+    # Two lists of numbers overlap by accident, as when one counts from 0 and the other from 1.
+    is_accident = len(own) == len(wanted) and known != set(own) and all(map(str.isdecimal, own))
+    if is_default or is_accident:
         if known == set(own):
             warn(
                 f"{name} has the default index 0, 1, 2, ..., so it is read by position, though "

@@ -54,6 +54,7 @@ def lower_bounds(given, columns="abc"):
         ({"a": -1, "b": -2}, "aab", [-1, -1, -2]),
         # These have nothing to match, or say nothing against the order.
         (pd.Series([-1, -2, -3]), [1, 2, 3], [-1, -2, -3]),
+        (pd.Series([-1, -2, -3], [1, 2, 3]), [0, 1, 2], [-1, -2, -3]),
         (pd.Series([-1, -2, -3], list("cba")), None, [-1, -2, -3]),
         (pd.Series([-1, -2, -3], list("xyz")), "abc", [-1, -2, -3]),
         (pd.Series([-1, -2, -3], list("aBc")), "abc", [-1, -2, -3]),
