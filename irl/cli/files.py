@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -133,8 +134,8 @@ def select(
     file: File,
     out: Out = Path("irl-select"),
     *,
-    sifting: Sifting,
     roles: Roles,
+    sifting: Sifting,
     reading: ReadOptions,
 ) -> None:
     """Say which features of your file are real, at a stated false discovery rate.
@@ -158,9 +159,7 @@ def select(
         from irl.files.selecting import select_data
 
         with _compiling_announced(), Progress() as shown:
-            summary = select_data(
-                data, sifting, lambda done: shown.progress(int(100 * done), 100, "the search")
-            )
+            summary = select_data(data, sifting, partial(shown.share, "Searching"))
     from irl.report import discoveries
     from irl.report.page.render import write_document
 

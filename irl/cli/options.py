@@ -10,6 +10,8 @@ import typer
 
 from irl.files.options import flag
 
+_METAVARS: dict[Any, str] = {int: "N", float: "NUMBER"}
+
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it: with an option for each field of its dataclass arguments."""
@@ -33,7 +35,8 @@ def _option(field: "dataclasses.Field[Any]") -> inspect.Parameter:
     if default == ():
         kind, default = list[str] | None, None
     flags = [flag(field.name)] if kind is bool else []  # no --no-... for what is off by default
-    annotation = Annotated[kind, typer.Option(*flags, **field.metadata)]  # type: ignore[valid-type]
+    settings = {**field.metadata, "metavar": field.metadata["metavar"] or _METAVARS.get(kind)}
+    annotation = Annotated[kind, typer.Option(*flags, **settings)]  # type: ignore[valid-type]
     by_name = inspect.Parameter.KEYWORD_ONLY
     return inspect.Parameter(field.name, by_name, default=default, annotation=annotation)
 

@@ -51,10 +51,25 @@ class Progress:
 
     def progress(self, done: int, total: int, setting: str) -> None:
         self._setting = printable(setting) or self._setting
+        if self._is_line_due(done, total):
+            self.note(f"{done}/{total} after {self._seconds():.0f} s; at {self._setting}")
+
+    def share(self, work: str, done: float) -> None:
+        """For work that is not counted in fits: `done` runs from 0 to 1."""
+        self._setting = work
+        if self._is_line_due(int(100 * done), 100):
+            self.note(f"{work}: {done:.0%} done after {self._seconds():.0f} s...")
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def _is_line_due(self, done: int, total: int) -> bool:
+        """Move the bar, and say whether it is time for a line in its place."""
         self._bar.update(self._task, completed=done, total=total, description=self._setting)
         now, state = time.monotonic(), (done, self._setting)
         has_moved = state != self._last_state
         pause = _SECONDS_BETWEEN_LINES if has_moved else _SECONDS_BETWEEN_EQUAL_LINES
-        if self._bar.disable and now - self._last_line >= pause:
-            self._last_line, self._last_state = now, state
-            self.note(f"{done}/{total} after {now - self._started:.0f} s; at {self._setting}")
+        if not self._bar.disable or now - self._last_line < pause:
+            return False
+        self._last_line, self._last_state = now, state
+        return True

@@ -89,15 +89,15 @@ class FeatureMatrix:
         hint = hint or suggestion(name, [*self.names, *self.wholes])
         raise InputError(f"{option}: there is no feature {quoted(name)}.{hint}")
 
-    def kept(self, lists: tuple[str, ...], *, whole: bool) -> list[int]:
+    def kept(self, lists: tuple[str, ...], *, whole: bool, flags: bool = False) -> list[int]:
         """The features that --keep names. Commas separate names, unless they are part of one."""
         names = [
             n.strip() for text in lists for n in ([text] if self.has(text) else text.split(","))
         ]
         places = {place for name in names if name for place in self.find(name, "--keep")}
-        # A number is only adjusted for in full together with the flag of its missing values.
-        flags = [f"{self.names[place]} (missing)" for place in places]
-        places |= {self._places[name][0] for name in flags if self.has(name)}
+        if flags:  # of their missing values
+            gaps = [f"{self.names[place]} (missing)" for place in places]
+            places |= {self._places[name][0] for name in gaps if self.has(name)}
         if whole:
             places = {at for place in places for at in self._places[self.wholes[place]]}
         if len(places) == len(self.names):

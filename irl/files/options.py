@@ -101,21 +101,6 @@ class Roles:
     exposure: str | None = _option(
         None, "The time or size behind each count or amount. Its logarithm is the offset.", "COLUMN"
     )
-    group: str | None = _option(
-        None, "For repeated measurements: rows that share a value stay together.", "COLUMN"
-    )
-    drop: tuple[str, ...] = _option(
-        (), "Columns to leave out, such as any that give the outcome away.", "A,B"
-    )
-    numeric: tuple[str, ...] = _option((), "Columns to use as numbers, however they look.", "A,B")
-    categorical: tuple[str, ...] = _option(
-        (), "Columns to use as categories, such as numeric codes.", "A,B"
-    )
-    keep_case: bool = _option(False, "Keep levels such as 'AA' and 'Aa' apart.")
-    max_levels: int = _option(1_000, "The most levels of a category; the rarest are pooled.", min=2)
-    max_features: int = _option(
-        1_000_000, "Refuse more features than this, or a larger LIBSVM index.", min=1
-    )
     offset: str | None = _option(None, "Added to the linear predictor as it stands.", "COLUMN")
     time: str | None = _option(
         None, "For survival data: the time of the event, or of the end of follow-up.", "COLUMN"
@@ -132,6 +117,21 @@ class Roles:
     )
     strata: str | None = _option(
         None, "For survival data: each of its values has its own baseline hazard.", "COLUMN"
+    )
+    group: str | None = _option(
+        None, "For repeated measurements: rows that share a value stay together.", "COLUMN"
+    )
+    drop: tuple[str, ...] = _option(
+        (), "Columns to leave out, such as any that give the outcome away.", "A,B"
+    )
+    numeric: tuple[str, ...] = _option((), "Columns to use as numbers, however they look.", "A,B")
+    categorical: tuple[str, ...] = _option(
+        (), "Columns to use as categories, such as numeric codes.", "A,B"
+    )
+    keep_case: bool = _option(False, "Keep levels such as 'AA' and 'Aa' apart.")
+    max_levels: int = _option(1_000, "The most levels of a category; the rarest are pooled.", min=2)
+    max_features: int = _option(
+        1_000_000, "Refuse more features than this, or a larger LIBSVM index.", min=1
     )
 
     def __post_init__(self) -> None:

@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     names: list[str]  # of features or categories, the likeliest first
     probability: float  # that one of them is real
     sign: int  # 0 for a category
-    effect: float  # of one unit of the likeliest; for a category, from its lowest level to highest
+    effect: float  # of one unit of the likeliest; for a category, its levels' largest gap
     spread: float  # the likeliest's standard deviation; NaN for a category
 
 
@@ -65,7 +65,7 @@ def select_data(
         )
     data.require_rows(_LEAST_ROWS, "A selection", "With fewer, nothing can be found.")
     matrix = FeatureMatrix.of(data)
-    kept, wholes = matrix.kept(sifting.keep, whole=True), matrix.wholes
+    kept, wholes = matrix.kept(sifting.keep, whole=True, flags=True), matrix.wholes
     selector = irl.IRLSelector(
         sifting.fdr,
         family=data.target.family,

@@ -64,7 +64,7 @@ def findings(selection: SelectionSummary) -> list[str]:
     )
     if selection.findings:
         false = sum(1 - found.probability for found in selection.findings)
-        sentences = [f"Of these, the model expects {false:.2f} to be false."]
+        sentences = [f"The model expects {false:.2f} of the discoveries to be false."]
     else:
         sentences = [
             "That is a proper answer: these rows do not single out any feature. It does not show "
@@ -86,7 +86,7 @@ def key(selection: SelectionSummary) -> str:
         "The probability is that of holding a real feature.": True,
         f"An effect is the change in {outcome} for one unit, refitted without a penalty; SD is the "
         "feature's standard deviation. Selection inflates weak effects.": True,
-        "A category's effect runs from its lowest level to its highest.": any(
+        "A category's effect is the largest gap between two of its levels.": any(
             not one.sign for one in found
         ),
         "The data cannot tell apart features that are joined by 'or'; the effect is that of the "

@@ -28,7 +28,7 @@ def build(fit: FitSummary) -> Document:
     )
     certificate = words.certificate(float(fit.estimator.path_.kkt.max()))
     caption = (
-        f"The dashed line is the chosen λ. The worst certificate on the path is {certificate}."
+        f"The path's certificate, its largest violation of optimality over λ, is {certificate}."
     )
     if _is_cross_validated(fit):
         caption += (

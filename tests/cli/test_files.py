@@ -291,8 +291,10 @@ def test_the_whole_grid_goes_past_a_fit_that_explains_almost_all(run):
     np.testing.assert_allclose(coefficients()[1:], [100, 2, -2], atol=0.1)
 
 
-def test_select_finds_the_examples_true_features_and_fit_points_to_it(run):
-    printed = run("select", CUSTOMERS, "--target", "cancelled", "--fdr", "0.05").out
+def test_select_finds_the_examples_true_features_and_fit_points_to_it(run, monkeypatch):
+    monkeypatch.setattr("irl.cli.terminal._SECONDS_BETWEEN_LINES", 0)
+    printed, progress = run("select", CUSTOMERS, "--target", "cancelled", "--fdr", "0.05")
+    assert "Searching: 100% done" in progress
     found = pd.read_csv("irl-select/discoveries.csv", index_col="feature")["sign"]
     signs = {"months": -1, "hours_used": -1, "support_calls": 1, "auto_pay=yes": -1}
     assert found.drop(["plan", "monthly_fee"], errors="ignore").to_dict() == signs

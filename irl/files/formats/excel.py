@@ -62,6 +62,7 @@ class _Cells:
         if not isinstance(cell.value, str) or "_x" not in cell.value or self.verbatim:
             return cell.value
         text = ESCAPED.sub(lambda found: chr(int(found[1], 16)), cell.value)
+        text = text.replace("_x000D_", "\r")  # escaped twice, by a program that did not undo it
         return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
     def declared(self, table: DataTable, place: int) -> Declared:

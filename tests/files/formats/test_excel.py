@@ -29,6 +29,7 @@ def levels(data):
     "values, expected",
     [
         (["north", "south", "north\r\n", "no\x0brth"], ["no rth", "north", "south"]),
+        (["north_x000D_\n", "north", "south"], ["north", "south"]),
         (["a_x0041_", "b"], ["a_x0041_", "b"]),
         (["02139", "94110", "NA"], ["02139", "94110", ""]),
         ([True, False], ["False", "True"]),
