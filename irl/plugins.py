@@ -28,17 +28,14 @@ variant has its own search for a tolerance, and the fastest counts. With
 from irl.contract.decoys import add_decoys
 from irl.contract.folds import fold_numbers
 from irl.contract.grids import scaled_grid
+from irl.contract.loaded import Dataset, Method, Plugin
 from irl.contract.loading import load_dataset, load_method
 from irl.contract.posing import make_problem
 from irl.contract.scoring import score
 from irl.contract.types import (
-    Dataset,
     Draw,
-    Family,
     Fit,
     Floats,
-    Method,
-    Plugin,
     Problem,
     Sample,
     Traits,
@@ -46,6 +43,7 @@ from irl.contract.types import (
     outcome_of,
     row_weights,
 )
+from irl.contract.types import FamilyName as Family
 from irl.problem.certificate import column_scales
 from irl.problem.families import family_of
 from irl.stages import second_stage

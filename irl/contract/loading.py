@@ -9,10 +9,11 @@ from types import ModuleType, SimpleNamespace
 from typing import Any, get_args, get_type_hints
 
 from irl.contract.errors import RError, StudyError, describe, unknown
+from irl.contract.loaded import Dataset, Method
 from irl.contract.r.script import RMethod, Script
 from irl.contract.source import Source, locate
 from irl.contract.staging import COPY_PREFIX, import_users
-from irl.contract.types import Dataset, Method, Traits, Unavailable
+from irl.contract.types import Traits, Unavailable
 
 _SCRIPTS: dict[Source, Script] = {}
 

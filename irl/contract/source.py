@@ -1,6 +1,7 @@
 """Find a method's or a data set's code, without running any: by name, or by a user's path."""
 
 import ast
+import hashlib
 import os
 import sys
 from functools import cache
@@ -107,6 +108,11 @@ def imported_names(code: bytes, package: str = "") -> tuple[str, ...]:
         elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "irl":
             names.add(f"irl.{node.attr}")
     return tuple(sorted(names))
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def with_parents(name: str) -> list[str]:

@@ -1,21 +1,17 @@
 """What passes between the harness and its plug-ins. `irl.plugins` is the public face."""
 
-import re
-import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from importlib import metadata
-from importlib.util import find_spec
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from irl.problem.families import Floats as Floats
 from irl.problem.families import family_of
 from irl.problem.survival import check_survival
 
 # A family's spelling. The last two are examples: their parameter is free.
-Family = Annotated[
+FamilyName = Annotated[
     str,
     "logistic",
     "poisson",
@@ -25,7 +21,6 @@ Family = Annotated[
     "negative_binomial(2)",
     "tweedie(1.5)",
 ]
-Floats = NDArray[np.float64]
 
 
 class Unavailable(Exception):
@@ -53,7 +48,7 @@ class Sample:
 class Draw:
     """One replication of a data set. Without held-out rows it can be timed but not scored."""
 
-    family: Family
+    family: FamilyName
     train: Sample
     validation: Sample | None = None
     test: Sample | None = None
@@ -68,7 +63,7 @@ class Draw:
 class Problem:
     """What a method is given. It never sees the test rows or the true coefficients."""
 
-    family: Family
+    family: FamilyName
     train: Sample
     # The static problem's grid, falling. A method with another penalty makes its own grid of the
     # same length and the same ratio of last to first.
@@ -136,88 +131,12 @@ class Traits(NamedTuple):
     label: str = ""
 
 
-@dataclass(frozen=True)
-class Plugin:
-    """What methods and data sets have in common, once loaded."""
-
-    name: str
-    description: str
-    requires: dict[str, str]
-    extra: str | None
-
-    def missing(self) -> str | None:
-        """Say what must be installed first, and how; None if nothing."""
-        absent = [
-            wanted
-            for name, wanted in self.requires.items()
-            if find_spec(name.partition(".")[0]) is None
-            or is_older(installed_version(wanted), wanted)
-        ]
-        if not absent:
-            return None
-        target = (
-            f'"irl-lasso[{self.extra}]"' if self.extra else shlex.join(absent).replace("'", '"')
-        )
-        return f"needs {', '.join(absent)}: pip install {target}"
-
-
-@dataclass(frozen=True)
-class Method(Plugin):
-    """A loaded method, with the optional steps filled in."""
-
-    prepare: Callable[[Problem], Any]
-    run: Callable[[Any], Any]
-    read: Callable[[Any, Any], Fit]
-    tolerances: tuple[float, ...]
-    variants: tuple[str, ...] = ()
-    files: tuple[str, ...] = ()
-    defaults_only: bool = False  # TOLERANCES is None
-    traits: Traits = field(default_factory=Traits)
-
-    def fit(self, problem: Problem) -> Fit:
-        """Prepare, run and read."""
-        state = self.prepare(problem)
-        return self.read(state, self.run(state))
-
-
-@dataclass(frozen=True)
-class Dataset(Plugin):
-    """A loaded data set."""
-
-    draw: Callable[..., Draw]
-    files: tuple[str, ...]
-
-
-def distribution_of(requirement: str) -> str:
-    """The name in "scikit-learn>=1.10"."""
-    return requirement.partition(">=")[0].strip()
-
-
-def installed_version(requirement: str) -> str | None:
-    try:
-        return metadata.version(distribution_of(requirement))
-    except metadata.PackageNotFoundError:
-        return None
-
-
-def is_older(present: str | None, requirement: str) -> bool:
-    """By release numbers alone: a release candidate counts as its release."""
-    least = requirement.partition(">=")[2]
-    if not least or present is None:
-        return False
-    have, need = (
-        [*map(int, re.findall(r"\d+", re.split(r"[^-\d. ]", text)[0])), 0, 0, 0][:4]
-        for text in (present, least)
-    )
-    return have < need
-
-
-def class_axis(family: Family, train: Sample) -> tuple[int, ...]:
+def class_axis(family: FamilyName, train: Sample) -> tuple[int, ...]:
     """The shape of one model's intercepts: (classes,) for the multinomial family, otherwise ()."""
     return (int(train.y.max()) + 1,) if family_of(family).is_multiclass else ()
 
 
-def outcome_of(family: Family, sample: Sample) -> Floats:
+def outcome_of(family: FamilyName, sample: Sample) -> Floats:
     """y as a family's methods take it: for the Cox model, one table with the strata in it."""
     if family_of(family).is_survival:
         return check_survival(sample.y, len(sample.y), sample.strata)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from irl.contract.checksum import ROUNDING, checksum
 from irl.contract.validation import checked_draw
+from irl.harness.workers.checksum import ROUNDING, checksum
 from irl.plugins import Draw, Fit, Sample, add_decoys, score
 
 

@@ -8,10 +8,11 @@ from typing import Any
 
 from irl.contract.errors import NotInstalled, RError
 from irl.contract.folds import fold_numbers
+from irl.contract.loaded import Method, distribution_of, is_older
 from irl.contract.r import code
-from irl.contract.r.session import Session, advice_to_install
+from irl.contract.r.session import RSession, advice_to_install
 from irl.contract.r.values import fit_from_r, problem_for_r, scalar
-from irl.contract.types import Fit, Method, Problem, distribution_of, is_older
+from irl.contract.types import Fit, Problem
 
 _NUMBERS = count()
 
@@ -19,7 +20,7 @@ _NUMBERS = count()
 class Held:
     """A value that stays in R for as long as this stands for it."""
 
-    def __init__(self, session: Session, family: str, p: int) -> None:
+    def __init__(self, session: RSession, family: str, p: int) -> None:
         self.session, self.family, self.p, self.name = session, family, p, str(next(_NUMBERS))
         self.seconds, self.was_warm = 0.0, True  # of `run`, by R's own clock
         weakref.finalize(self, session.unwanted.append, self.name)
@@ -30,7 +31,7 @@ class Script:
 
     def __init__(self, files: dict[str, bytes], folder: Path) -> None:
         self._files, self._folder = files, folder
-        self._session: Session | None = None
+        self._session: RSession | None = None
         self._wants_folds = any("foldid" in code.essence(content) for content in files.values())
         self._named = sorted({name for file in files.values() for name in code.packages(file)})
         own = next(iter(files.values()))
@@ -44,10 +45,10 @@ class Script:
         except NotInstalled as error:
             self.absent = str(error)
 
-    def session(self) -> Session:
+    def session(self) -> RSession:
         """The one that is running, or else a new one."""
         if self._session is None or not self._session.is_alive:
-            session = Session()
+            session = RSession()
             try:
                 self._load(session)
             except BaseException:
@@ -56,7 +57,7 @@ class Script:
             self._session = session
         return self._session
 
-    def _load(self, session: Session) -> None:
+    def _load(self, session: RSession) -> None:
         try:
             session.ask("versions", packages=[])
         except RError as error:
@@ -91,7 +92,7 @@ class Script:
         if absent:
             raise NotInstalled(advice_to_install(absent))
 
-    def _ask(self, session: Session, step: str, **request: Any) -> Any:
+    def _ask(self, session: RSession, step: str, **request: Any) -> Any:
         try:
             return session.ask(step, **request)
         except RError as error:

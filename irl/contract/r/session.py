@@ -38,7 +38,7 @@ def advice_to_install(packages: list[str]) -> str:
     return f"needs the R package{plural} {', '.join(packages)}: in R, install.packages({listed})"
 
 
-class Session:
+class RSession:
     def __init__(self) -> None:
         if (rscript := shutil.which("Rscript")) is None:
             raise NotInstalled(_WITHOUT_R)

@@ -6,7 +6,6 @@ from itertools import combinations, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from irl.contract.checksum import ROUNDING
 from irl.contract.errors import StudyError
 from irl.contract.source import Source
 from irl.harness.results.from_records import machine_of
@@ -20,6 +19,7 @@ from irl.harness.study.plan import (
     METHOD_CAUSE,
     SETTING_CAUSE,
 )
+from irl.harness.workers.checksum import ROUNDING
 
 # What runs from before these options were made with.
 _ONCE_FIXED = {"decoys": 0, "target_fdr": 0.1, "method_seed": 0}

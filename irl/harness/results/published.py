@@ -13,7 +13,7 @@ from irl.contract.errors import StudyError
 from irl.contract.source import Source
 from irl.harness.results.runs import current_run, request_of, requested
 from irl.harness.results.store import STORE_VERSION, Store, holds_store, line_of
-from irl.harness.study.plan import Names, Plan, Stored, listed, make_plan
+from irl.harness.study.plan import EarlierRun, Names, Plan, listed, make_plan
 from irl.harness.study.schema import built_in_studies
 
 ARCHIVE = "results.jsonl.gz"
@@ -83,7 +83,7 @@ def plan_on_same_draws(folder: Path, methods: Names | None = None, **choices: An
         for s in run["settings"]
     }
     study = _for_methods(run["study"], names) | {"settings": blocks}
-    stored = Stored(shown(folder), draws)
+    stored = EarlierRun(shown(folder), draws)
     return make_plan(study, methods=methods, stored=stored, **choices)
 
 

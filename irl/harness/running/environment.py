@@ -14,7 +14,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that is to be described)
 from threadpoolctl import threadpool_info
 
 import irl
-from irl.contract.types import distribution_of, installed_version
+from irl.contract.loaded import distribution_of, installed_version
 from irl.harness.study.fingerprint import digest
 from irl.harness.study.plan import Plan
 

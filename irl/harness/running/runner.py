@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from irl.contract.errors import StudyError
+from irl.contract.source import file_digest
 from irl.harness.results.from_records import read_results
 from irl.harness.results.runs import describe_run
 from irl.harness.results.store import Record, Row, Store, ran_out_of_time, worth_retrying
@@ -16,7 +17,6 @@ from irl.harness.results.tables import Results
 from irl.harness.running.backends import DaskBackend, Finished, LocalBackend
 from irl.harness.running.environment import describe_environment, software_of
 from irl.harness.running.trial import Task
-from irl.harness.study.declared_files import file_digest
 from irl.harness.study.fingerprint import digest
 from irl.harness.study.parts import Part
 from irl.harness.study.plan import Plan, Setting
@@ -43,7 +43,7 @@ def execute(
         jobs = 1
     command = plan.command + (f" --jobs {jobs}" if jobs > 1 else "")
     command += "" if scheduler is None else " --scheduler ADDRESS"
-    run = _Run(plan, store, observer, contended=jobs > 1 or scheduler is not None)
+    run = _Execution(plan, store, observer, contended=jobs > 1 or scheduler is not None)
     backend = (
         LocalBackend(jobs, run.software, run.keep, run.announce_compilation)
         if scheduler is None
@@ -68,7 +68,7 @@ def _imports_changed(record: Record, setting: Setting, method: Part) -> list[str
     ]
 
 
-class _Run:
+class _Execution:
     def __init__(self, plan: Plan, store: Store, observer: Observer, *, contended: bool) -> None:
         self._plan, self._store, self._observer = plan, store, observer
         self._fingerprints = {

@@ -4,7 +4,6 @@ A value may be a file, a folder or a pattern such as "parts/*.csv", or a list or
 """
 
 import glob
-import hashlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from irl.contract.errors import StudyError, unknown
-from irl.contract.source import Source
+from irl.contract.source import Source, file_digest
 from irl.harness.study.fingerprint import digest
 from irl.harness.workers.describe import Description
 
@@ -73,11 +72,6 @@ def fixed_files_digest(source: Source, description: Description, folder: Path) -
             raise StudyError(f"FILES in {source.file_name}: {hint}")
         found.append(paths)
     return content_digest(found)
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 @cache

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import irl
+from irl.contract.loaded import installed_version
 from irl.contract.r import code as r_code
 from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
-from irl.contract.types import installed_version
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
 MEASUREMENT_VERSION = 3

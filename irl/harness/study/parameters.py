@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import TypeAdapter, ValidationError
 
 from irl.contract.errors import StudyError, unknown
-from irl.contract.types import Family
+from irl.contract.types import FamilyName
 from irl.harness.workers.describe import CHECKED_TYPES, Description, plain
 from irl.problem.families import family_of
 
@@ -35,11 +35,11 @@ def checked(owner: str, dataset: Description, given: Mapping[str, Any]) -> dict[
 
 
 def _typed(name: str, value: Any, hint: Any) -> Any:
-    if hint == Family:
+    if hint == FamilyName:
         try:
             return str(family_of(value))
         except ValueError as error:
-            hint = unknown(name, str(value), get_args(Family)[1:])
+            hint = unknown(name, str(value), get_args(FamilyName)[1:])
             raise StudyError(str(error) if "(" in str(value) else hint) from error
     if get_origin(hint) is Literal and value not in get_args(hint):
         raise StudyError(unknown(name, str(value), map(str, get_args(hint))))

@@ -81,7 +81,7 @@ class Plan:
     labels: list[str]  # of all the study's settings, chosen or not
 
 
-class Stored(NamedTuple):
+class EarlierRun(NamedTuple):
     """An earlier run of the study, whose draws are to be made again."""
 
     name: str  # its folder's
@@ -96,7 +96,7 @@ def make_plan(
     settings: Names | None = None,
     time_limit: float | None = None,
     command: str | None = None,
-    stored: Stored | None = None,
+    stored: EarlierRun | None = None,
 ) -> Plan:
     """Read and check a study. Its files are looked for beside it, or here if it is a mapping."""
     if isinstance(study, Mapping):
@@ -136,7 +136,9 @@ def make_plan(
     return Plan(_as_run(model, top_methods, expanded), kept, command, [s.label for s in everything])
 
 
-def _as_stored(settings: list[Setting], stored: Stored, keep_replications: bool) -> list[Setting]:
+def _as_stored(
+    settings: list[Setting], stored: EarlierRun, keep_replications: bool
+) -> list[Setting]:
     """The blocks of joined runs may overlap, so a label's first setting counts."""
     by_label = {setting.label: setting for setting in reversed(settings)}
     if absent := [label for label in stored.draws if label not in by_label]:

@@ -8,10 +8,11 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin, get_type_hint
 
 import numpy as np
 
+from irl.contract.loaded import Dataset
 from irl.contract.loading import dataset_from, method_from
 from irl.contract.r.script import RMethod
 from irl.contract.source import Source
-from irl.contract.types import Dataset, Family, Traits
+from irl.contract.types import FamilyName, Traits
 from irl.problem import families
 
 CHECKED_TYPES = (int, float, bool, str, int | None, float | None, str | None)
@@ -22,7 +23,7 @@ class Description(NamedTuple):
     missing: str | None
     files: tuple[str, ...]
     # A data set's:
-    parameters: Mapping[str, "Parameter"] = {}
+    parameters: Mapping[str, "DrawParameter"] = {}
     takes_any: bool = False  # draw() has **keywords
     # A method's:
     tolerances: tuple[float, ...] = ()
@@ -33,7 +34,7 @@ class Description(NamedTuple):
     r_versions: Mapping[str, str] = {}  # of R and its packages
 
 
-class Parameter(NamedTuple):
+class DrawParameter(NamedTuple):
     is_required: bool
     default: Any  # ... unless it names files, or a table's cell can hold it
     hint: Any  # None unless values can be checked against it
@@ -63,7 +64,7 @@ def plain(value: Any) -> Any:
     return json.loads(json.dumps(value, default=convert))
 
 
-def _parameters(dataset: Dataset) -> tuple[dict[str, Parameter], bool]:
+def _parameters(dataset: Dataset) -> tuple[dict[str, DrawParameter], bool]:
     declared = list(inspect.signature(dataset.draw).parameters.values())[1:]  # the first is rng
     try:
         hints = get_type_hints(dataset.draw, include_extras=True)
@@ -75,7 +76,7 @@ def _parameters(dataset: Dataset) -> tuple[dict[str, Parameter], bool]:
             continue
         is_required = item.default is item.empty
         is_kept = item.name in dataset.files or isinstance(item.default, str | int | float | None)
-        parameters[item.name] = Parameter(
+        parameters[item.name] = DrawParameter(
             is_required,
             default=plain(item.default) if is_kept and not is_required else ...,
             hint=_checkable(hints.get(item.name)),
@@ -87,4 +88,4 @@ def _parameters(dataset: Dataset) -> tuple[dict[str, Parameter], bool]:
 def _checkable(hint: Any) -> Any:
     if get_origin(hint) is Literal:
         return hint if {type(v) for v in get_args(hint)} <= {str, int, bool, type(None)} else None
-    return next((known for known in (*CHECKED_TYPES, Family) if known == hint), None)
+    return next((known for known in (*CHECKED_TYPES, FamilyName) if known == hint), None)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from irl.contract import scoring
-from irl.contract.checksum import checksum
 from irl.contract.decoys import add_decoys
 from irl.contract.loading import dataset_from
 from irl.contract.posing import make_problem
 from irl.contract.source import Source
 from irl.contract.types import Draw
 from irl.contract.validation import checked_draw
+from irl.harness.workers.checksum import checksum
 from irl.harness.workers.memory import megabytes
 
 Seed = tuple[int, ...]  # the setting's, the replication, and the study's method_seed if it has one

@@ -1,7 +1,6 @@
 """A worker process: makes the calls that come pickled on standard input, until its parent ends."""
 
 import faulthandler
-import hashlib
 import os
 import pickle
 import signal
@@ -19,6 +18,7 @@ from irl.contract.errors import NotInstalled, RError, StudyError
 from irl.contract.loading import describe_with_place
 from irl.contract.processes import death_with_parent
 from irl.contract.r.session import SOURCED
+from irl.contract.source import file_digest
 from irl.contract.staging import PACKAGE_PREFIX
 from irl.contract.types import Unavailable
 from irl.harness.workers.clock import CLOCK
@@ -69,12 +69,11 @@ def _note_imports(folder: Path, found: dict[str, str]) -> None:
             own = Path(file).relative_to(folder)
             is_ours = name.partition(".")[0] in ("irl", "__main__", "__mp_main__")
             if not is_ours and not {"site-packages", "__pycache__"} & set(own.parts):
-                content = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
-                found.setdefault(own.as_posix(), content)
+                found.setdefault(own.as_posix(), file_digest(Path(file)))
     for script in map(Path, SOURCED):
         with suppress(OSError, ValueError):
             name = Path(os.path.relpath(script, folder)).as_posix()
-            found.setdefault(name, hashlib.sha256(script.read_bytes()).hexdigest()[:16])
+            found.setdefault(name, file_digest(script))
 
 
 def main() -> None:

@@ -15,12 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from irl.contract.loaded import Method
 from irl.contract.loading import method_from
 from irl.contract.posing import make_problem
 from irl.contract.r.script import RMethod
-from irl.contract.r.session import Session
+from irl.contract.r.session import RSession
 from irl.contract.source import Source
-from irl.contract.types import Draw, Fit, Method, Problem, Sample, Unavailable
+from irl.contract.types import Draw, Fit, Problem, Sample, Unavailable
 from irl.contract.validation import checked_fit, shortfall
 from irl.harness.workers.clock import CLOCK
 from irl.harness.workers.judge import Seed, load, save, seed_globals
@@ -94,7 +95,7 @@ def _r_process(method: Method) -> int | None:
     return session.pid
 
 
-def _end_with(session: Session) -> None:
+def _end_with(session: RSession) -> None:
     session.say_where_it_is()
     os._exit(1)
 
