@@ -1,27 +1,44 @@
-"""The contract between the harness and its methods and data sets.
+"""Write a method or a data set for a study. Each is one file, and takes its name from the file's.
 
-A **data set** is one Python file whose docstring's first line describes it, with
+A **data set** is a Python file whose docstring's first line describes it, with::
 
     def draw(rng: numpy.random.Generator, *, <parameters with defaults>) -> Draw
 
-A **method** is one Python file whose docstring's first line describes it, with
+A **method** is a Python file whose docstring's first line describes it, with::
 
     def prepare(problem: Problem) -> state      # optional, untimed; default: the problem itself
     def run(state) -> raw                       # timed
     def read(state, raw) -> Fit                 # optional, untimed; default: raw is the Fit
 
 `run` may be called several times on one state. Either kind of file raises `Unavailable` for what
-it cannot do, imports its libraries inside its functions, and may set
+it cannot do, imports its libraries inside its functions, and may set::
 
-    REQUIRES = {"import name": "distribution name"}    # checked before use; versions are recorded
-    EXTRA = "glmnet"                                   # the extra of irl-lasso that installs them
-    TOLERANCES = (1e-7, 1e-8, ...)                     # methods: `Problem.tol`s, loosest first
-    VARIANTS = ("plain", "tuned")                      # methods: `Problem.variant`s to try
-    FILES = ("path", "table.csv")                      # parameters that name files, or files
+    REQUIRES = {"sklearn": "scikit-learn>=1.8"}  # checked before use; versions are recorded
+    EXTRA = "glmnet"                             # the extra of irl-lasso that installs them
+    FILES = ("path", "table.csv")                # parameters that name files, or files
+    TOLERANCES = (1e-7, 1e-8, ...)               # methods: values of Problem.tol, loosest first
+    VARIANTS = ("plain", "tuned")                # methods: values of Problem.variant to try
+    TRAITS = {"task": "cv", "label": "my CV"}    # methods: see Traits
 
-A study knows what FILES lists by its content, not by where it lies. Under the speed protocol each
-variant has its own search for a tolerance, and the fastest counts. With
-`TOLERANCES = None` there is no search, and the method is timed at its defaults alone.
+A study knows what FILES lists by its content, not by where it lies. When speeds are compared, each
+variant has its own search for a tolerance, and the fastest counts. With `TOLERANCES = None` there
+is no search, and the method is timed at its defaults alone.
+
+A **method in R** is a file ending in .R, whose first comment describes it. It has the same three
+functions and the same settings, with `REQUIRES <- c("glmnet")`. Its `problem` is one list with the
+fields of `Problem` and of the training `Sample`, and `foldid`. It returns a list with the fields of
+`Fit`. Positions and labels count from 1, but a multinomial `y` from 0.
+
+Examples
+--------
+Outside a study, the steps that it takes are:
+
+>>> import numpy as np
+>>> from irl import plugins
+>>> draw = plugins.load_dataset("breast_cancer").draw(np.random.default_rng(0))
+>>> fit = plugins.load_method("irl").fit(plugins.make_problem(draw, lambda_min_ratio=0.01))
+>>> plugins.score(draw, fit)["auc"] > 0.9
+True
 """
 
 # Nothing is defined here: a result's fingerprint follows each name to the module that has it.

@@ -6,7 +6,28 @@ from irl.contract.types import Floats, Problem
 
 
 def scaled_grid(problem: Problem, scaling: str | Floats) -> Floats:
-    """The problem's grid, moved to start at the λ_max of this scaling."""
+    """The problem's grid, moved to start at the λ_max of this scaling.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its penalty factors, strata and groups of features all count.
+    scaling : {"irl", "static"} or array of shape (p,)
+        The scale of each feature's penalty, as in `irl.fit_path`.
+
+    Returns
+    -------
+    ndarray
+        As long as `problem.lambdas`, with the same ratio of last to first.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from irl.plugins import Draw, Sample, make_problem, scaled_grid
+    >>> problem = make_problem(Draw("logistic", Sample(np.eye(4), np.array([0, 0, 1, 1]))))
+    >>> round(float(scaled_grid(problem, "irl")[0] / problem.lambdas[0]), 3)
+    2.0
+    """
     from irl.solver.api import lambda_grid  # numba is slow to import
 
     train = problem.train

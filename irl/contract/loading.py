@@ -3,6 +3,7 @@
 import os
 import traceback
 from collections.abc import Iterable
+from difflib import get_close_matches
 from functools import cache
 from importlib import import_module
 from types import ModuleType, SimpleNamespace
@@ -19,12 +20,46 @@ _SCRIPTS: dict[Source, Script] = {}
 
 
 def load_method(name_or_path: str | os.PathLike[str]) -> Method:
-    """Load a built-in method by its name, or a user's from a file ending in .py."""
+    """Load a method into this process, to try it outside a study.
+
+    Parameters
+    ----------
+    name_or_path : str or path
+        A built-in name, as `irl list` shows them, or a file ending in .py or .R. An R method gets
+        an R process of its own, which lasts until Python ends.
+
+    Returns
+    -------
+    Method
+
+    Examples
+    --------
+    >>> from irl.plugins import load_method
+    >>> load_method("static").name
+    'static'
+    """
     return method_from(locate("method", name_or_path))
 
 
 def load_dataset(name_or_path: str | os.PathLike[str]) -> Dataset:
-    """Load a built-in data set by its name, or a user's from a file ending in .py."""
+    """Load a data set into this process, to draw from it outside a study.
+
+    Parameters
+    ----------
+    name_or_path : str or path
+        A built-in name, as `irl list` shows them, or a file ending in .py.
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from irl.plugins import load_dataset
+    >>> load_dataset("simulation").draw(np.random.default_rng(0), n=50, p=20).train.X.shape
+    (50, 20)
+    """
     return dataset_from(locate("data set", name_or_path))
 
 
@@ -116,9 +151,12 @@ def _traits(declared: Any, source: Source) -> Traits:
     where = f"TRAITS in {source.file_name}"
     if isinstance(declared, Traits):
         declared = declared._asdict()
-    if not isinstance(declared, dict):  # the name was free before there were traits
-        return Traits()
     hints = get_type_hints(Traits)
+    names = declared if isinstance(declared, dict) else ()
+    if not source.is_r and not any(get_close_matches(str(n), hints, cutoff=0.75) for n in names):
+        return Traits()  # the name was free once, and an older plug-in may mean something else
+    if not isinstance(declared, dict):
+        raise StudyError(f'{where} must be a list with names, such as list(task = "cv").')
     for name, value in declared.items():
         if name not in hints:
             raise StudyError(f"{where}: {unknown('trait', str(name), hints)}")

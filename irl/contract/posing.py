@@ -19,7 +19,31 @@ def make_problem(
     fdr: float = 0.1,
     seed: int = 0,
 ) -> Problem:
-    """Pose the problem that every method gets. The ratio defaults to 1e-4, or 1e-2 if n < p."""
+    """Pose the problem that every method gets, as a study does.
+
+    Parameters
+    ----------
+    draw : Draw
+        The data.
+    n_lambdas : int, default=100
+        The length of the grid, which starts at the smallest λ that selects nothing.
+    lambda_min_ratio : float, optional
+        The grid's last value over its first: by default 1e-4, or 1e-2 if n < p.
+    tol, n_threads, fdr, seed
+        Passed on, as in `Problem`.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from irl.plugins import Draw, Sample, make_problem
+    >>> draw = Draw("gaussian", Sample(np.array([[-1.0], [1.0]]), np.array([0.0, 2.0])))
+    >>> make_problem(draw, n_lambdas=3, lambda_min_ratio=0.25).lambdas.round(6)
+    array([1.  , 0.5 , 0.25])
+    """
     draw = checked_draw(draw)
     train = draw.train
     offset = np.zeros(len(train.y)) if train.offset is None else train.offset

@@ -39,7 +39,25 @@ _METRICS = (
 def score(draw: Draw, fit: Fit) -> dict[str, Any]:
     """Certify a path, and judge it at the λ of least validation loss, or at the one it chose.
 
-    The keys are columns of results.csv. Those that do not apply are NaN.
+    Parameters
+    ----------
+    draw : Draw
+        The data, with the held-out rows and the truth that the method did not see.
+    fit : Fit
+        What the method returned. If it has discoveries, they are its selected features.
+
+    Returns
+    -------
+    dict
+        By the names of the columns of results.csv. Those that do not apply are NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from irl.plugins import Draw, Fit, Sample, score
+    >>> draw = Draw("gaussian", Sample(np.eye(3), np.arange(3.0)), true_coefs=np.array([0, 0, 1]))
+    >>> score(draw, Fit(discoveries=[[1, 2], [0]]))["false_share"]
+    0.5
     """
     draw = checked_draw(draw)
     scores: dict[str, Any] = dict.fromkeys(_METRICS, np.nan)

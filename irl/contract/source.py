@@ -15,6 +15,12 @@ from irl.contract.r import code as r_code
 
 Kind = Literal["method", "data set"]
 PACKAGES: dict[Kind, str] = {"method": "irl.baselines", "data set": "irl.datasets"}
+# No user's file may take these names. Other built-in ones give way, so a new one breaks no study.
+RESERVED_METHODS = (
+    *("irl", "static", "glmnet", "adelie", "glum", "skglm", "liblinear", "saga", "mcp", "pilot"),
+    *("irl_cv", "irl_cv_whole", "static_cv", "glmnet_cv", "elastic_net"),
+    *("adaptive", "adaptive_irl", "relaxed", "relaxed_irl"),
+)
 
 
 class Source(NamedTuple):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from irl.contract.types import Traits
 from irl.harness.results.runs import DRAWN, Run, current_run, request_of, requested, set_apart
+from irl.harness.results.runs import cells_of as cells_of
 from irl.harness.results.store import Row, Store
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Output, Results
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from irl.contract.loading import load_method
-from irl.contract.source import built_in
+from irl.contract.source import RESERVED_METHODS, built_in
 from irl.harness.results.store import Record, Row, Store
 from irl.harness.results.tables import COLUMNS
 from irl.harness.study.fingerprint import digest
@@ -21,12 +21,6 @@ _NEW_COLUMNS = {  # by the version that brought them
         *("decoys_selected", "decoy_discoveries", "decoy_share"),
     ),
 }
-# Results before version 3 hold no traits. In them these names can only be the built-in methods.
-_BUILT_IN_AT_VERSION_2 = (
-    *("irl", "static", "glmnet", "adelie", "glum", "skglm", "liblinear", "saga", "mcp", "pilot"),
-    *("irl_cv", "irl_cv_whole", "static_cv", "glmnet_cv", "elastic_net"),
-    *("adaptive", "adaptive_irl", "relaxed", "relaxed_irl"),
-)
 
 
 def cells_of(setting: Setting) -> Row:
@@ -78,7 +72,8 @@ def current_run(store: Store) -> Run:
 
 
 def _declared_today(name: str) -> dict[str, Any]:
-    if name not in _BUILT_IN_AT_VERSION_2 or name not in built_in("method"):
+    """Results before version 3 hold no traits, but a reserved name says whose they are."""
+    if name not in RESERVED_METHODS or name not in built_in("method"):
         return {"description": "", "traits": {}}
     method = load_method(name)
     return {"description": method.description, "traits": method.traits._asdict()}

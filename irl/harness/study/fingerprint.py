@@ -13,6 +13,7 @@ import irl
 from irl.contract.loaded import installed_version
 from irl.contract.r import code as r_code
 from irl.contract.source import PACKAGES, Source, built_in, imported_names, with_parents
+from irl.contract.types import Traits
 
 # Raise this when the harness changes how it seeds, poses, times or scores a fit.
 MEASUREMENT_VERSION = 3
@@ -130,5 +131,12 @@ def _essence(code: bytes) -> str:
         if isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef):
             node.body = node.body[1:] if ast.get_docstring(node) is not None else node.body
     if sum(getattr(node, "id", "") == "TRAITS" for node in ast.walk(tree)) == 1:  # never read
-        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("TRAITS = ")]
+        tree.body = [node for node in tree.body if not _declares_traits(node)]
     return ast.unparse(tree)
+
+
+def _declares_traits(node: ast.stmt) -> bool:
+    match node:
+        case ast.Assign([ast.Name("TRAITS")], ast.Dict(keys)):
+            return all(getattr(key, "value", None) in Traits._fields for key in keys)
+    return False

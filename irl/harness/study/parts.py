@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from irl.contract.errors import StudyError
-from irl.contract.source import Kind, Source, locate
+from irl.contract.source import RESERVED_METHODS, Kind, Source, locate
 from irl.harness.study import declared_files, fingerprint
 from irl.harness.workers.describe import Description, describe_plugin
 from irl.harness.workers.process import Worker
@@ -38,8 +38,7 @@ class Parts:
             return self._asked[asked]
         source = locate(kind, name_or_path, folder)
         first = self._named.get((kind, source.name))
-        # Any other built-in name gives way, so that a new one breaks nobody's study.
-        is_taken = source.code is not None and kind == "method" and source.name in ("irl", "static")
+        is_taken = source.code is not None and kind == "method" and source.name in RESERVED_METHODS
         if is_taken or (first and first.source._replace(path=source.path) != source):
             raise StudyError(f"another {kind} is named {source.name!r}. Rename {name_or_path}.")
         self._asked[asked] = self._named[kind, source.name] = first or self._part(source)

@@ -6,7 +6,7 @@ import pytest
 from irl.contract.errors import StudyError
 from irl.harness.study.plan import make_plan
 from irl.harness.study.schema import built_in_studies, find_study, read_study
-from irl.plugins import load_method
+from irl.plugins import Traits, load_method
 from irl.run import plan_study
 
 SAMPLE = Path(__file__).parent / "study-v1.toml"
@@ -84,8 +84,14 @@ def test_mistakes_are_named(desk, text, message):
 def test_broken_and_clashing_plugins_are_named(desk):
     with pytest.raises(StudyError, match=r"bad\.py failed to load: SyntaxError"):
         make_plan(desk.study(desk.write("bad.py", "def run(:")))
-    with pytest.raises(StudyError, match="another method is named 'static'"):
-        make_plan(desk.study(desk.method("static", "pass")))
+    with pytest.raises(StudyError, match="another method is named 'glmnet'"):
+        make_plan(desk.study(desk.method("glmnet", "pass")))
+
+
+def test_names_that_were_free_stay_usable(desk):
+    mine = desk.method("r_glmnet", "pass", top="TRAITS = {'height': 1}")
+    [part] = make_plan(desk.study(mine, block={"dataset": "simulation"})).settings[0].methods
+    assert part.source.file_name == mine and part.description.traits == Traits()
 
 
 def test_choosing_methods_and_settings():
