@@ -8,11 +8,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from irl.estimators import IRLClassifier, IRLClassifierCV, IRLRegressor, IRLRegressorCV
+    from irl.estimators import (
+        IRLClassifier,
+        IRLClassifierCV,
+        IRLCox,
+        IRLCoxCV,
+        IRLRegressor,
+        IRLRegressorCV,
+    )
     from irl.estimators.plots import plot_cv, plot_path
     from irl.problem.certificate import certificate
+    from irl.problem.cox import Cox
     from irl.problem.families import NegativeBinomial, Tweedie
     from irl.run import run_study
+    from irl.selection import IRLSelector
     from irl.solver.api import fit_path
     from irl.solver.result import ConvergenceWarning, LassoPath
 
