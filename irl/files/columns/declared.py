@@ -28,8 +28,8 @@ def as_declared(
         if kind == "text" and holds_numbers(column) and column.is_number.any():
             is_count = column is target and len(column.cells.values) > FEW_LEVELS
             kind = "codes" if _are_codes(column, is_typed) and not is_count else None
-            if column is not target:
-                (codes if kind else numbers).append(column.name)
+            numbers += [column.name] * (kind is None and is_typed and column is not target)
+        codes += [column.name] * (kind == "codes" and column is not target)
         if kind in ("text", "codes", "category"):
             column = replace(column, declared=column.declared._replace(kind=kind))
             if table.has_nulls:
@@ -39,10 +39,12 @@ def as_declared(
         columns.append(column)
     if codes:
         notes.append(
-            f"Digits stored as text are codes, unless named in --numeric: {listed(codes)}."
+            f"Stored as text or with leading zeros, and so codes unless --numeric: {listed(codes)}."
         )
     if numbers:
-        notes.append(f"Stored as text, but read as numbers: {listed(numbers)}.")
+        notes.append(
+            f"Stored as text, but read as numbers unless --categorical: {listed(numbers)}."
+        )
     if words:
         notes.append(
             "The file marks its own missing values, so these are values unless named in --missing: "
@@ -52,10 +54,15 @@ def as_declared(
 
 
 def _are_codes(column: Column, is_typed: bool) -> bool:
-    """In a file that stores everything as text, that says nothing: only leading zeros do."""
+    """Whether digits stored as text are names. Measurements are often stored so by mistake.
+
+    Those take many values, of several lengths. If all columns are text, only leading zeros tell.
+    """
     values = list(compress(column.cells.values, column.is_number))
     is_padded = any(value[0] == "0" and value[1:] for value in values)
-    return all(map(str.isdecimal, values)) and (is_typed or is_padded)
+    widths = set(map(len, values))
+    are_alike = len(values) <= FEW_LEVELS or (len(widths) == 1 and min(widths) > 2)
+    return all(map(str.isdecimal, values)) and (is_padded or (is_typed and are_alike))
 
 
 def _with_own_levels(table: DataTable, column: Column, notes: list[str]) -> Column:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from irl.files.columns.kinds import DATE, reason_to_set_aside
 from irl.files.columns.target import Target, asked_family, joined_labels, label_named, sizes
 from irl.files.options import InputError, Roles, counted, listed, quoted
 from irl.files.tables.cells import key
-from irl.files.tables.column import Column, Labels
+from irl.files.tables.column import Column, Declared, Labels
 from irl.files.tables.table import DataTable
 from irl.problem.families import Floats, starting_family
 
@@ -71,7 +72,7 @@ def _times(table: DataTable, column: Column, notes: list[str]) -> Floats:
 
 
 def _events(table: DataTable, column: Column, wanted: str | None, notes: list[str]) -> Floats:
-    labels = joined_labels(column, as_typed=column.has_words)
+    labels = joined_labels(replace(column, declared=Declared()), as_typed=False)
     if wanted is None:
         events = _plain_events(column, labels)
     else:

@@ -74,7 +74,8 @@ def _attributes(
             continue
         found = _ATTRIBUTE.fullmatch(text)
         kind = found[2] if found else ""
-        if not found or kind.lower().startswith("relational") or kind[0] == "{" != kind[-1] != "}":
+        is_open = kind.startswith("{") and not kind.endswith("}")
+        if not found or is_open or kind.lower().startswith("relational"):
             raise InputError(
                 f"Line {line} ({quoted(text)}) does not declare a numeric, nominal, string or date "
                 "attribute. Mend it, or put @data before the rows."

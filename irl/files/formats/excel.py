@@ -13,7 +13,7 @@ from typing import Any
 
 from irl.files.options import Doubt, InputError, counted, listed, quoted
 from irl.files.tables.cells import ESCAPED, as_text, key
-from irl.files.tables.column import Column, Declared, Kind
+from irl.files.tables.column import Declared, Kind
 from irl.files.tables.layout import find_table
 from irl.files.tables.rows import RawRow
 from irl.files.tables.source import RawFile, damage_reported
@@ -27,7 +27,7 @@ _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _UNSAVED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
-_FEW_CODES = 25
+_PADDED = re.compile(r"0{3,}(\\?-0+)*")  # the number format of a code, such as a postal one
 
 
 @dataclass
@@ -50,9 +50,9 @@ class _Cells:
             held |= {at: (last, cells[at]) for at, last in self.merged.get(line, ()) if at in cells}
             filled = {place: cell for place, cell in cells.items() if cell.value not in (None, "")}
             if filled:
-                values = [self._value(filled.get(place)) for place in range(max(filled) + 1)]
-                self.kinds[line] = [_KINDS.get(type(value)) for value in values]
-                yield RawRow.of(line, list(map(as_text, values)))
+                row = [filled.get(place) for place in range(max(filled) + 1)]
+                self.kinds[line] = list(map(_kind, row))
+                yield RawRow.of(line, [as_text(self._value(cell)) for cell in row])
 
     def _value(self, cell: Any) -> object:
         if cell is None:
@@ -66,24 +66,21 @@ class _Cells:
         return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
     def declared(self, table: DataTable, place: int) -> Declared:
-        """A column has a type if all its values do. Numbers are often typed in as text."""
+        """A column has a type if all its values do."""
         column = table.columns[place - table.start]
         rows = (self.kinds[line] for line in table.lines.tolist())
         kinds = {kinds[place] for kinds in rows if place < len(kinds)} - {None}
         if "text" in kinds and len(kinds) > 1:  # but for errors, and words for no value?
             present = table.lines[column.is_present[column.cells.codes]].tolist()
             kinds = {self.kinds[line][place] for line in present}
-        kind = kinds.pop() if len(kinds) == 1 else None
-        return Declared(None if kind == "text" and not _look_like_codes(column) else kind)
+        return Declared(kinds.pop() if len(kinds) == 1 else None)
 
 
-def _look_like_codes(column: Column) -> bool:
-    values = [value for value in column.cells.values if value]
-    if not all(map(str.isdecimal, values)):
-        return False
-    widths = set(map(len, values))
-    is_padded = any(value[0] == "0" and value[1:] for value in values)
-    return is_padded or len(values) <= _FEW_CODES or (len(widths) == 1 and min(widths) > 3)
+def _kind(cell: Any) -> Kind | None:
+    stored = type(None if cell is None else cell.value)
+    return (
+        "codes" if stored is int and _PADDED.fullmatch(cell.number_format) else _KINDS.get(stored)
+    )
 
 
 def recognises(source: RawFile) -> bool:

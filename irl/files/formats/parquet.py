@@ -1,5 +1,6 @@
 """Parquet files. Their schema, and what pandas adds to it, declare each column's type."""
 
+import base64
 import io
 import re
 from typing import Any
@@ -48,7 +49,7 @@ def read(source: RawFile) -> tuple[DataTable, str]:
         options.check_size(stored, "The file unpacks to")
         options.check_cells(about.num_rows * about.num_columns)
         schema = file.schema_arrow
-        types = _declared(schema)
+        types = _declared(schema, _as_written(about.metadata or {}))
         order = list(range(len(types)))
         if options.transpose:  # then the index names the features, and comes first
             order.sort(key=lambda place: types[place].kind != "index")
@@ -73,7 +74,17 @@ def read(source: RawFile) -> tuple[DataTable, str]:
     return table.declaring(lambda at: types[at]._replace(levels=tuple(levels[at]))), "Parquet"
 
 
-def _declared(schema: Any) -> list[Declared]:
+def _as_written(metadata: dict[bytes, bytes]) -> dict[str, Any]:
+    """The columns' Arrow types, if they were saved. A dictionary of numbers is not restored."""
+    import pyarrow
+
+    if b"ARROW:schema" not in metadata:
+        return {}
+    saved = pyarrow.py_buffer(base64.b64decode(metadata[b"ARROW:schema"]))
+    return {field.name: field.type for field in pyarrow.ipc.read_schema(saved)}
+
+
+def _declared(schema: Any, written: dict[str, Any]) -> list[Declared]:
     """Arrow's types alone would give a category of numbers, or a period, as numbers."""
     try:
         about = schema.pandas_metadata or {}
@@ -84,10 +95,8 @@ def _declared(schema: Any) -> list[Declared]:
     for field in schema:
         extension = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
         by_pandas = described.get(field.name, {})
-        name = f"{field.type} {extension}"
-        kind = next(
-            (kind for start, kind in _KINDS.items() if re.match(start, str(field.type))), None
-        )
+        name = f"{written.get(field.name, field.type)} {extension}"
+        kind = next((kind for start, kind in _KINDS.items() if re.match(start, name)), None)
         if "pandas.period" in name or str(by_pandas.get("numpy_type")).startswith("period"):
             kind = "date"
         if "pandas.interval" in name or by_pandas.get("pandas_type") == "categorical":

@@ -85,7 +85,7 @@ def build(results: Results) -> Document:
         [*sentences, *about.warnings],
         [*blocks, Heading("What was read"), Bullets(about.notes)],
         headline=headline,
-        figure=_lead_figure(paths),
+        figure=_lead_figure(paths, finished(results.rows)),
     )
 
 
@@ -277,7 +277,7 @@ def _difference_table(results: Results) -> Table:
     )
 
 
-def _lead_figure(results: Results) -> Figure | None:
+def _lead_figure(results: Results, with_selectors: pd.DataFrame) -> Figure | None:
     rows, irl = results.rows, Cast.of(results).irl
     if _is_slate(results):
         ranked = Slate.of(rows)
@@ -299,7 +299,7 @@ def _lead_figure(results: Results) -> Figure | None:
     panels = [interval_panel(title, xlabel, lines)]
     if has(rows, "decoys_selected"):
         caption += " Decoys are shuffled copies of the features, so each one selected is false."
-        panels.append(_decoy_panel(finished(rows)))
+        panels.append(_decoy_panel(with_selectors))
     return Figure(caption, panels)
 
 

@@ -39,6 +39,13 @@ def test_categories(load, values, expected):
     assert levels(load(workbook(values))) == expected
 
 
+def test_numbers_shown_with_leading_zeros_are_codes(load):
+    def postal(book, sheet):
+        sheet.write_column("C2", [2139, 94110] * 6, book.add_format({"num_format": "00000"}))
+
+    assert levels(load(workbook([0], postal))) == ["2139", "94110"]
+
+
 def test_a_name_that_looks_like_an_escape_stays(load):
     assert "Body_x0020_mass" in features(load(workbook([1.5, 2], name="Body_x0020_mass")))
 

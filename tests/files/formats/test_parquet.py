@@ -48,6 +48,7 @@ def test_categories(load, column, levels):
         (pd.to_timedelta(cycled(36, -6), unit="h"), [1.5, -0.25]),
         (pd.to_timedelta(cycled(3, 6), unit="h").as_unit("s"), [0.125, 0.25]),
         (cycled("1.5", "2.25", "NA"), [1.5, 2.25]),
+        ([*(str(90 + k) for k in range(N - 1)), "?"], [90, 91]),
         (np.array(cycled(0.5, 2), dtype=np.float32), [0.5, 2]),
     ],
 )
@@ -68,7 +69,7 @@ def test_the_decimal_option_is_for_text_alone(load):
         (pd.date_range("2020-01-01", periods=N, freq="ns", tz="Asia/Tokyo"), "date or time"),
         (cycled(datetime.time(1), datetime.time(2, 0, 0, 5)), "date or time"),
         (cycled([1, 2], [3]), "lists or records"),
-        ([str(7 * k) for k in range(N)], "identifier"),
+        ([str(1000 + 7 * k) for k in range(N)], "identifier"),
         (pd.Categorical([f"p{k}" for k in range(N)]), "identifier"),
     ],
 )
@@ -102,9 +103,10 @@ def test_a_category_of_numbers_as_the_target_is_classes(load):
 
 def test_a_file_without_pandas_metadata(load):
     columns = {"v": arrow.array(cycled("z", "a", "m")).dictionary_encode(), "sick": cycled(0, 1)}
+    columns["n"] = arrow.array(cycled(5, 7)).dictionary_encode()
     columns["far"] = arrow.array(cycled(2**62, 0), arrow.timestamp("ms"))
     content = saved(lambda file: parquet.write_table(arrow.table(columns), file))
-    assert list(features(load(content))) == ["v=z", "v=a", "v=m"]
+    assert list(features(load(content))) == ["v=z", "v=a", "v=m", "n=7"]
 
 
 def test_on_its_side_the_index_names_the_features(load):
