@@ -100,7 +100,7 @@ local(envir = new.env(parent = baseenv()), {
   as_sample <- function(sample) {
     X <- sample[["X"]]
     if (is.list(X) && nzchar(system.file(package = "Matrix"))) {
-      suppressPackageStartupMessages(library("Matrix", warn.conflicts = FALSE))
+      library("Matrix", warn.conflicts = FALSE)
       sample$X <- methods::new("dgCMatrix", i = X$i, p = X$p, x = X$x, Dim = X$shape)
     } else if (is.list(X)) {
       warning("the package Matrix is not installed, so the sparse X is passed as a dense one")
@@ -202,6 +202,7 @@ local(envir = new.env(parent = baseenv()), {
         steps[[request$step]](request),
         error = function(condition) reply$places <<- places(),
         warning = on_warning,
+        packageStartupMessage = function(condition) invokeRestart("muffleMessage"),
         interrupt = on_interrupt
       )),
       irl_unavailable = function(condition) reply$unavailable <<- conditionMessage(condition),
