@@ -14,7 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from irl.gate import cause, checkout, judge, timing
-from irl.gate.findings import COMPARED, CannotJudge, Finding, Pairs, Verdict, short
+from irl.gate.findings import CannotJudge, Finding, Pairs, Verdict, short
 from irl.gate.judge import Case
 from irl.gate.project import Project
 from irl.gate.session import Crash, Session
@@ -34,9 +34,9 @@ def compare_commits(root: Path, verdict: Verdict, progress: Progress) -> None:
             for label, case in earlier.items()
             if label not in cases
         ]
-        found = both.measure(list(cases.values()), timing.screen)
-        for label in cases.keys() - earlier.keys():
-            found[label] = both.as_new(cases[label], found[label])
+        found = both.measure([cases[label] for label in cases if label in earlier], timing.screen)
+        both.head.prepare(new := [cases[label] for label in cases if label not in earlier])
+        found |= {case.label: both.as_new(case) for case in new}
         if suspects := [cases[label] for label, f in found.items() if f.status == "regressed"]:
             progress(f"Measuring {len(suspects)} of them again, in new processes")
             for label, second in both.measure(suspects, timing.retest).items():
@@ -122,10 +122,8 @@ class Comparison:
         found |= {c.label: self._figure(c) for c in cases if not (c.is_stored or c.is_timed)}
         return found | times([case for case in cases if case.is_timed], self._block, self.settings)
 
-    def as_new(self, case: Case, finding: Finding) -> Finding:
-        """A benchmark that base's suite lacks is not judged, and need not work on base."""
-        if finding.status in COMPARED:
-            return replace(finding, status="new", detail="")
+    def as_new(self, case: Case) -> Finding:
+        """A benchmark that base lacks is measured on head alone, and is not judged."""
         try:
             return judge.judge_new(case, self.head.figure(case))
         except Crash as crash:

@@ -51,7 +51,7 @@ def measure(root: Path, anchor: str, progress: commits.Progress) -> Measurement:
         found = both.measure(list(both.cases.values()), timing.estimate)
         for label, finding in found.items():
             if finding.status == "crashed":
-                found[label] = both.as_new(both.cases[label], finding)
+                found[label] = both.as_new(both.cases[label])
     verdict.findings = list(found.values())
     if verdict.count("crashed") or not found:
         raise CannotJudge(

@@ -142,8 +142,11 @@ def test_a_crash_shows_its_own_output_alone_even_without_append_mode(toy):
 def test_a_new_benchmark_need_not_work_on_base(toy):
     toy.append("toy.py", "FRESH = 1")
     toy.append("benchmarks/more.py", "import toy\ndef time_new(): toy.FRESH")
+    toy.append("benchmarks/more.py", "class Cached:\n    def setup_cache(self): return toy.FRESH")
+    toy.append("benchmarks/more.py", "    def track_it(self, fresh): return fresh")
     toy.commit()
-    assert toy.gate("--base", "start") == (0, UNCHANGED | {"more.time_new": "new"})
+    new = {"more.time_new": "new", "more.Cached.track_it": "new"}
+    assert toy.gate("--base", "start") == (0, UNCHANGED | new)
 
 
 def test_a_shallow_detached_clone_is_judged_against_what_it_fetched(toy, tmp_path, monkeypatch):
