@@ -45,6 +45,19 @@ class Figures(kinds.Quality):
     track_allocated = kinds.track("allocated", "bytes")
 
 
+class Large:
+    """No fold should copy X."""
+
+    timeout = 600
+
+    def track_allocated_over_x(self):
+        data, _ = draw("large tall", holdout=False)
+        _fit(data)  # what compiling allocates must not count
+        return kinds.allocation(lambda: _fit(data), seed=0)["allocated"] / data.train.X.nbytes
+
+    track_allocated_over_x.unit = "times X"
+
+
 def _fit(data):
     import irl
 

@@ -98,6 +98,14 @@ class Quality(ABC):
     track_certificate = track("kkt", "certificate")
 
 
+class Work(Quality):
+    """Those, and what our solver alone counts."""
+
+    track_steps = track("steps", "steps")
+    track_passes = track("passes", "passes over X")
+    track_allocated = track("allocated", "bytes")
+
+
 def _figures(workload, method):
     try:
         return averaged(_replication, workload, method)
@@ -107,8 +115,8 @@ def _figures(workload, method):
 
 def averaged(replication, *case):
     runs = [replication(*case, seed) for seed in range(REPLICATIONS)]
-    means = {figure: fmean(run[figure] for run in runs if figure in run) for figure in runs[0]}
-    return means | {"kkt": max(run["kkt"] for run in runs)}
+    values = {figure: [run[figure] for run in runs if figure in run] for figure in runs[0]}
+    return {figure: (max if figure == "kkt" else fmean)(values[figure]) for figure in values}
 
 
 _draw = lru_cache(REPLICATIONS)(draw)  # a workload's methods come one after the other

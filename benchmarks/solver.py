@@ -27,15 +27,11 @@ class Large(kinds.Cost):
         super().setup_cache()
 
 
-class Figures(kinds.Quality):
+class Figures(kinds.Work):
     params = (WORKLOADS, kinds.OUR_METHODS)
 
     def setup_cache(self):
         return super().setup_cache()
-
-    track_steps = kinds.track("steps", "steps")
-    track_passes = kinds.track("passes", "passes over X")
-    track_allocated = kinds.track("allocated", "bytes")
 
 
 def _load_kernels():

@@ -25,17 +25,31 @@ WORKLOADS = {
     "large 1% full": ("sparse", {"n": 20_000, "p": 2000, "density": 0.01, "n_true": 50}, 0.1),
     "genes": ("simulation", {"n": 60, "p": 500, "tau": 0.1, "xi": inf, "rho": 0.5}, 1e-2),
     "thin sparse": ("sparse", {"n": 500, "p": 40, "density": 0.1, "n_true": 10, "size": 1.0}, 1e-2),
+    "cox": ("survival", {"n": 2000, "p": 50, "n_times": 200}, 1e-2),
+    "wide cox": ("survival", {"n": 100, "p": 1000, "strength": 2}, 0.1),
+    "groups": ("categories", {"n": 2000, "n_groups": 16}, 1e-2),
+    "wide groups": ("categories", {"n": 150, "n_groups": 200, "most_levels": 4}, 0.1),
+    "very sparse": ("sparse", {"n": 1500, "p": 3000, "density": 0.005, "n_true": 200}, 1e-2),
+    "text": ("rt_polarity", {}, 1e-2),  # needs IRL_DATA_DIR
+    "signal": ("simulation", {"n": 500, "p": 50, "tau": 0.05, "xi": inf, "rho": 0.5}, None),
+    "wide signal": (
+        "simulation",
+        {"n": 150, "p": 300, "family": "gaussian", "tau": 0.1, "xi": inf, "rho": 0.5},
+        None,
+    ),
     "small logistic": ("simulation", {"n": 300, "p": 30, "tau": 0.01, "rho": 0.5}, 1e-2),
     "small poisson": ("simulation", {"n": 300, "p": 30, "family": "poisson", "tau": 0.01}, 1e-2),
     "small sparse": ("sparse", {"n": 500, "p": 200, "density": 0.05, "n_true": 10}, 0.1),
 }
 
 
-def draw(workload: str, seed: int = 0, *, holdout: bool) -> tuple[plugins.Draw, plugins.Problem]:
+def draw(
+    workload: str, seed: int = 0, *, holdout: bool, **posing: float
+) -> tuple[plugins.Draw, plugins.Problem]:
     dataset, parameters, ratio = WORKLOADS[workload]
     rng = np.random.default_rng(seed)
     data = plugins.load_dataset(dataset).draw(rng, holdout=holdout, **parameters)
-    return data, plugins.make_problem(data, lambda_min_ratio=ratio)
+    return data, plugins.make_problem(data, lambda_min_ratio=ratio, **posing)
 
 
 class Fitter:
