@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from irl.plugins import Fit, Problem, family_of
+from irl.plugins import Fit, Floats, Problem, family_of
 
 from ._standardised import Standardised, refuse_if, standardise, survival_columns
 
@@ -38,23 +38,31 @@ def prepare(problem: Problem) -> State:
     return State(standardise(problem, "column"), Surv.from_arrays(event > 0, stop))
 
 
-def run(state: State) -> Any:
+def run(state: State) -> list[Floats]:
+    """It ends a path once the deviance levels off, even on a given grid. The rest starts afresh."""
     from sklearn import config_context
     from sksurv.linear_model import CoxnetSurvivalAnalysis
 
     data, problem = state.data, state.data.problem
     model = CoxnetSurvivalAnalysis(
-        alphas=problem.lambdas * data.factors.mean(),  # it rescales the factors to a mean of 1
         l1_ratio=problem.l1_ratio,
         penalty_factor=data.factors,
         copy_X=False,  # it only centres X, which leaves ours as it is
         max_iter=2**31 - 1,
         **({} if problem.tol is None else {"tol": problem.tol}),
     )
+    left, parts = problem.lambdas * data.factors.mean(), []  # it rescales the factors to mean 1
     with config_context(assume_finite=True), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "all coefficients are zero")
-        return model.fit(data.X, state.outcome)
+        while left.size:
+            model.alphas = left
+            parts.append(model.fit(data.X, state.outcome).coef_.T)
+            if not len(parts[-1]):  # the harness reports a short path
+                break
+            left = left[len(parts[-1]) :]
+    return parts
 
 
-def read(state: State, model: Any) -> Fit:
-    return state.data.to_fit(np.zeros(len(model.alphas_)), model.coef_.T)
+def read(state: State, parts: list[Floats]) -> Fit:
+    coefs = np.concatenate(parts)
+    return state.data.to_fit(np.zeros(len(coefs)), coefs)

@@ -138,6 +138,16 @@ def test_glmnet_at_its_defaults_has_its_own_grid_and_its_own_end(case):
     np.testing.assert_allclose(fit.coefs * deviations, exact.coefs * deviations, atol=0.01)
 
 
+def test_scikit_survival_finishes_a_grid_that_it_would_end_early():
+    problem = example("cox(breslow)")
+    problem = replace(problem, lambdas=problem.lambdas[0] * np.geomspace(1, 1e-3, 60), tol=1e-17)
+    method = installed("sksurv")
+    parts = method.run(state := method.prepare(problem))
+    fit = method.read(state, parts)
+    assert len(parts) > 1 and len(fit.lambdas) == 60
+    assert worst_certificate(problem, fit) <= 1e-3
+
+
 def test_a_scikit_learn_without_liblinear_is_said_to_lack_it(monkeypatch):
     from sklearn.linear_model import LogisticRegression
     from sklearn.utils._param_validation import StrOptions

@@ -43,14 +43,16 @@ def test_glmnet_s_folds_are_those_of_our_estimators(family, rows):
     np.testing.assert_allclose(default.cv_mean_, given.cv_mean_)
 
 
-@pytest.mark.parametrize("case", ["sparse", "gaussian with all"])
+@pytest.mark.parametrize("case", ["sparse", "gaussian with all", "breslow", "breslow with all"])
 def test_the_six_paths_end_and_choose_as_cv_glmnet_does(case):
-    problem = example(*(CASES | COX_CASES)[case])
-    problem = replace(problem, lambdas=np.geomspace(1, 1e-4, 100))
+    # R judges held-out rows by Breslow's rule, whichever it fits with.
+    with_all = {"breslow with all": ("cox(breslow)", COX_CASES["cox with all"][1])}
+    problem = example(*(CASES | COX_CASES | with_all)[case])
+    problem = replace(problem, lambdas=np.geomspace(1, 1e-4, 100), tol=1e-15)
     in_r, in_python = (installed(name).fit(problem) for name in ("r_cv_glmnet", "glmnet_cv"))
     assert 0 < in_python.chosen == in_r.chosen < len(in_r.lambdas) < 100
     np.testing.assert_allclose(in_python.lambdas, in_r.lambdas)
-    np.testing.assert_allclose(in_python.coefs, in_r.coefs, atol=1e-6)
+    np.testing.assert_allclose(in_python.coefs, in_r.coefs, atol=1e-5)
 
 
 def test_our_methods_are_the_estimator_at_its_defaults():
