@@ -53,7 +53,7 @@ def headline(selection: SelectionSummary) -> str:
     among = words.count(selection.n_candidates, "candidate")
     if not n:
         return f"Nothing was discovered among {among}, {rate}."
-    names = words.listing(_label(found, 2) for found in selection.findings[:3])
+    names = words.listing(found.names[0] + _others(found) for found in selection.findings[:3])
     which = f"; the surest are {names}" if n > 3 else f": {names}"
     return f"{n:,} {'discovery' if n == 1 else 'discoveries'} among {among}, {rate}{which}."
 
@@ -104,14 +104,20 @@ def table_rows(selection: SelectionSummary) -> tuple[list[str], list[list[str]]]
         # Rounded down, since no feature is certain.
         probability = f"{min(math.floor(1000 * found.probability), 999) / 1000:.3f}"
         sign = {1: "+", -1: "-", 0: "category"}[found.sign]
-        shown = [words.number(float(figure)) for figure in figures[: 3 if ratio else 2]]
+        shown = [words.number(float(figure), 4) for figure in figures[: 3 if ratio else 2]]
         rows.append([_label(found, 4), probability, sign, *shown])
     return ["discovery", "probability", "sign", "effect", "per SD", *filter(None, [ratio])], rows
 
 
 def _label(found: Finding, most: int) -> str:
-    more = len(found.names) - most
-    return " or ".join([*found.names[:most], *[f"{more:,} more"] * (more > 0)])
+    if len(found.names) <= most:
+        return " or ".join(found.names)
+    return " or ".join([*found.names[: most - 1], f"{len(found.names) - most + 1:,} others"])
+
+
+def _others(found: Finding) -> str:
+    n = len(found.names) - 1
+    return f" (or {found.names[1] if n == 1 else f'{n:,} others'})" if n else ""
 
 
 def _evidence_panel(selection: SelectionSummary) -> Panel:

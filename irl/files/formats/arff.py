@@ -22,6 +22,7 @@ _BETWEEN_COMMAS = re.compile(rf"\s*((?:\d+\s+)?(?:{_QUOTED})|[^,\t]*)\s*(?:[,\t]
 _BEFORE_COMMENT = re.compile(rf"(?:(?<!\w)(?:{_QUOTED})|[^%]|(?<=\d)%(?=\s*$|\s*%|.*[,}}]))*")
 _WEIGHT = re.compile(r"(?<=[\s,}'\"])\{\s*([^\s,{}'\"]*)\s*\}$")
 _ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|([0-3][0-7]{2}|[0-7]{1,2})|(.))")
+_NEEDS_CARE = re.compile(r"[?'\"]")
 _KINDS: dict[str, Kind] = {"date": "date", "string": "text"}
 _KINDS |= dict.fromkeys(("numeric", "real", "integer"), "number")
 
@@ -118,7 +119,7 @@ def _dense(line: int, text: str, width: int) -> list[str]:
             f"Line {line} has {counted(len(values), 'value')}, but the file declares "
             f"{counted(width, 'attribute')}. Mend or delete that line."
         )
-    return list(map(_cell, values))
+    return list(map(_cell, values)) if _NEEDS_CARE.search(text) else values
 
 
 def _cell(value: str) -> str:
