@@ -2,16 +2,15 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve
 
 from irl.problem.families import Floats
 from irl.problem.matrix import blocks
 from irl.selection.features import Columns
 from irl.selection.kernels import Indices
 
-_MARGINAL_SHARE = 0.8  # of the level; the rest goes to columns cleared of the others
+_MARGINAL_SHARE = 0.8  # of the level; the rest goes to the contrasts
 _CLEARING_WORK = 2e10  # beyond it the second test is left out
-_RIDGE = 1e-4
+_RIDGE, _COMPONENTS = 1e-4, 20
 
 
 def global_pvalue(
@@ -68,14 +67,18 @@ def global_pvalue(
         return 1.0
     found = pvalue(columns, free) / _MARGINAL_SHARE
     if found > level and n * len(free) * min(n, len(free)) <= _CLEARING_WORK:
-        cleared = Columns(_cleared(columns.take(free)).T, np.ones(n))
-        found = min(found, pvalue(cleared, np.arange(len(free))) / (1 - _MARGINAL_SHARE))
+        contrasts = Columns(_contrasts(columns.take(free)).T, np.ones(n))
+        found = min(found, pvalue(contrasts, np.arange(contrasts.p)) / (1 - _MARGINAL_SHARE))
     return min(found, 1.0)
 
 
-def _cleared(x: Floats) -> Floats:
-    """Each column less its ridge fit on the others: it shows effects that cancel marginally."""
+def _contrasts(x: Floats) -> Floats:
+    """Principal components, and each column less its ridge fit on the others.
+
+    They show effects that cancel marginally, as in a difference of correlated columns.
+    """
     p, n = x.shape
-    if p <= n:
-        return np.asarray(solve(x @ x.T + _RIDGE * n * np.eye(p), x, assume_a="pos"))
-    return np.asarray(solve(x.T @ x + _RIDGE * p * np.eye(n), x.T, assume_a="pos").T)
+    values, vectors = np.linalg.eigh(x @ x.T if p <= n else x.T @ x)
+    inverse = vectors / (np.maximum(values, 0) + _RIDGE * max(n, p)) @ vectors.T
+    leading = vectors[:, values > 1e-10 * values[-1]][:, -_COMPONENTS:].T
+    return np.vstack([leading @ x, inverse @ x] if p <= n else [leading, x @ inverse])

@@ -20,6 +20,7 @@ FLAT = 1e-4  # the prior precision of the intercept and the kept columns, on a s
 RESCALE = -1  # a visit to the prior's scale, in place of a column
 _SETTLED = 0.01  # Newton stops at this expected gain in log likelihood; less costs more steps
 _MOST_STEPS = 60
+_LIBERTIES = {"reassoc", "contract", "arcp", "nsz"}  # not "nnan": an overflow must be refused
 _RAREST_RETURN = -10.0  # log chance; a quadratic model says nothing useful of rarer moves
 
 
@@ -33,6 +34,7 @@ class Model(NamedTuple):
     weight: Floats
     offset: Floats
     theta: float  # COUNTS has the variance μ + μ²/θ
+    log_y: Floats  # of COUNTS, whose terms would otherwise be too large to keep their digits
     # QUADRATIC is −(squares − 2 moments·b + b·gram·b) / 2, and reads no row.
     gram: Floats
     moments: Floats
@@ -72,11 +74,11 @@ class Options(NamedTuple):
     losses: Floats
     log_priors: Floats
     log_chances: Floats
-    inclusion: float  # the visited column's probability among these supports
+    inclusion: float  # roughly, the visited column's probability
 
 
 def _compiled(function: Function) -> Function:
-    options = {"fastmath": {"reassoc", "contract", "arcp"}, "error_model": "numpy", "nogil": True}
+    options = {"fastmath": _LIBERTIES, "error_model": "numpy", "nogil": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to
@@ -127,41 +129,67 @@ def _inverse(lower: Floats) -> tuple[Floats, float]:
 
 
 @_compiled
-def evaluate_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
-    """Return the log likelihood, less the saturated model's, and fill in its derivatives."""
-    total, theta = 0.0, model.theta
+def _logistic_rows(
+    y: Floats, weight: Floats, link: Floats, residual: Floats, curvature: Floats
+) -> float:
+    """With series for exp and log, good to 1e-9, since calls would not be vectorised."""
+    total = 0.0
     for i in range(len(link)):
-        h, y, a = link[i], model.y[i], model.weight[i]
-        if model.form == LOGISTIC:
-            tail = np.exp(-abs(h))
-            likelier = 1 / (1 + tail)
-            total += a * (y * h - max(h, 0.0) + np.log(likelier))
-            residual[i] = a * (y - (likelier if h > 0 else tail * likelier))
-            curvature[i] = a * tail * likelier * likelier
-        else:
-            mean = np.exp(min(h, 300.0))
-            ratio = (theta + y) / (theta + mean)
-            change = (y - mean) / (theta + mean)
-            total += a * (theta + y) * (np.log1p(change) if change > -0.5 else np.log(ratio))
-            if y > 0:
-                total += a * y * (min(h, 300.0) - np.log(y))
-            residual[i] = a * theta * change
-            curvature[i] = a * theta * ratio * mean / (theta + mean)
+        h = link[i]
+        x, tail = -min(abs(h), 40.0) / 128, 1.0
+        for order in range(9, 0, -1):
+            tail = 1 + tail * x * (1 / order)
+        for _ in range(7):
+            tail *= tail
+        likelier, z, series = 1 / (1 + tail), tail / (2 + tail), 0.0
+        for order in range(8, -1, -1):  # log(1 + t) = 2 artanh(t / (2 + t))
+            series = series * (z * z) + 2 / (2 * order + 1)
+        total += weight[i] * (y[i] * h - (h if h > 0 else 0.0) - z * series)
+        residual[i] = weight[i] * (y[i] - (likelier if h > 0 else tail * likelier))
+        curvature[i] = weight[i] * tail * likelier * likelier
     return total
+
+
+@_compiled
+def _count_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
+    total, theta, counts, weight, logs = 0.0, model.theta, model.y, model.weight, model.log_y
+    for i in range(len(link)):
+        h, y, a = min(link[i], 300.0), counts[i], weight[i]
+        mean = np.exp(h)
+        ratio, change = (theta + y) / (theta + mean), (y - mean) / (theta + mean)
+        is_near = abs(change) < 1e-4
+        log_ratio = change * (1 - change * (0.5 - change / 3)) if is_near else np.log(ratio)
+        total += a * ((theta + y) * log_ratio + y * (h - logs[i]))
+        residual[i] = a * theta * change
+        curvature[i] = a * theta * ratio * mean / (theta + mean)
+    return total
+
+
+@_compiled
+def evaluate_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
+    """Return the log likelihood, up to a constant, and fill in its derivatives."""
+    if model.form == LOGISTIC:
+        return _logistic_rows(model.y, model.weight, link, residual, curvature)
+    return _count_rows(model, link, residual, curvature)
 
 
 @_compiled
 def _cross(model: Model, curvature: Floats, column: int, others: Indices, out: Floats) -> None:
     """The Hessian's entries between one column and others."""
+    x, last = model.columns, len(others) - 1
     if model.form == QUADRATIC:
-        for a in range(len(others)):
+        for a in range(last + 1):
             out[a] = model.gram[column, others[a]]
         return
-    weighted, x = np.empty(len(curvature)), model.columns[column]
-    for i in range(len(x)):
-        weighted[i] = curvature[i] * x[i]
-    for a in range(len(others)):
-        out[a] = _dot(weighted, model.columns[others[a]])
+    for a in range(0, last + 1, 4):  # four at a time share their reads of the column
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        ja, jb, jc, jd = others[a], others[b], others[c], others[d]
+        sa = sb = sc = sd = 0.0
+        for i in range(len(curvature)):
+            weighted = curvature[i] * x[column, i]
+            sa, sb = sa + weighted * x[ja, i], sb + weighted * x[jb, i]
+            sc, sd = sc + weighted * x[jc, i], sd + weighted * x[jd, i]
+        out[a], out[b], out[c], out[d] = sa, sb, sc, sd
 
 
 @_compiled
@@ -283,18 +311,20 @@ def _options(
         most, all_rates = max(most, chances[a]), all_rates + rates[member]
     if size > prior.most_members and place == k:
         chances[size] = -1e3
-    total, unweighted = 0.0, 0.0
+    total, holding = 0.0, 0.0
     log_chances = np.full(size + 1, -1e3)
     for a in range(model.n_fixed, size + 1):
         rate = rates[members[a]] if a < size else all_rates
         log_priors[a] += np.log(rate)
         log_chances[a] = chances[a] - most + np.log(rate)
         chances[a] = np.exp(chances[a] - most)
-        total, unweighted = total + rate * chances[a], unweighted + chances[a]
+        total += rate * chances[a]
+        if a != place:  # to stand in for an unlikely member is no merit
+            holding += chances[a] * (rate * rate if a < size else 1.0)
     log_total = np.log(total)
     for a in range(size + 1):
         log_chances[a] -= log_total
-    inclusion = 1 - chances[place] / unweighted
+    inclusion = holding / (holding + chances[place])
     return Options(
         members, coefs, regression, information, gain, losses, log_priors, log_chances, inclusion
     )

@@ -33,7 +33,8 @@ class Outcome(NamedTuple):
         """The log likelihood over the dispersion. Least squares still lack their Gram matrix."""
         form = kernels.LOGISTIC if self.family.is_binary else kernels.COUNTS
         form = kernels.QUADRATIC if self.family.is_least_squares else form
-        rows = self.y, self.weight / dispersion, self.offset, theta
+        log_y = np.log(np.where(self.y > 0, self.y, 1))
+        rows = self.y, self.weight / dispersion, self.offset, theta, log_y
         degrees = max(len(self.y) - n_fixed, 1) / dispersion * self.family.is_least_squares
         return Model(form, columns, n_fixed, *rows, np.empty((0, 0)), np.empty(0), 0.0, degrees)
 

@@ -17,11 +17,11 @@ from irl.selection.outcome import POISSON, Outcome
 
 _PILOT_ROUNDS = 6
 _STATES = 1000  # stored by each chain
-_SWEEPS = 300  # visits by each chain to a likely column; more make two seeds agree better
-_WORK = 1.5e9  # multiplications for each chain, which cut its sweeps on large problems
+_SWEEPS = 200  # visits by each chain to a likely column; more make two seeds agree better
+_WORK = 6e8  # multiplications for each chain, which cut its sweeps on large problems
 _LARGEST_REFIT = 1e7  # rows × (members + 10)²; beyond it, one quadratic model serves all supports
 _LEAST_SCALE = 3.0  # standard errors. Smaller effects cannot be told from none
-_RAREST_VISIT = 0.05
+_RAREST_VISIT = 0.02
 _LOST = 10.0  # a chain this far below the best, in mean log posterior, has missed something
 
 
@@ -69,8 +69,9 @@ class Posterior:
         """Draws of the support: a row for each, and a column for each candidate."""
         pilot = self._pilot(progress)
         states = [pilot, *(self._start(start, pilot.scale) for start in self.starts[1:])]
+        warmed = [self._run(state, self._sweeps(pilot) / 5, 50) for state in states]
+        self._aim(np.sum([run.inclusions for run in warmed], axis=0))
         sweeps = self._sweeps(pilot)
-        warmed = [self._run(state, sweeps / 5, 50) for state in states]
         best = max(warmed, key=lambda run: run.log_posterior)
         reach = _LOST + len(best.state.members)
         supports = []
@@ -125,11 +126,15 @@ class Posterior:
         for round_ in range(_PILOT_ROUNDS):
             progress(0.4 * round_ / _PILOT_ROUNDS)
             run = self._run(state, max(self._sweeps(state) / 30, 3), 1)
-            state, seen = run.state, seen / 2 + run.inclusions
-            chance = np.sqrt(np.maximum(seen[0], 0) / np.maximum(seen[1], 1e-9))
-            self.rates[self.n_fixed :] = np.maximum(chance, _RAREST_VISIT)[self.n_fixed :]
+            state, seen = run.state, seen / 4 + run.inclusions
+            self._aim(seen)
             self._settle(state, 1 / max(round_ - 1, 1), len(state.members))
         return state
+
+    def _aim(self, inclusions: Floats) -> None:
+        """Visit the likely columns more often."""
+        chance = np.maximum(inclusions[0], 0) / np.maximum(inclusions[1], 1e-9)
+        self.rates[self.n_fixed :] = np.maximum(chance**0.7, _RAREST_VISIT)[self.n_fixed :]
 
     def _settle(self, state: State, pace: float, size: int) -> None:
         """Move θ, the dispersion and the inflations this share of the way to the state's own."""
@@ -178,7 +183,7 @@ class Posterior:
 
     def _sweeps(self, state: State) -> float:
         k = len(state.members) + 5
-        visit = 3 * k * k + 1000
+        visit = 20 * k * k + 4000
         if self.model.form != kernels.QUADRATIC:
             visit += len(self.link) * k * (1 + (k + 40) / 20)
         return float(np.clip(_WORK / (visit * self.rates.sum()), _SWEEPS / 15, _SWEEPS))
