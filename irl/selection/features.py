@@ -74,6 +74,14 @@ class Columns:
             original[order[ranks]] = order[firsts[np.cumsum(is_new) - 1]]
         return original
 
+    def row_patterns(self) -> Indices:
+        """A number for each row, the same for rows that are equal."""
+        marks = self.matrix @ np.random.default_rng(0).standard_normal(self.p) / np.sqrt(self.p)
+        order = np.argsort(marks, kind="stable")
+        pattern = np.empty(self.n, np.int64)
+        pattern[order] = np.cumsum(np.diff(marks[order], prepend=marks.min()) > 1e-12)
+        return pattern
+
 
 class Features:
     """What can be discovered: a column with its exact copies, or a whole category."""

@@ -2,11 +2,14 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from irl.problem.families import Floats
 from irl.problem.matrix import blocks
 from irl.selection.features import Columns
 from irl.selection.kernels import Indices
+from irl.selection.outcome import Outcome
 
 _MARGINAL_SHARE = 0.8  # of the level; the rest goes to the contrasts
 _CLEARING_WORK = 2e10  # beyond it the second test is left out
@@ -16,11 +19,10 @@ _RIDGE, _COMPONENTS = 1e-4, 20
 def global_pvalue(
     columns: Columns,
     free: Indices,
+    outcome: Outcome,
     fixed: Floats,
     residual: Floats,
     curvature: Floats,
-    groups: Indices | None,
-    is_exchangeable: bool,
     level: float,
     rng: np.random.Generator,
 ) -> float:
@@ -30,7 +32,12 @@ def global_pvalue(
     The residuals are the null model's, and `fixed` holds its columns.
     """
     n, count = columns.n, int(np.clip(30 / level, 199, 9999))
-    labels = np.arange(n) if groups is None else groups
+    labels = np.arange(n) if outcome.groups is None else outcome.groups
+    is_exchangeable = outcome.groups is None and len(fixed) == 1
+    is_exchangeable &= not (np.ptp(outcome.offset) or np.ptp(outcome.weight))
+    if is_exchangeable:  # normal scores lose little, and gain much where the tails are heavy
+        scores = ndtri(rankdata(residual) / (n + 1))
+        residual = scores - scores.mean()
     summing = sparse.csr_array((np.ones(n), (np.arange(n), labels)))
     projector = np.linalg.pinv((fixed * curvature) @ fixed.T, hermitian=True) @ (fixed * curvature)
     seed = rng.integers(2**63)
@@ -53,10 +60,10 @@ def global_pvalue(
                 rows = draw.choice([-1.0, 1.0], (size, summing.shape[1]))[:, labels] * residual
             if not largest:
                 rows[0] = residual
-            if is_exchangeable:  # the first term keeps rare columns from setting the maximum
-                variance = np.maximum(tested.square_products(rows**2), residual @ residual)[
-                    :, chosen
-                ]
+            if is_exchangeable:  # halfway to the sandwich, or rare columns would set the maximum
+                plain = residual @ residual
+                variance = np.sqrt(plain * np.maximum(tested.square_products(rows**2), plain))
+                variance = variance[:, chosen]
             else:
                 rows -= rows @ fixed.T @ projector
             largest.append((tested.products(rows)[:, chosen] ** 2 / variance).max(axis=1))

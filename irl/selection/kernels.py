@@ -43,7 +43,7 @@ class Model(NamedTuple):
 
 
 class Prior(NamedTuple):
-    n_features: float  # all of them, candidates or not
+    crowd: float  # a support of k features is k / crowd times as likely as one of its subsets
     log_share: Floats  # a category's columns share one feature's prior
     inflation: Floats  # φ ≥ 1, which divides each column's gain in log likelihood
     least_scale: float
@@ -261,6 +261,12 @@ def _height(model: Model, peak: float) -> float:
 
 
 @_compiled
+def log_evidence(model: Model, fit: Fit) -> float:
+    """Laplace's approximation to a support's log marginal likelihood."""
+    return _height(model, fit.peak) + fit.log_volume
+
+
+@_compiled
 def _position(members: Indices, column: int) -> int:
     for a in range(len(members)):
         if members[a] == column:
@@ -270,8 +276,7 @@ def _position(members: Indices, column: int) -> int:
 
 @_compiled
 def _log_odds(prior: Prior, size: int) -> float:
-    """Of a support of this size against one of its subsets, under a Beta(1, p) share."""
-    return float(np.log(size / max(2 * prior.n_features - size, prior.n_features)))
+    return float(np.log(min(size / prior.crowd, 1.0)))
 
 
 @_compiled
@@ -439,11 +444,10 @@ def run_chain(
             other = scale * np.exp(reach * (2 * uniforms[t, 0] - 1))
             if prior.least_scale <= other <= prior.most_scale:  # its logarithm is uniform
                 new = refit(model, fit.members, fit.coefs, other**-2)
-                rise = _height(model, new.peak) - _height(model, fit.peak)
-                if np.log(uniforms[t, 1]) < rise + new.log_volume - fit.log_volume:
+                if np.log(uniforms[t, 1]) < log_evidence(model, new) - log_evidence(model, fit):
                     fit, scale = new, other
         if (t + 1) * len(supports) >= (stored + 1) * len(visits):
-            log_posterior += _height(model, fit.peak) + fit.log_volume
+            log_posterior += log_evidence(model, fit)
             for a in range(model.n_fixed, len(fit.members)):
                 supports[stored, fit.members[a]] = True
                 log_posterior += _log_odds(prior, a - model.n_fixed + 1)

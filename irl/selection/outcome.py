@@ -1,10 +1,11 @@
 """The outcome with its weights: its family, and its log likelihood in the kernels' form."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import betaln
+from scipy.special import bdtrc, betaln
 
 from irl.problem.families import Family, Floats
 from irl.selection import kernels
@@ -26,6 +27,25 @@ class Outcome(NamedTuple):
         """Then the mean fixes the whole distribution, and the variance cannot be wrong."""
         is_whole = np.isin(self.y, (0, 1)).all() and np.ptp(self.weight) == 0
         return bool(self.family.is_binary and is_whole and self.groups is None)
+
+    def with_copies_grouped(self, pattern: Indices) -> "Outcome":
+        """Rows that repeat, outcome and all, far beyond chance are copies, and no new evidence."""
+        n, firsts = len(pattern), np.unique(pattern, return_index=True)[1]
+        codes = np.unique(self.y, return_inverse=True, axis=0)[1].ravel()
+        repeats = n - len(firsts)
+        # A few patterns that each fill many rows are a rule that y follows, and no copies.
+        if self.groups is not None or repeats < n / 20 or len(firsts) < max(20, n / 20):
+            return self
+        agreeing = np.count_nonzero(codes == codes[firsts[pattern]]) - len(firsts)
+        chance = np.sum((np.bincount(codes) / n) ** 2)
+        if agreeing < 0.95 * repeats or bdtrc(agreeing - 1, repeats, chance) > 1e-6:
+            return self
+        warnings.warn(
+            f"{agreeing} rows repeat other rows, outcome and all: each set of equal rows is "
+            "treated as repeated measurements of one subject",
+            stacklevel=4,
+        )
+        return self._replace(groups=pattern)
 
     def model(
         self, columns: Floats, n_fixed: int, theta: float = POISSON, dispersion: float = 1.0

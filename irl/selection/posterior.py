@@ -21,6 +21,7 @@ _SWEEPS = 200  # visits by each chain to a likely column; more make two seeds ag
 _WORK = 6e8  # multiplications for each chain, which cut its sweeps on large problems
 _LARGEST_REFIT = 1e7  # rows × (members + 10)²; beyond it, one quadratic model serves all supports
 _LEAST_SCALE = 3.0  # standard errors. Smaller effects cannot be told from none
+_CROWDING = 1.2  # each further true feature is this much less likely, beforehand
 _RAREST_VISIT = 0.02
 _LOST = 10.0  # a chain this far below the best, in mean log posterior, has missed something
 
@@ -51,7 +52,7 @@ class Posterior:
         self.rates = np.ones(len(self.columns))
         self.rates[: self.n_fixed] = 0
         self.prior = Prior(
-            n_features=float(features.count),
+            crowd=_CROWDING * features.count,
             log_share=np.pad(features.log_share[candidates.chosen], (self.n_fixed, 0)),
             inflation=np.ones(len(self.columns)),
             least_scale=0.0,
@@ -68,7 +69,7 @@ class Posterior:
     def sample(self, progress: Callable[[float], None]) -> NDArray[np.bool_]:
         """Draws of the support: a row for each, and a column for each candidate."""
         pilot = self._pilot(progress)
-        states = [pilot, *(self._start(start, pilot.scale) for start in self.starts[1:])]
+        states = [pilot, *(self._scaled_start(start) for start in self.starts[1:])]
         warmed = [self._run(state, self._sweeps(pilot) / 5, 50) for state in states]
         self._aim(np.sum([run.inclusions for run in warmed], axis=0))
         sweeps = self._sweeps(pilot)
@@ -114,6 +115,15 @@ class Posterior:
         coefs[0] = self.link.mean() if self.outcome.family.has_log_link else 0
         return State(members[: self.prior.most_members], coefs[: self.prior.most_members], scale)
 
+    def _scaled_start(self, places: Indices) -> State:
+        """At the likeliest of a few scales: too narrow a prior would drop large effects at once."""
+        best, height = self._start(places, 1.0), -np.inf
+        for scale in np.geomspace(self.prior.least_scale, self.prior.most_scale, 6):
+            fit = kernels.refit(self.model, best.members, best.coefs, scale**-2)
+            if (evidence := kernels.log_evidence(self.model, fit)) > height:
+                best, height = State(fit.members, fit.coefs, scale), evidence
+        return best
+
     def _pilot(self, progress: Callable[[float], None]) -> State:
         """From the null model's doubts, which are the largest, to those of the likely supports."""
         null = self._start(self.starts[0][:0], 1.0)
@@ -121,7 +131,7 @@ class Posterior:
         self._settle(null._replace(coefs=fit.coefs), 1.0, len(self.starts[0]))
         doubts = self.prior.inflation
         self.prior = self.prior._replace(inflation=np.ones_like(doubts))
-        state = self._start(self.starts[0], max(self.prior.least_scale, 1.0))
+        state = self._scaled_start(self.starts[0])
         seen = np.zeros((2, len(self.rates)))
         for round_ in range(_PILOT_ROUNDS):
             progress(0.4 * round_ / _PILOT_ROUNDS)
@@ -152,8 +162,8 @@ class Posterior:
             found = inflations(plain, members, precision, residual, curvature, outcome.groups)
             if family.is_least_squares:
                 found /= max(spare * (residual**2 / curvature).mean(), 1e-300)
-            typical = float(np.median(found[self.n_fixed :]))
-            dispersion = max(typical, self._least_dispersion(curvature, typical))
+            common, typical = np.quantile(found[self.n_fixed :], [0.25, 0.5])
+            dispersion = max(common, self._least_dispersion(curvature, typical))
             inflation = inflation + pace * (np.maximum(found / dispersion, 1) - inflation)
         self.dispersion += pace * (dispersion - self.dispersion)
 
@@ -167,7 +177,7 @@ class Posterior:
         self.model = model
         if not self.prior.most_scale:
             least = _LEAST_SCALE / np.sqrt(max(curvature.sum(), 1e-3))
-            most = 1e3 if family.is_least_squares else 100.0 if family.is_binary else 10.0
+            most = 1e3 if family.is_least_squares else 100.0
             self._scales = least, most
         least = self._scales[0] * np.sqrt(self.dispersion)
         self.prior = self.prior._replace(
@@ -179,7 +189,7 @@ class Posterior:
         outcome = self.outcome
         if outcome.family.is_binary and np.isin(outcome.y, (0, 1)).all():
             return float(outcome.weight @ curvature / curvature.sum())
-        return 1.0 if outcome.family.is_least_squares else float(np.clip(1.5 * typical, 1e-6, 1))
+        return 1.0 if outcome.family.is_least_squares else float(np.clip(1.25 * typical, 1e-6, 1))
 
     def _sweeps(self, state: State) -> float:
         k = len(state.members) + 5

@@ -44,7 +44,7 @@ def search(
 ) -> Selection:
     columns = Columns(X, outcome.weight)
     features = Features(columns, category, kept)
-    unit = 1.0
+    outcome, unit = outcome.with_copies_grouped(columns.row_patterns()), 1.0
     if outcome.family.is_least_squares:
         y = outcome.y - outcome.offset
         unit = float(np.abs(y - y.mean()).max())
@@ -55,11 +55,8 @@ def search(
     candidates = find_candidates(columns, features, outcome, scaling)
     posterior = Posterior(columns, features, outcome, candidates, rng)
     level = max(fdr, _LEAST_LEVEL)
-    is_exchangeable = outcome.groups is None and not len(features.fixed)
-    pvalue = global_pvalue(
-        *(columns, np.flatnonzero(features.is_free), *posterior.null_model(), outcome.groups),
-        *(is_exchangeable and not np.ptp(outcome.offset), level, rng),
-    )
+    free = np.flatnonzero(features.is_free)
+    pvalue = global_pvalue(columns, free, outcome, *posterior.null_model(), level, rng)
     supports = posterior.sample(progress)
 
     # From here on, only the candidates that were ever drawn, gathered into their features.
