@@ -3,6 +3,7 @@
 import irl
 from irl.plugins import Fit, Problem, Unavailable, family_of
 
+TOLERANCES = None
 TRAITS = {
     "ours": True,
     "task": "selection",

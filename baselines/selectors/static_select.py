@@ -4,6 +4,7 @@ from irl.plugins import Fit, Problem
 
 from .irl_select import select
 
+TOLERANCES = None
 TRAITS = {"ours": True, "task": "selection", "scaling": "static"}
 
 

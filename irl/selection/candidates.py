@@ -19,8 +19,9 @@ _NEIGHBOURS = 30  # of each column of a start: those that could stand in for it
 
 class Candidates(NamedTuple):
     chosen: Indices  # columns of X, rising
-    starts: list[Indices]  # places in `chosen`; the first is the best guess
+    starts: list[Indices]  # places in `chosen`, the largest effect first; `best`, `deep`, `early`
     null_link: Floats  # without the offset
+    best_link: Floats
 
 
 def find_candidates(
@@ -42,8 +43,8 @@ def find_candidates(
     unexplained = np.log(np.maximum(1 - path.deviance_ratio, 1e-6))
     best = int(np.argmin(columns.n * unexplained + sizes * np.log(columns.n * features.count) / 2))
     early = int(np.argmax(sizes >= min(5, sizes.max())))
-    guess = np.union1d(largest(best, room // 3), largest(-1, 10))
-    starts = [guess, largest(-1, 25), largest(early, 5), largest(0, 0)]
+    starts = [largest(best, room // 3), largest(-1, 16), largest(early, 5)]
+    guess = np.unique(np.concatenate(starts))
 
     chosen = np.flatnonzero(features.is_free)
     if len(chosen) > room:
@@ -57,9 +58,10 @@ def find_candidates(
         likeness = np.abs(columns.products(columns.take(guess)))[:, chosen] / columns.n
         nearness = np.where(likeness > 0.5, _ranks(likeness) * room / (4 * _NEIGHBOURS), np.inf)
         place = np.minimum(place, nearness.min(axis=0, initial=np.inf))
-        place[np.isin(chosen, np.concatenate(starts))] = -1
+        place[np.isin(chosen, guess)] = -1
         chosen = np.sort(chosen[np.argsort(place, kind="stable")[:room]])
-    return Candidates(chosen, [np.searchsorted(chosen, start) for start in starts], links[0])
+    starts = [np.searchsorted(chosen, start) for start in starts]
+    return Candidates(chosen, starts, links[0], links[best])
 
 
 def _path(columns: Columns, features: Features, outcome: Outcome, scaling: str) -> LassoPath:

@@ -261,12 +261,6 @@ def _height(model: Model, peak: float) -> float:
 
 
 @_compiled
-def log_evidence(model: Model, fit: Fit) -> float:
-    """Laplace's approximation to a support's log marginal likelihood."""
-    return _height(model, fit.peak) + fit.log_volume
-
-
-@_compiled
 def _position(members: Indices, column: int) -> int:
     for a in range(len(members)):
         if members[a] == column:
@@ -277,6 +271,15 @@ def _position(members: Indices, column: int) -> int:
 @_compiled
 def _log_odds(prior: Prior, size: int) -> float:
     return float(np.log(min(size / prior.crowd, 1.0)))
+
+
+@_compiled
+def log_posterior(model: Model, prior: Prior, fit: Fit) -> float:
+    """Of a support, by Laplace's approximation and up to a constant."""
+    total = _height(model, fit.peak) + fit.log_volume
+    for a in range(model.n_fixed, len(fit.members)):
+        total += _log_odds(prior, a - model.n_fixed + 1) + prior.log_share[fit.members[a]]
+    return total
 
 
 @_compiled
@@ -432,7 +435,7 @@ def run_chain(
     its column. Returns the last fit and scale, and the mean log posterior of those states.
     """
     fit, bend = refit(model, members, coefs, scale**-2), np.zeros(len(rates))
-    stored, log_posterior = 0, 0.0
+    stored, total = 0, 0.0
     for t in range(len(visits)):
         if visits[t] != RESCALE:
             fit, inclusions[t] = _visit(
@@ -444,13 +447,12 @@ def run_chain(
             other = scale * np.exp(reach * (2 * uniforms[t, 0] - 1))
             if prior.least_scale <= other <= prior.most_scale:  # its logarithm is uniform
                 new = refit(model, fit.members, fit.coefs, other**-2)
-                if np.log(uniforms[t, 1]) < log_evidence(model, new) - log_evidence(model, fit):
+                rise = log_posterior(model, prior, new) - log_posterior(model, prior, fit)
+                if np.log(uniforms[t, 1]) < rise:
                     fit, scale = new, other
         if (t + 1) * len(supports) >= (stored + 1) * len(visits):
-            log_posterior += log_evidence(model, fit)
+            total += log_posterior(model, prior, fit)
             for a in range(model.n_fixed, len(fit.members)):
                 supports[stored, fit.members[a]] = True
-                log_posterior += _log_odds(prior, a - model.n_fixed + 1)
-                log_posterior += prior.log_share[fit.members[a]]
             stored += 1
-    return fit, scale, log_posterior / stored
+    return fit, scale, total / stored

@@ -17,11 +17,11 @@ from irl.selection.outcome import POISSON, Outcome
 
 _PILOT_ROUNDS = 6
 _STATES = 1000  # stored by each chain
-_SWEEPS = 200  # visits by each chain to a likely column; more make two seeds agree better
-_WORK = 6e8  # multiplications for each chain, which cut its sweeps on large problems
+_SWEEPS = 150  # visits by each chain to a likely column; more make two seeds agree better
+_WORK = 4e8  # multiplications for each chain, which cut its sweeps on large problems
 _LARGEST_REFIT = 1e7  # rows × (members + 10)²; beyond it, one quadratic model serves all supports
 _LEAST_SCALE = 3.0  # standard errors. Smaller effects cannot be told from none
-_CROWDING = 1.2  # each further true feature is this much less likely, beforehand
+_CROWDING = 1.1  # each further true feature is this much less likely, beforehand
 _RAREST_VISIT = 0.02
 _LOST = 10.0  # a chain this far below the best, in mean log posterior, has missed something
 
@@ -60,26 +60,27 @@ class Posterior:
             most_members=self.n_fixed + max((columns.n - self.n_fixed) // 2, 1),
         )
         self.theta, self.dispersion = outcome.theta or POISSON, 1.0
-        self.link = candidates.null_link
+        self.link, self.best_link = candidates.null_link, candidates.best_link
         self.model = outcome.model(self.columns, self.n_fixed, self.theta)
         if outcome.family.is_least_squares:
             self.model = outcome.linearised(self.model, 0 * self.link)
         self._least_squares = self.model
 
-    def sample(self, progress: Callable[[float], None]) -> NDArray[np.bool_]:
+    def sample(self, effort: float, progress: Callable[[float], None]) -> NDArray[np.bool_]:
         """Draws of the support: a row for each, and a column for each candidate."""
-        pilot = self._pilot(progress)
-        states = [pilot, *(self._scaled_start(start) for start in self.starts[1:])]
-        warmed = [self._run(state, self._sweeps(pilot) / 5, 50) for state in states]
+        pilot, (_, deep, early) = self._pilot(progress), self.starts
+        states = [pilot, *(self._best_start([start]) for start in (deep, early, early[:0]))]
+        sweeps = effort * self._sweeps(len(pilot.members))
+        warmed = [self._run(state, sweeps / 5, 50) for state in states]
         self._aim(np.sum([run.inclusions for run in warmed], axis=0))
-        sweeps = self._sweeps(pilot)
         best = max(warmed, key=lambda run: run.log_posterior)
-        reach = _LOST + len(best.state.members)
+        least = best.log_posterior - _LOST - len(best.state.members)
+        states = [run.state if run.log_posterior > least else best.state for run in warmed]
+        size = max(run.supports.sum(axis=1).mean() for run in warmed) + self.n_fixed
         supports = []
-        for run in warmed:
-            progress(0.4 + 0.6 * len(supports) / len(warmed))
-            state = run.state if run.log_posterior > best.log_posterior - reach else best.state
-            supports.append(self._run(state, sweeps, _STATES).supports)
+        for state in states:
+            progress(0.4 + 0.6 * len(supports) / len(states))
+            supports.append(self._run(state, effort * self._sweeps(size), _STATES).supports)
         return np.vstack(supports)[:, self.n_fixed :]
 
     def null_model(self) -> tuple[Floats, Floats, Floats]:
@@ -115,38 +116,46 @@ class Posterior:
         coefs[0] = self.link.mean() if self.outcome.family.has_log_link else 0
         return State(members[: self.prior.most_members], coefs[: self.prior.most_members], scale)
 
-    def _scaled_start(self, places: Indices) -> State:
-        """At the likeliest of a few scales: too narrow a prior would drop large effects at once."""
-        best, height = self._start(places, 1.0), -np.inf
-        for scale in np.geomspace(self.prior.least_scale, self.prior.most_scale, 6):
-            fit = kernels.refit(self.model, best.members, best.coefs, scale**-2)
-            if (evidence := kernels.log_evidence(self.model, fit)) > height:
-                best, height = State(fit.members, fit.coefs, scale), evidence
+    def _best_start(self, supports: list[Indices]) -> State:
+        """The likeliest of these, at a few scales: a narrow prior would drop large effects."""
+        best, height = self._start(supports[0], 1.0), -np.inf
+        for support in supports:
+            members, coefs, _ = self._start(support, 1.0)
+            for scale in np.geomspace(2 * self.prior.least_scale, self.prior.most_scale / 2, 4):
+                fit = kernels.refit(self.model, members, coefs, scale**-2)
+                coefs, found = fit.coefs, kernels.log_posterior(self.model, self.prior, fit)
+                if found > height:
+                    best, height = State(members, coefs, scale), found
         return best
 
     def _pilot(self, progress: Callable[[float], None]) -> State:
-        """From the null model's doubts, which are the largest, to those of the likely supports."""
-        null = self._start(self.starts[0][:0], 1.0)
+        """From the null model's θ and dispersion, which are the most wary, to a likely model's."""
+        best, deep, _ = self.starts
+        null = self._start(best[:0], 1.0)
         fit = kernels.refit(self.model, null.members, null.coefs, 1.0)
-        self._settle(null._replace(coefs=fit.coefs), 1.0, len(self.starts[0]))
-        doubts = self.prior.inflation
-        self.prior = self.prior._replace(inflation=np.ones_like(doubts))
-        state = self._scaled_start(self.starts[0])
-        seen = np.zeros((2, len(self.rates)))
+        self._settle(null._replace(coefs=fit.coefs), 1.0)
+        self.prior = self.prior._replace(inflation=np.ones(len(self.columns)))
+        if self._is_large(len(best)) and self.model.form != kernels.QUADRATIC:
+            self.model = self.outcome.linearised(self.model, self.best_link)
+        heads = [start[: len(start) >> cut] for start in (best, deep) for cut in range(4)]
+        state, seen = self._best_start(heads), np.zeros((2, len(self.rates)))
         for round_ in range(_PILOT_ROUNDS):
             progress(0.4 * round_ / _PILOT_ROUNDS)
-            run = self._run(state, max(self._sweeps(state) / 30, 3), 1)
+            run = self._run(state, max(self._sweeps(len(state.members)) / 30, 2), 1)
             state, seen = run.state, seen / 4 + run.inclusions
             self._aim(seen)
-            self._settle(state, 1 / max(round_ - 1, 1), len(state.members))
+            self._settle(state, 1 / max(round_ - 1, 1))
         return state
+
+    def _is_large(self, size: int) -> bool:
+        return len(self.link) * (size + 10) ** 2 > _LARGEST_REFIT
 
     def _aim(self, inclusions: Floats) -> None:
         """Visit the likely columns more often."""
         chance = np.maximum(inclusions[0], 0) / np.maximum(inclusions[1], 1e-9)
         self.rates[self.n_fixed :] = np.maximum(chance**0.7, _RAREST_VISIT)[self.n_fixed :]
 
-    def _settle(self, state: State, pace: float, size: int) -> None:
+    def _settle(self, state: State, pace: float) -> None:
         """Move θ, the dispersion and the inflations this share of the way to the state's own."""
         outcome, (members, coefs, scale), n = self.outcome, state, len(self.link)
         family, spare = outcome.family, n / max(n - len(members), n / 2)
@@ -155,7 +164,7 @@ class Posterior:
             self.theta *= (outcome.likeliest_theta(self.link) / self.theta) ** pace
         plain = outcome.model(self.columns, self.n_fixed, self.theta)
         residual, curvature = outcome.derivatives(plain, self.link)
-        is_large = n * (size + 10) ** 2 > _LARGEST_REFIT
+        is_large = self._is_large(len(members))
         dispersion, inflation = 1.0, self.prior.inflation
         if is_large or not outcome.is_plain_binary:
             precision = self.dispersion / scale**2
@@ -191,12 +200,12 @@ class Posterior:
             return float(outcome.weight @ curvature / curvature.sum())
         return 1.0 if outcome.family.is_least_squares else float(np.clip(1.25 * typical, 1e-6, 1))
 
-    def _sweeps(self, state: State) -> float:
-        k = len(state.members) + 5
+    def _sweeps(self, size: float) -> float:
+        k = size + 5
         visit = 20 * k * k + 4000
         if self.model.form != kernels.QUADRATIC:
             visit += len(self.link) * k * (1 + (k + 40) / 20)
-        return float(np.clip(_WORK / (visit * self.rates.sum()), _SWEEPS / 15, _SWEEPS))
+        return float(np.clip(_WORK / (visit * self.rates.sum()), _SWEEPS / 10, _SWEEPS))
 
     def _run(self, state: State, sweeps: float, n_states: int) -> "_Run":
         total, prior = self.rates.sum(), self.prior

@@ -14,7 +14,10 @@ from irl.selection.kernels import Indices
 from irl.selection.outcome import Outcome
 from irl.selection.posterior import Posterior
 
-_MARGIN = 0.8  # of the stated rate is spent; the rest is for what the model gets wrong
+# The share of the stated rate that is spent; the rest is for what the model gets wrong. Where only
+# some features are candidates, it misses explanations by many weak ones, and is too sure.
+_SPENT, _SPENT_ON_SOME = 0.8, 0.5
+_IDLE_EFFORT = 0.25  # of the sampling, if nothing will be reported
 _LEAST_LEVEL = 1e-3  # of the global test, whose resamples cannot resolve less
 
 
@@ -57,7 +60,7 @@ def search(
     level = max(fdr, _LEAST_LEVEL)
     free = np.flatnonzero(features.is_free)
     pvalue = global_pvalue(columns, free, outcome, *posterior.null_model(), level, rng)
-    supports = posterior.sample(progress)
+    supports = posterior.sample(1.0 if pvalue <= level else _IDLE_EFFORT, progress)
 
     # From here on, only the candidates that were ever drawn, gathered into their features.
     places = np.flatnonzero(supports.any(axis=0))
@@ -71,9 +74,10 @@ def search(
     probabilities[numbers] = draws.mean(axis=1)
     sets = []
     if pvalue <= level:
+        rate = fdr * (_SPENT if len(candidates.chosen) == len(free) else _SPENT_ON_SOME)
         values = columns.take(chosen) * np.sqrt(outcome.weight / columns.n)
         likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
-        sets = discoveries(draws, np.maximum.reduceat(likeness, firsts, axis=1), _MARGIN * fdr)
+        sets = discoveries(draws, np.maximum.reduceat(likeness, firsts, axis=1), rate)
 
     ranked = [numbers[list(found.features)] for found in sets]
     ranked = [set_[np.argsort(-probabilities[set_], kind="stable")] for set_ in ranked]
