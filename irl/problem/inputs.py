@@ -61,6 +61,13 @@ class Inputs(NamedTuple):
         """The columns that vary by no more than the rounding of their values."""
         return deviation <= self.rounding * np.abs(mean)
 
+    def centre_free_columns(self, coefs: Floats) -> None:
+        """A shift common to the classes changes no probability: only a penalty rules it out."""
+        if self.classes is not None:
+            is_free = self.penalty_factor == 0
+            is_free &= True if self.bounds is None else np.isinf(self.bounds).all(axis=0)
+            coefs[..., is_free] -= coefs[..., is_free].mean(axis=-2, keepdims=True)
+
     def rank_weights(self) -> Floats:
         """The weights under which a group's H has its rank: a, but 0 where IRL's v is always 0."""
         family, y, weight, _ = self.rows

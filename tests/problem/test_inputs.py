@@ -10,6 +10,7 @@ from scipy import sparse
 from solver_cases import certified, example
 
 import irl
+from irl.problem.inputs import check_inputs
 
 X, Y = example(density=0.6)
 
@@ -225,3 +226,10 @@ def test_an_absurdly_small_lambda_stays_finite():
     with pytest.warns(irl.ConvergenceWarning):
         path = irl.fit_path(X, Y, lambdas=[1e-300], max_iter=30)
     assert np.isfinite(path.coefs).all() and not np.isnan(path.kkt).any()
+
+
+def test_only_free_columns_are_centred_over_the_classes():
+    given = {"penalty_factor": [0, 0, 1], "lower_bounds": [-np.inf, 0, -np.inf]}
+    coefs = np.tile([[1.0], [2], [6]], (2, 1, 3))
+    check_inputs(np.eye(3), [0, 1, 2], "multinomial", **given).centre_free_columns(coefs)
+    np.testing.assert_array_equal(coefs[1], [[-2, 1, 1], [-1, 2, 2], [3, 6, 6]])
