@@ -106,7 +106,7 @@ def _gain_panel(title: str, gains: dict[str, pd.Series], width: float = 5.6) -> 
 
 
 def _gain_axes(title: str, xlabel: str) -> tuple[Panel, Axes]:
-    panel, axes = new_panel(title, xlabel, "IRL's gain, in points (log beyond ±1)", width=5.6)
+    panel, axes = new_panel(title, xlabel, "IRL's gain (log beyond ±1)", width=5.6)
     axes.set_yscale("symlog", linthresh=1)
     axes.axhline(0, color="#333333", linewidth=1)
     return panel, axes

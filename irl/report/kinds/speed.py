@@ -61,7 +61,9 @@ def _leads(group: str, members: list[Workload], task: str) -> list[str]:
         races = _races(members, task, mode).items()
         spans = {method: span(race.lead for race in own.values()) for method, own in races}
         if listed := words.listing(f"{method} is {ends}" for method, ends in spans.items() if ends):
-            clauses.append(f"{listed} as fast as the fastest peer {how}")
+            peers = {race.theirs.method for _, own in races for race in own.values()}
+            peer = peers.pop() if len(peers) == 1 else "the fastest peer"
+            clauses.append(f"{listed} as fast as {peer} {how}")
     what = words.capital(", ".join(dict.fromkeys([group, TASKS[task]])))
     return [f"{what}: {'; '.join(clauses)}."] if clauses else []
 

@@ -20,7 +20,7 @@ from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocat
 # Okabe and Ito's palette, then Paul Tol's. Markers differ too, so colour is never the only cue.
 _COLOURS = [
     *["#0072B2", "#E69F00", "#000000", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"],
-    *["#332288", "#882255", "#999933", "#44AA99", "#777777", "#AA4499"],
+    *["#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#777777"],
 ]
 _MARKERS = "os^vDPX<>*p"
 _NAMED: ContextVar[list[str]] = ContextVar("named")

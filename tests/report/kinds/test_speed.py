@@ -97,8 +97,8 @@ def test_every_group_and_task_has_its_own_leads():
     cells = {"setting": "cancer", "group": "selection", "kkt": None}
     rows += [fit(method="irl_select", **cells), fit(method="ipss", fit_seconds=1.2, **cells)]
     text = findings(rows, "speed")
-    assert "Survival, a whole path: static is 1.50× as fast as the fastest peer" in text
-    assert "Selection: irl_select is 12.0× as fast as the fastest peer" in text
+    assert "Survival, a whole path: static is 1.50× as fast as new peer" in text
+    assert "Selection: irl_select is 12.0× as fast as ipss" in text
 
 
 def test_a_peer_without_a_time_is_named_and_the_median_is_used():
