@@ -1,5 +1,7 @@
 import os
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,17 @@ from scipy import sparse
 from irl.contract.errors import StudyError
 from irl.contract.r import code
 from irl.contract.validation import checked_fit
-from irl.plugins import Draw, Sample, Traits, Unavailable, fold_numbers, load_method, make_problem
+from irl.plugins import (
+    Draw,
+    Sample,
+    Traits,
+    Unavailable,
+    fold_numbers,
+    load_dataset,
+    load_method,
+    make_problem,
+    score,
+)
 
 # ruff: noqa: F811 (the fixture)
 
@@ -162,3 +174,14 @@ def test_without_r_a_method_says_so_and_keeps_its_traits(desk, monkeypatch):
 )
 def test_only_comments_layout_and_traits_leave_the_fingerprint_alone(first, second, is_same):
     assert (code.essence(first.encode()) == code.essence(second.encode())) == is_same
+
+
+@needs_r
+def test_the_manuals_method_in_r_runs(desk):
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text("utf-8")
+    method = load_method(desk.write("ridge.R", re.search(r"```r\n(.*?)```", page, re.DOTALL)[1]))
+    if method.missing():
+        pytest.skip(method.missing())
+    draw = load_dataset("breast_cancer").draw(np.random.default_rng(0))
+    problem = make_problem(draw)
+    assert score(draw, checked_fit(method.fit(problem), problem))["auc"] > 0.95

@@ -12,7 +12,7 @@ from typing import Any
 from irl.contract.errors import StudyError
 from irl.contract.source import Source
 from irl.harness.results.runs import current_run, request_of, requested
-from irl.harness.results.store import STORE_VERSION, Store, holds_store, line_of
+from irl.harness.results.store import STORE_VERSION, Record, Store, holds_store, line_of
 from irl.harness.study.plan import EarlierRun, Names, Plan, listed, make_plan
 from irl.harness.study.schema import built_in_studies
 
@@ -20,17 +20,25 @@ ARCHIVE = "results.jsonl.gz"
 
 
 def write_archive(store: Store, destination: Path) -> None:
-    """Without what the plug-ins printed. The same results give the same bytes."""
+    """The same results give the same bytes."""
     run = current_run(store) | {"version": STORE_VERSION}
     records = {id(record): record for _, _, record in requested(run, store) if record}
     used = {record["environment"] for record in records.values()}
     entries: list[dict[str, Any]] = [{"run": run}]
     entries += [{"environment": e} for key, e in store.environments.items() if key in used]
-    entries += [{"record": {k: v for k, v in r.items() if k != "output"}} for r in records.values()]
+    entries += [{"record": _slim(record)} for record in records.values()]
     text = "".join(line_of(entry) + "\n" for entry in entries)
     draft = destination / f"{ARCHIVE}.draft"
     draft.write_bytes(gzip.compress(text.encode(), mtime=0))
     draft.replace(destination / ARCHIVE)
+
+
+def _slim(record: Record) -> dict[str, Any]:
+    """Without prints, and with the curves, which are only plotted, cut to six digits."""
+    slim = {key: value for key, value in record.items() if key != "output"}
+    if curve := record.get("curve"):
+        slim["curve"] = {name: [float(f"{x:.6g}") for x in line] for name, line in curve.items()}
+    return slim
 
 
 class _Archive(Store):

@@ -8,7 +8,9 @@ from harness.conftest import exit_code
 
 from irl.contract.errors import StudyError
 from irl.harness.results.from_records import read_results
+from irl.harness.results.published import read_only
 from irl.harness.results.store import open_store
+from irl.plugins import Traits
 
 SAMPLE = Path(__file__).parent / "results-v1"
 
@@ -102,3 +104,19 @@ def test_version_2_is_read(tmp_path):
         results = read_results(store)
     assert list(results.rows["n_test"]) == [40, 40]
     assert [entry.text for entry in results.output][-1] == "sweeping"
+
+
+@pytest.mark.parametrize("sample", ["results-v3", "published-v3"])
+def test_version_3_is_read(sample):
+    results = read_results(read_only(SAMPLE.with_name(sample)))
+    assert list(results.rows["method"]) == ["descent", "descent", "pair"]
+    assert list(results.rows.iloc[2][["discoveries", "decoy_share"]]) == ["[[0, 1], [7]]", 0.5]
+    assert results.traits["pair"].label == "a pair" and len(results.curves) == 6
+
+
+def test_old_results_get_the_traits_of_the_built_in_methods_that_they_name(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
+    assert read_results(read_only(tmp_path)).traits == {"descent": Traits()}
+    file = tmp_path / "store" / "run.json"
+    file.write_text(file.read_text().replace("descent", "irl"))
+    assert read_results(read_only(tmp_path)).traits["irl"].scaling == "irl"
