@@ -3,7 +3,7 @@
 What comes out is plain data, which another process can read without loading the plug-in.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -29,15 +29,14 @@ def checked_draw(draw: Any) -> Draw:
     for name, sample in given.items():
         if not isinstance(sample, Sample):
             raise TypeError(f"{name} must be an irl.plugins.Sample, not {type(sample).__name__}")
-        samples[name] = _as_arrays(name, sample, draw.train.X, family)
-    truth = None if draw.true_coefs is None else _floats(_aligned(draw.true_coefs, draw.train.X))
-    names = None if draw.feature_names is None else [str(name) for name in draw.feature_names]
+        samples[name] = _as_arrays(name, sample, draw, family)
+    truth, names = _aligned("true_coefs", draw.true_coefs, draw), _feature_names(draw)
     labels, p = column_labels(draw.train.X) or names, samples["train"].X.shape[1]
     groups = by_column(labels, p, {"feature_groups": draw.feature_groups})
     checked = Draw(
         str(family),
         **samples,
-        true_coefs=truth,
+        true_coefs=None if truth is None else _floats(truth),
         tau=float(draw.tau),
         feature_names=names,
         feature_groups=groups["feature_groups"],
@@ -56,22 +55,37 @@ def _codes(name: str, labels: Any, length: int, of: str) -> Any:
     return None if labels is None else coded(name, labels, length, of)[1]
 
 
-def _aligned(labelled: Any, train: Any, name: str = "true_coefs") -> Any:
-    """A frame's columns, or a series, in the order of the training frame's columns."""
-    ours = list(getattr(train, "columns", ()))
-    theirs = list(getattr(labelled, "columns", getattr(labelled, "keys", tuple)()))
-    if not ours or not theirs or ours == theirs:
+def _feature_names(draw: Draw) -> list[str] | None:
+    """A frame's own labels in another order still mean its columns."""
+    if draw.feature_names is None:
+        return None
+    names, own = [*map(str, draw.feature_names)], [*map(str, column_labels(draw.train.X) or ())]
+    return own if sorted(own) == sorted(names) else names
+
+
+def _aligned(name: str, labelled: Any, draw: Draw) -> Any:
+    """A frame's columns, a series or a dict, in the order of the training columns' names."""
+    columns = column_labels(draw.train.X)
+    ours = columns or _feature_names(draw) or []
+    theirs = column_labels(labelled) or list(labelled.keys() if _is_keyed(labelled) else ())
+    if not ours or not theirs or (ours == theirs and not isinstance(labelled, Mapping)):
         return labelled
     if set(ours) == set(theirs) and len(set(ours)) == len(ours) == len(theirs):
-        return labelled[ours]
-    if name == "true_coefs" and theirs == list(range(len(theirs))):
+        if _is_keyed(labelled):
+            return [labelled[label] for label in ours]
+        return labelled[ours] if hasattr(labelled, "iloc") else labelled.select(ours)
+    if not columns or (name == "true_coefs" and theirs == list(range(len(theirs)))):
         return labelled
     odd = sorted(map(str, set(ours) ^ set(theirs)))[:5]
     raise ValueError(f"{name} must have the columns of train.X, each once; they differ in {odd}")
 
 
-def _as_arrays(name: str, sample: Sample, train: Any, family: Family) -> Sample:
-    X = _aligned(sample.X, train, f"{name}.X") if hasattr(sample.X, "columns") else sample.X
+def _is_keyed(values: Any) -> bool:
+    return hasattr(values, "keys") and not hasattr(values, "columns") and not is_sparse(values)
+
+
+def _as_arrays(name: str, sample: Sample, draw: Draw, family: Family) -> Sample:
+    X = _aligned(f"{name}.X", sample.X, draw)
     if hasattr(X, "columns"):
         check_matrix(X)  # names a column of dates, categories or text
     X = X if is_sparse(X) else as_floats(f"{name}.X", X)

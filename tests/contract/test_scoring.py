@@ -110,6 +110,11 @@ def test_held_out_frames_are_matched_by_name():
     with pytest.raises(ValueError, match="'b' has categories"):
         make_problem(Draw("gaussian", replace(rows, X=frame.astype({"b": "category"}))))
 
+    bare = replace(rows, X=frame.to_numpy())
+    for train, names in ((bare, list("abc")), (rows, list("cab"))):
+        scores = score(Draw("gaussian", train, turned, turned, dict(truth), 1, names), fit)
+        assert (scores["test_loss"], scores["bias"], scores["selected_names"]) == (0, 0, '["a"]')
+
 
 @pytest.mark.parametrize("family", ["poisson", "gamma", "negative_binomial(2)", "tweedie(1.4)"])
 def test_deviance_explained_is_against_the_training_rows_null_model(family):

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-import tempfile
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,8 +37,8 @@ class Capture:
     """
 
     def __init__(self, folder: Path) -> None:
-        descriptor, self._file = tempfile.mkstemp(prefix="output-", dir=folder)
-        self.stream = os.fdopen(descriptor, "wb")
+        self._file = Path(folder, f"output-{uuid.uuid4().hex}")
+        self.stream = self._file.open("ab")
         self._taken = 0
 
     @property
@@ -48,11 +48,11 @@ class Capture:
 
     def take(self) -> str:
         """What was written since the last call."""
-        with open(self._file, "rb") as file:
+        with self._file.open("rb") as file:
             start, self._taken = self._taken, file.seek(0, os.SEEK_END)
-            file.seek(start)
+            start = file.seek(start if start <= self._taken else 0)  # the child may have cut it
             if (beyond := self._taken - start - _MOST_BYTES) <= 0:
-                return file.read(max(self._taken - start, 0)).decode(errors="replace")
+                return file.read(self._taken - start).decode(errors="replace")
             head = file.read(_MOST_BYTES // 2)
             file.seek(beyond, os.SEEK_CUR)
             gap = f"\n[{beyond:,} bytes left out]\n".encode()
@@ -61,7 +61,7 @@ class Capture:
     def close(self) -> None:
         self.stream.close()
         with suppress(OSError):
-            os.unlink(self._file)
+            self._file.unlink()
 
 
 def tidied(output: str, source: Source | None) -> str:
