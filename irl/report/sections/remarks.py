@@ -22,7 +22,7 @@ TOLERANCE_NOTE = (
 def time_findings(rows: pd.DataFrame, cast: Cast, subject: str) -> list[str]:
     """Against the methods that do the same task."""
     settings = [setting for _, setting in split(by_machine(rows), "setting")]
-    parts = []
+    parts: list[str] = []
     for rival in cast.where(task=cast.traits.get(subject, Traits()).task):
         ends = span(ratio(timing(setting, rival), timing(setting, subject)) for setting in settings)
         if ends and rival != subject:
