@@ -49,7 +49,7 @@ def load(name: str) -> Data:
     return _loaded(name, version)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=64)  # a study visits every set once for each replication
 def _loaded(name: str, version: object) -> Data:
     recipe = recipes()[name]
     table, X = _sources.read(recipe["source"], recipe["item"])
