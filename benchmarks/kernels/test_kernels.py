@@ -9,12 +9,12 @@ from scipy import sparse
 
 import irl
 from irl.problem.inputs import check_inputs
-from irl.solver.compiled.point import COEF, GRADIENT, SPREAD, Step
+from irl.solver.compiled.point import FIRST, Step
 from irl.solver.compiled.threads import Team
-from irl.solver.designs.screening import BATCH, record
-from irl.solver.inner.active_set import ActiveSet
+from irl.solver.inner import active_set
 from irl.solver.inner.descent import descend
-from irl.solver.standardised import Problem
+from irl.solver.screening.bounds import BATCH
+from irl.solver.standardised import Standardised
 
 SHAPES = {"paper": (1_000, 100), "tall": (20_000, 100), "wide": (200, 10_000)}
 
@@ -31,19 +31,21 @@ class Midway:
         h = X[:, :50] @ rng.standard_normal(50)
         y = h + rng.logistic(size=len(h)) > 0
         path = irl.fit_path(X, y, n_lambdas=8, lambda_min_ratio=0.2)
-        self.problem = Problem(check_inputs(X, y, "logistic", "irl", None, None, None, 1), team)
-        self.lam, coefs, source = path.lambdas[-1], path.coefs[-1], self.problem.source
+        self.problem = Standardised(
+            check_inputs(X, y, "logistic", "irl", None, None, None, 1), team
+        )
+        self.lam, coefs, source = path.lambdas[-1], path.coefs[-1], self.problem.matrix
         standardised = np.append(
             path.intercepts[-1] + coefs @ source.shift, coefs * source.deviation
         )
         self.stepper, places = self.problem.stepper(self.problem.usable)
         self.stepper.move_to(standardised[places])
         self.columns, self.point = self.stepper.columns, self.stepper.point
-        self.everyone = np.arange(1, self.point.shape[1])
+        self.everyone = np.arange(1, len(places))
 
     def next_step(self, coefs):
-        penalty = self.stepper.state.penalty
-        return Step(self.point, self.point[SPREAD], penalty, 0.93 * self.lam, 5e-4, coefs)
+        point, lam = self.point, 0.93 * self.lam
+        return Step(point, self.stepper.penalty, point.scale, lam, 5e-4, coefs, FIRST, False)
 
 
 @pytest.fixture
@@ -55,14 +57,14 @@ def midway(shape):
 @pytest.mark.parametrize("shape", ["paper", "tall", "sparse"])
 def test_evaluate(benchmark, midway):
     benchmark(midway.columns.evaluate, midway.point)
-    assert np.abs(midway.point[GRADIENT] / midway.point[SPREAD]).max() <= 1.002 * midway.lam
+    assert np.abs(midway.point.gradient / midway.point.spread).max() <= 1.002 * midway.lam
 
 
 @pytest.mark.parametrize("rough", [True, False], ids=["float32", "float64"])
 @pytest.mark.parametrize("shape", ["paper", "tall"])
 def test_gram(benchmark, midway, rough):
     gram = benchmark(midway.columns.gram, midway.everyone, midway.point, rough)
-    np.testing.assert_allclose(gram.diagonal(), midway.point[SPREAD, 1:] ** 2, rtol=1e-4)
+    np.testing.assert_allclose(gram.diagonal(), midway.point.spread[1:] ** 2, rtol=1e-4)
 
 
 @pytest.mark.parametrize("shape", ["paper"])
@@ -70,18 +72,20 @@ def test_active_set(benchmark, midway):
     gram = midway.columns.gram(midway.everyone, midway.point, False)
 
     def factor_and_solve():
-        coefs = midway.point[COEF].copy()
-        ActiveSet(gram, midway.everyone).solve(midway.next_step(coefs))
+        coefs = midway.point.coefs.copy()
+        active = active_set.around(gram, midway.everyone)
+        active_set.begin(active.counts, len(gram), 0.0)
+        active_set.solve(active, midway.next_step(coefs))
         return coefs
 
-    assert np.abs(benchmark(factor_and_solve)[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
+    assert np.abs(benchmark(factor_and_solve)[1:]).sum() > np.abs(midway.point.coefs[1:]).sum()
 
 
 @pytest.mark.parametrize("shape", ["sparse"])
 def test_descent(benchmark, midway):
-    coefs = midway.point[COEF].copy()
-    benchmark(descend, midway.columns, midway.point, midway.next_step(coefs), 0.0, False)
-    assert np.abs(coefs[1:]).sum() > np.abs(midway.point[COEF, 1:]).sum()
+    coefs = midway.point.coefs.copy()
+    benchmark(descend, midway.columns, midway.point, midway.next_step(coefs), 0.0)
+    assert np.abs(coefs[1:]).sum() > np.abs(midway.point.coefs[1:]).sum()
 
 
 @pytest.mark.parametrize("shape", ["wide"])
@@ -90,10 +94,10 @@ def test_screening(benchmark, midway):
 
     def one_batch():
         for k in range(BATCH):
-            record(screen.recording, 0, k, *midway.columns.row_terms()[0], midway.lam)
+            screen.note(k, midway.columns.row_terms(), midway.lam)
         screen.check(BATCH, priority := np.zeros(len(midway.everyone)))
         return priority
 
-    exact = np.abs(midway.point[GRADIENT] / midway.point[SPREAD])[1:] / midway.lam
+    exact = np.abs(midway.point.gradient / midway.point.spread)[1:] / midway.lam
     bound = benchmark(one_batch)
     assert (exact <= bound).all() and (np.minimum(bound, 1) < exact + 0.01).all()

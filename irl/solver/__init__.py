@@ -1,1 +1,1 @@
-"""The path solver. Its three loops are `path`, `newton` and `inner.subproblem`."""
+"""The path solver. Its three loops are `path`, `middle.newton` and `inner.subproblem`."""

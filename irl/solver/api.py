@@ -1,6 +1,5 @@
 """`fit_path`: from the caller's arguments to a certified path in X's own units."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from irl.problem import inputs
 from irl.problem.families import Family
 from irl.problem.grid import grid_fractions
 from irl.problem.matrix import Signature
+from irl.problem.messages import ForPython, Message, Parameter, warn
 from irl.solver.compiled.arrays import Floats
 from irl.solver.reach import default_grid
 from irl.solver.result import ConvergenceWarning, LassoPath
@@ -111,18 +111,22 @@ def warn_of_misses(path: LassoPath, walk: Walk) -> None:
     missed = ~path.converged
     if not missed.any():
         return
-    advice = "A larger max_iter, tol or smallest λ may help."
+    advice = Message(
+        "A larger ", Parameter("max_iter"), ", ", Parameter("tol"), " or smallest λ may help."
+    )
     used = path.coefs[missed].reshape(-1, walk.problem.p).any(axis=0)
     distance = np.abs(walk.problem.mean[used]) / walk.problem.deviation[used]
     if not walk.misses(len(missed)) and distance.max(initial=0) > 1e3:
-        advice = (
+        advice = Message(
             f"The mean of column {np.flatnonzero(used)[distance.argmax()]} is {distance.max():.0e} "
             "times its deviation, so the intercept cannot hold enough digits: subtract that mean."
         )
-    warnings.warn(
-        f"{missed.sum()} of {len(missed)} λ values missed tol={walk.settings.tol:g}, the first at "
-        f"λ={path.lambdas[missed][0]:.3g}; the worst certificate is {path.kkt.max():.3g}. "
-        f"See `converged` and `kkt`. {advice}",
-        ConvergenceWarning,
-        stacklevel=3,
+    message = Message(
+        f"{missed.sum()} of {len(missed)} λ values missed ",
+        Parameter("tol", walk.settings.tol),
+        f", the first at λ={path.lambdas[missed][0]:.3g}; the worst certificate is "
+        f"{path.kkt.max():.3g}. ",
+        ForPython("See `converged` and `kkt`. "),
+        advice,
     )
+    warn(message, ConvergenceWarning)

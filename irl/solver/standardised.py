@@ -1,22 +1,23 @@
-"""A checked problem, in standardised units, from which working sets are cut."""
+"""A checked problem in standardised units: its matrix, its loss and its penalty."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.problem.inputs import Inputs, check_deviations, is_constant
+from irl.problem.inputs import Inputs, check_deviations
 from irl.problem.matrix import blocks, is_sparse
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import scalar_kernel
-from irl.solver.compiled.point import LASSO, LOWER, RIDGE, UPPER
-from irl.solver.compiled.state import FOUND_COEFS
 from irl.solver.compiled.threads import Team
-from irl.solver.designs import dense, sparse
-from irl.solver.designs.classes import ClassColumns
-from irl.solver.designs.columns import Columns, Source
-from irl.solver.designs.screening import Panels, Screen
-from irl.solver.stepper import Stepper
+from irl.solver.losses.families import loss_of
+from irl.solver.matrices import dense, sparse
+from irl.solver.matrices.classes import ClassColumns
+from irl.solver.matrices.columns import Columns, WholeMatrix
+from irl.solver.middle.stepper import Stepper
+from irl.solver.penalties.lasso import Lasso
+from irl.solver.screening.bounds import BoundingScreen
+from irl.solver.screening.panels import Panels
 
 # A dense X with this many entries, of which at most this share is not 0, is solved as sparse.
 _MOSTLY_ZERO = 500_000, 0.08
@@ -32,105 +33,114 @@ class Models(NamedTuple):
     coefs: Floats  # (points, features)
 
 
-class Problem:
-    """Features are numbered as in `ClassColumns`. Tables by feature have the intercept first."""
+class Standardised:
+    """Features are numbered as in `ClassColumns`. A place is 0 for the intercept, or one more."""
 
     def __init__(self, inputs: Inputs, team: Team) -> None:
-        X, kept, rows = inputs.X, inputs.kept, inputs.rows
-        self.rows, self.l1_ratio, self.is_dense = rows, inputs.l1_ratio, not is_sparse(X)
+        self.inputs, self.is_dense, self.p = inputs, not is_sparse(inputs.X), inputs.X.shape[1]
+        self.matrix, self.loss = self._standardise(team), loss_of(inputs.rows)
+        self.entries = len(inputs.kept) * self.p if self.is_dense else self.matrix.X.nnz
+        self.predictors = 1 if inputs.classes is None else len(inputs.classes)
+        self._intercepts = self.predictors * (inputs.classes is not None and inputs.fit_intercept)
+        self._bounds = _NO_BOUNDS if inputs.bounds is None else inputs.bounds
+
+        scale, unit = inputs.fixed_scale(self.deviation), self.matrix.deviation
+        self.usable = self._by_place(self._is_usable(scale), True)[1:].nonzero()[0]
+        self.factor = factor = self._by_place(inputs.penalty_factor, 0.0)
+        self.unpenalised = self.usable[factor[1:][self.usable] == 0]
+        lower, upper = (-np.inf, np.inf) if inputs.bounds is None else inputs.bounds * unit
+        self.penalty = Lasso(
+            inputs.l1_ratio * factor,
+            (1 - inputs.l1_ratio) * factor,
+            self._by_place(lower, -np.inf),
+            self._by_place(upper, np.inf),
+            self._by_place(scale / unit, 1.0),
+            inputs.is_irl,
+        )
+        self.needs_recheck = False  # whether the solver's own certificate may miss something
+
+    def _standardise(self, team: Team) -> WholeMatrix:
+        inputs = self.inputs
+        X, kept, weight = inputs.X, inputs.kept, inputs.rows.weight
         if self.is_dense:
-            mean, variance = dense.moments(X, kept, rows.weight, team)
+            mean, variance = dense.moments(X, kept, weight, team)
         else:
             X = X if len(kept) == X.shape[0] else X[kept]
-            mean, variance = sparse.moments(X, rows.weight)
+            mean, variance = sparse.moments(X, weight)
         deviation = np.sqrt(variance)
         check_deviations(inputs, deviation)
-        deviation[is_constant(mean, deviation)] = 0
-        self.mean, self.deviation, self.p = mean, deviation, X.shape[1]
-        self.entries = len(kept) * self.p if self.is_dense else X.nnz
-
-        shift, unit = mean, deviation
+        deviation[inputs.is_constant(mean, deviation)] = 0
+        self.mean, self.deviation = shift, unit = mean, deviation
         if not inputs.fit_intercept:
             shift, unit = 0 * mean, np.where(deviation > 0, np.hypot(mean, deviation), 0)
         elif not self.is_dense:  # a column with no zeros to lose is centred outright
             shift = np.where(np.diff(X.indptr) == len(kept), mean, 0)
-        self.source = Source(X, kept, rows, shift, unit, inputs.fit_intercept, team, {})
+        return WholeMatrix(X, kept, weight, shift, unit, inputs.fit_intercept, team)
 
-        self.predictors = 1 if inputs.classes is None else len(inputs.classes)
-        self._intercepts = self.predictors * (inputs.classes is not None and inputs.fit_intercept)
-        self._bounds = _NO_BOUNDS if inputs.bounds is None else inputs.bounds
-        self.is_irl = isinstance(inputs.scaling, str) and inputs.scaling == "irl"
-        scale = deviation if isinstance(inputs.scaling, str) else inputs.scaling
-        is_usable = (deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
-        if not self.is_dense and inputs.l1_ratio == 1 and inputs.bounds is None and not shift.any():
-            # The lasso may give one column all that its copies share, and text has thousands.
-            first = sparse.distinct_columns(
-                X, np.flatnonzero(is_usable), [inputs.penalty_factor, scale]
-            )
-            is_usable = np.bincount(first, minlength=self.p) > 0
-        self.usable = self._by_feature(is_usable, True)[1:].nonzero()[0]
-        self.factor = self._by_feature(inputs.penalty_factor, 0.0)
-        self.unpenalised = self.usable[self.factor[1:][self.usable] == 0]
-        self._fixed_scale = None if self.is_irl else self._by_feature(scale / unit, 1.0)
-        self.penalty, self.holds_any = np.empty((4, len(self.factor))), False
-        self.penalty[LASSO] = self.l1_ratio * self.factor
-        self.penalty[RIDGE] = (1 - self.l1_ratio) * self.factor
-        self.penalty[LOWER], self.penalty[UPPER] = -np.inf, np.inf
-        for line, bound in enumerate(self._bounds, LOWER):
-            self.penalty[line] = self._by_feature(bound * unit, self.penalty[line, 0])
+    def _is_usable(self, scale: Floats) -> Any:
+        inputs, matrix = self.inputs, self.matrix
+        is_usable = (self.deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
+        if self.is_dense or inputs.l1_ratio < 1 or inputs.bounds is not None or matrix.shift.any():
+            return is_usable
+        # The lasso may give one column all that its copies share, and text has thousands.
+        keys = [inputs.penalty_factor, scale]
+        first = sparse.distinct_columns(matrix.X, np.flatnonzero(is_usable), keys)
+        return np.bincount(first, minlength=self.p) > 0
 
     def null_coefs(self) -> Floats:
         """A start for the model with no penalised feature."""
-        family, y, weight, offset = self.rows
+        family, y, weight, offset = self.inputs.rows
         coefs = np.zeros(len(self.factor))
         if self._intercepts:
             coefs[-self._intercepts :] = (
                 np.log(np.bincount(y.astype(int), weight)) - weight @ offset
             )
-        elif self.source.has_intercept:
+        elif self.inputs.fit_intercept:
             coefs[0] = family.null_intercept(y, weight, offset)
         return coefs
 
     def hold(self, places: Indices, coefs: Floats) -> None:
         """Fix these coefficients for good."""
-        self.penalty[LOWER:, places], self.holds_any = coefs, True
+        self.penalty.lower[places] = self.penalty.upper[places] = coefs
+        self.needs_recheck = True
 
     def gradient_size(self) -> float:
         """The size of the terms that a gradient sums, which its rounding is a share of."""
-        family, y, weight, _ = self.rows
+        family, y, weight, _ = self.inputs.rows
         if self.predictors > 1:
             return 1.0
         size = math.sqrt(weight @ y**2) or 1.0
-        if family.name in ("gaussian", "logistic", "poisson"):
+        if family.has_canonical_link:
             return size
         mean = np.asarray(weight @ y)
-        return size * float(family.curvature(family.link(mean)) / mean)
+        return size * float(np.sqrt(family.curvature(family.link(mean)) / family.variance(mean)))
 
     def stepper(self, features: Indices) -> tuple[Stepper, Indices]:
-        """The middle loop on these features, and the place of each of its own in our tables."""
-        kind = dense.DenseColumns if self.is_dense else sparse.SparseColumns
-        columns: Columns = (kind if self.predictors == 1 else ClassColumns)(self.source, features)
+        """The middle loop on these features, and the place of each of its positions."""
+        kind: Any = dense.DenseColumns if self.is_dense else sparse.SparseColumns
+        kind = kind if self.predictors == 1 else ClassColumns
+        columns: Columns = kind(self.matrix, self.loss, features)
         places = np.zeros(len(features) + 1, dtype=np.int64)
         np.add(columns.features, 1, out=places[1:])
-        scale = None if self._fixed_scale is None else self._fixed_scale[places]
-        return Stepper(columns, self.penalty.take(places, 1), scale), places
+        return Stepper(columns, self.penalty.on(places)), places
 
-    def screen(self, shared: Panels | None) -> Screen:
-        size, reach = self.predictors * self.p, np.zeros(len(self.factor) - 1)
-        scale = 1.0 if self._fixed_scale is None else self._fixed_scale[1:]
-        reach[self.usable] = (1 / (self.penalty[LASSO, 1:] * scale))[self.usable]
-        reach[self.unpenalised] = 0
-        return Screen(self.source, reach[:size].reshape(self.predictors, -1), self.is_irl, shared)
+    def screen(self, shared: Panels | None) -> BoundingScreen:
+        reach, has_spreads = self.penalty.reach()
+        usable = np.zeros(len(reach) - 1)
+        usable[self.usable] = reach[1:][self.usable]
+        by_predictor = usable[: self.predictors * self.p].reshape(self.predictors, -1)
+        return BoundingScreen(self.matrix, by_predictor, has_spreads, shared)
 
     def in_own_units(self, features: Indices, found: Floats) -> Models:
+        """`found` has a line of standardised coefficients for each point, by position."""
         intercepts, coefs = np.zeros((len(found), self.predictors)), np.empty(found.shape)
-        units, used = (self.source.shift, self.source.deviation, self._bounds), features.copy()
+        units, used = (self.matrix.shift, self.matrix.deviation, self._bounds), features.copy()
         count = _to_own_units(found, *units, intercepts, used, coefs)
         if self.predictors > 1:
             intercepts -= intercepts.mean(axis=1, keepdims=True)
         return Models(intercepts, used[:count].copy(), coefs[:, :count].copy())
 
-    def _by_feature(self, by_column: Any, for_intercepts: Any) -> Any:
+    def _by_place(self, by_column: Any, for_intercepts: Any) -> Any:
         table = np.full(1 + self.predictors * self.p + self._intercepts, for_intercepts)
         table[1 : len(table) - self._intercepts].reshape(self.predictors, -1)[:] = by_column
         return table
@@ -149,9 +159,9 @@ def _to_own_units(
     """Write the leading `features` and `coefs` of `Models`, and count them."""
     p, predictors, count = len(unit), intercepts.shape[1], 0
     for k in range(len(found)):
-        intercepts[k, 0] = found[k, FOUND_COEFS]
+        intercepts[k, 0] = found[k, 0]
     for j in range(len(features)):
-        feature, at, is_used = features[j], FOUND_COEFS + 1 + j, False
+        feature, at, is_used = features[j], 1 + j, False
         for k in range(len(found)):
             is_used |= found[k, at] != 0
         if is_used and feature >= predictors * p:

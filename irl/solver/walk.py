@@ -11,10 +11,10 @@ from irl.problem.inputs import Inputs
 from irl.problem.matrix import Signature, times_columns
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.threads import Team
-from irl.solver.designs.screening import Panels
-from irl.solver.path import Batch, PathSolver
+from irl.solver.path import PathSolver
 from irl.solver.result import LassoPath
-from irl.solver.standardised import Models, Problem
+from irl.solver.screening.panels import Panels
+from irl.solver.standardised import Models, Standardised
 
 _ENOUGH_DEVIANCE = 0.999
 _ROUNDING = 4 * np.finfo(float).eps
@@ -36,9 +36,9 @@ class Walk:
 
     def __init__(self, inputs: Inputs, settings: Settings, shared: Panels | None = None) -> None:
         self.inputs, self.settings, self.done = inputs, settings, 0
-        self._team, self._batches = Team(settings.n_threads), list[Batch]()
+        self._team, self._batches = Team(settings.n_threads), list[Models]()
         with self._team, np.errstate(all="ignore"):
-            self.problem = Problem(inputs, self._team)
+            self.problem = Standardised(inputs, self._team)
             self.solver = PathSolver(self.problem, shared)
 
     def along(self, lambdas: Floats, may_stop: bool = False) -> "Walk":
@@ -47,7 +47,7 @@ class Walk:
         enough = -math.inf
         if may_stop:
             enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable
-        is_far = np.abs(problem.source.shift) > _FAR_FROM_ZERO * problem.deviation
+        is_far = np.abs(problem.matrix.shift) > _FAR_FROM_ZERO * problem.deviation
         if is_far.any() and problem.deviation[is_far].any():
             tol /= 2
         tol *= _MARGIN
@@ -71,7 +71,9 @@ class Walk:
         with self._team, np.errstate(all="ignore"):
             while self.done < stop and not self.finished:
                 self._batches.append(self.solver.next_batch(stop - self.done))
-                self.done += len(self._batches[-1].figures)
+                self.done += len(self._batches[-1].coefs)
+        if self.finished:
+            self.solver.working_set.close()
 
     def link(
         self, X: Any, offset: Floats | None = None, start: int = 0, stop: int | None = None
@@ -90,11 +92,11 @@ class Walk:
 
     def misses(self, stop: int | None = None) -> int:
         """How many of the fitted points before `stop` the solver could not bring to `tol`."""
-        return int(np.count_nonzero(~(self._figures(stop)[1] <= self.settings.tol)))
+        return int(np.count_nonzero(~(self.solver.figures()[1][:stop] <= self.settings.tol)))
 
     def path(self, stop: int | None = None, stop_reason: str | None = None) -> LassoPath:
         """The fitted points before index `stop`."""
-        problem, (loss, kkt, steps) = self.problem, self._figures(stop)
+        problem, (loss, kkt, steps) = self.problem, (f[:stop] for f in self.solver.figures())
         count, shape = len(loss), self.inputs.rows.offset.shape[1:]
         coefs = np.zeros((count, problem.predictors * problem.p))
         intercepts = np.empty((count, problem.predictors))
@@ -108,10 +110,10 @@ class Walk:
 
         # In X's own units the point is rounded again. Where that could matter, it is judged again.
         lambdas, tol, size = self.lambdas[:count], self.settings.tol, problem.gradient_size()
-        slope = 1.0 if problem.rows.family.name == "gaussian" else max(size, 1.0)
+        slope = 1.0 if self.inputs.rows.family.is_least_squares else max(size, 1.0)
         doubt = _ROUNDING * (terms * slope + size) / lambdas
         again = np.flatnonzero(
-            (doubt > tol / 100) | (np.abs(kkt - tol) < doubt) | problem.holds_any
+            (doubt > tol / 100) | (np.abs(kkt - tol) < doubt) | problem.needs_recheck
         )
         if len(again):
             kkt[again] = certify_points(
@@ -120,7 +122,7 @@ class Walk:
         is_whole = count == len(self.lambdas)
         reason = "completed" if is_whole else f"{_ENOUGH_DEVIANCE:.1%} of the deviance is explained"
         return LassoPath(
-            family=str(problem.rows.family),
+            family=str(self.inputs.rows.family),
             lambdas=lambdas,
             intercepts=intercepts,
             coefs=coefs,
@@ -136,16 +138,13 @@ class Walk:
 
     @property
     def _explainable(self) -> float:
-        (family, y, weight, _), null_loss = self.problem.rows, self.solver.null_loss
-        explainable = null_loss - float(weight @ family.saturated_loss(y))
+        (family, y, weight, _), null_loss = self.inputs.rows, self.solver.null_loss
+        explainable = null_loss - family.mean_saturated_loss(y, weight)
         return explainable if explainable > 1e-12 * abs(null_loss) else math.inf
-
-    def _figures(self, stop: int | None) -> Floats:
-        return np.concatenate([batch.figures for batch in self._batches])[:stop].T.copy()
 
     def _models(self, start: int, stop: int | None) -> list[Models]:
         stop, top, chosen = self.done if stop is None else stop, 0, []
-        for (intercepts, features, coefs), _ in self._batches:
+        for intercepts, features, coefs in self._batches:
             lines, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
             if len(coefs[lines]):
                 chosen.append(Models(intercepts[lines], features, coefs[lines]))

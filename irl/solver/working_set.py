@@ -1,150 +1,149 @@
-"""Which features the solver looks at, and the proof that the others are zero."""
+"""Which features the solver looks at. Screening says which of the others are about to enter."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import kernel
-from irl.solver.compiled.point import COEF, LASSO, RIDGE
-from irl.solver.compiled.state import FOUND_COEFS, FOUND_KKT, FOUND_STEPS, PATH_MEMORY
 from irl.solver.compiled.vectormath import select_largest
-from irl.solver.designs.screening import NO_RECORDING, Panels, Recording, Screen, record
-from irl.solver.standardised import Problem
-from irl.solver.stepper import Stepper
+from irl.solver.middle.state import PATH_MEMORY, Batch
+from irl.solver.middle.stepper import Stepper
+from irl.solver.screening.panels import Panels
+from irl.solver.standardised import Standardised
 
-_GROWTH = 1.5  # working features for each one that is needed now, beyond the spare ones
-_SPARE = 1.5  # times √p
+# The working set has this many features for each one that is needed now, and this many times √p.
+# A larger one makes every step dearer, and a failed batch rarer.
+_GROWTH, _SPARE = 1.5, 1.5
 _SAFE = 0.95  # the pressure under which a feature is not expected to enter in the next batch
+_NEEDED = 2.0  # the priority above which it has entered, or is about to
 _LARGEST_SHARE = 0.65  # of the features; beyond it, screening the rest saves nothing
-_FEWEST_SCREENED = 64, 250_000  # features, and entries of X
+_FEWEST_SCREENED = 64, 250_000  # features, and entries of X, from which screening repays its set-up
 _ALWAYS_SCREENED = 300  # features
-_JUMP = 15  # steps
+_JUMP = 15  # steps; a λ that took more is dear to repeat
 _ABOVE_ALL = 1e250  # a λ at which no feature's pressure is near 1
 
 
+class _Trail(NamedTuple):
+    """The latest solutions, oldest first and by place, which a new working set starts from."""
+
+    coefs: Floats
+    lambdas: Floats  # 0 for a point that solves no λ of the path, such as the null model
+
+
 class WorkingSet:
-    """Holds every usable feature, unless X is dense and most of them can be left out."""
+    """Holds every usable feature, unless most of them can be left out."""
 
     def __init__(
-        self, problem: Problem, null: Stepper, places: Indices, shared: Panels | None
+        self, problem: Standardised, null: Stepper, places: Indices, shared: Panels | None
     ) -> None:
         self._problem, self.stepper, self.places = problem, null, places
-        self._screen: Screen | None = None
+        self.screen: Any = None
         self._entries_read = 0.0
-        # The latest solutions, oldest first and by place, with their λ. The null model has none.
-        self._solutions = np.zeros((PATH_MEMORY, problem.penalty.shape[1]))
-        self._solutions[-1, places], self._lambdas = null.point[COEF], np.zeros(PATH_MEMORY)
-        self._needed = -1  # features that the latest check calls for, if any are missing
+        self._trail = _Trail(np.zeros((PATH_MEMORY, len(problem.factor))), np.zeros(PATH_MEMORY))
+        self._trail.coefs[-1, places] = null.point.coefs
+        self._needed: int | None = None  # features, if the working set lacks some of them
         fewest, smallest = _FEWEST_SCREENED
         least = fewest if problem.entries >= smallest else _ALWAYS_SCREENED
-        if not (problem.is_dense and len(problem.usable) >= least and problem.l1_ratio > 0):
+        if not (problem.is_dense and len(problem.usable) >= least and problem.inputs.l1_ratio > 0):
             self._restart(problem.usable)
             return
-        self._screen = screen = problem.screen(shared)
-        self._priority = priority = np.zeros(problem.penalty.shape[1])  # by place
-        for predictor, terms in enumerate(null.columns.row_terms()):
-            record(screen.recording, predictor, 0, *terms, 1.0)
-        screen.recording.sizes[:, 0] /= _ABOVE_ALL
-        screen.check(1, priority[1:])
+        self.screen, self._priority = problem.screen(shared), np.zeros(len(problem.factor))
+        self.screen.note(0, null.columns.row_terms(), _ABOVE_ALL)
+        self.screen.check(1, (priority := self._priority)[1:])
         self._entries_read += 2 * problem.entries
         # λ_max is found on the working set, so it must hold whichever feature sets it.
         priority /= priority.max()
-        priority[priority >= 0.95] = priority[places] = np.inf
-        self._needed = int(np.count_nonzero(priority[1:] > 2))
+        priority[priority >= _SAFE] = priority[places] = np.inf
+        self._needed = int(np.count_nonzero(priority[1:] > _NEEDED))
         self.prepare()
 
     @property
-    def is_screened(self) -> bool:
-        return self._screen is not None
-
-    @property
     def panels(self) -> Panels | None:
-        return self._screen.panels if self._screen else None
-
-    @property
-    def recording(self) -> Recording:
-        return NO_RECORDING if self._screen is None else self._screen.recording
+        return getattr(self.screen, "panels", None)
 
     @property
     def passes(self) -> float:
-        return (self._entries_read + self.stepper.entries_read) / max(self._problem.entries, 1)
+        running = self.stepper.entries_read if hasattr(self, "stepper") else 0
+        return (self._entries_read + running) / max(self._problem.entries, 1)
 
-    def confirm(self, plan: Floats, found: Floats) -> int:
-        """Count the leading solutions that hold for all features."""
-        if self._screen is None:
-            return len(found)
+    def confirm(self, batch: Batch, found: int) -> int:
+        """Count the batch's leading solutions that hold for all features."""
+        if self.screen is None:
+            return found
         priority, places = self._priority, self.places
         priority.fill(0)
         priority[places] = 1
-        confirmed = self._screen.check(len(found), priority[1:])
+        confirmed: int = self.screen.check(found, priority[1:])
         self._entries_read += self._problem.entries
-        known = self._solutions, self._lambdas, self.stepper.state.penalty
-        self._needed = _take_stock(plan, found, confirmed, places, *known, priority)
+        _extend_trail(self._trail, batch, confirmed, found, places)
+        # If nothing was confirmed all stay, so that failure cannot repeat for ever.
+        last, factor = batch.coefs[found - 1], self._problem.factor
+        needed, missing = _count_needed(self._trail, last, places, factor, not confirmed, priority)
+        self._needed = needed if missing else None
         return confirmed
 
     def prepare(self) -> None:
         """Move to the features that the latest check calls for, unless we have them."""
-        if self._needed < 0:
+        if self._needed is None:
             return
         features = self._problem.usable
-        size, self._needed = int(_GROWTH * self._needed + _SPARE * math.sqrt(len(features))), -1
+        size, self._needed = int(_GROWTH * self._needed + _SPARE * math.sqrt(len(features))), None
         if size > _LARGEST_SHARE * len(features):
-            self._screen = None
+            self.screen = None
         else:
             chosen = np.empty(len(self._priority), dtype=np.int64)
             features = chosen[: select_largest(self._priority[1:], size, chosen)]
         self._restart(features)
 
     def close(self) -> None:
-        """Let go of the copy of X, before the path's coefficients need the room."""
-        self._screen = None
+        """Let go of the copies of X, before the path's coefficients need the room."""
+        self._entries_read += self.stepper.entries_read
+        self.screen = None
+        del self.stepper
 
     def _restart(self, features: Indices) -> None:
-        """Move to a new working set, and retrace the latest solutions on it."""
+        """Move to a new working set, and retrace the trail on it."""
         self._entries_read += self.stepper.entries_read
         del self.stepper  # free its copy of the columns before the next is made
         self.stepper, self.places = self._problem.stepper(features)
         self._entries_read += self.stepper.columns.entries
-        first = max(self._lambdas.tolist().count(0) - 1, 0)
-        self.stepper.retrace(self._solutions[first:].take(self.places, 1), self._lambdas[first:])
+        coefs, lambdas = self._trail
+        first = max(lambdas.tolist().count(0) - 1, 0)
+        self.stepper.retrace(lambdas[first:], coefs[first:].take(self.places, 1))
 
 
 @kernel
-def _take_stock(
-    plan: Floats,
-    found: Floats,
-    confirmed: int,
-    places: Indices,
-    solutions: Floats,
-    lambdas: Floats,
-    penalty: Floats,
-    priority: Floats,
-) -> int:
-    """Keep the latest confirmed solutions, and give the features that must stay a priority of inf.
-
-    Return how many are needed now, or −1 if none that is outside is expected to enter soon.
-    """
-    # A jump is dear to repeat, so the next working set starts from where this one landed.
-    is_jump = confirmed < len(found) and found[confirmed, FOUND_STEPS] > _JUMP
-    is_jump = is_jump and found[confirmed, FOUND_KKT] <= plan[confirmed, 1]
+def _extend_trail(trail: _Trail, batch: Batch, confirmed: int, found: int, places: Indices) -> None:
+    """Add the confirmed solutions; and a jump that screening failed, to start where it landed."""
+    is_jump = confirmed < found and batch.steps[confirmed] > _JUMP
+    is_jump = is_jump and batch.kkt[confirmed] <= batch.tols[confirmed]
     for k in range(confirmed + is_jump):
-        for age in range(PATH_MEMORY if found[k, FOUND_STEPS] else 0):
-            is_last = age == PATH_MEMORY - 1
-            lambdas[age] = 0.0 if k == confirmed else plan[k, 0] if is_last else lambdas[age + 1]
-            for j, at in enumerate(places):
-                solutions[age, at] = (
-                    found[k, FOUND_COEFS + j] if is_last else solutions[age + 1, at]
-                )
-    needed = outside = 0
+        if not batch.steps[k]:
+            continue
+        for age in range(PATH_MEMORY - 1):
+            trail.lambdas[age] = trail.lambdas[age + 1] if k < confirmed else 0.0
+            for at in places:
+                trail.coefs[age, at] = trail.coefs[age + 1, at]
+        trail.lambdas[-1] = batch.lambdas[k] if k < confirmed else 0.0
+        for j, at in enumerate(places):
+            trail.coefs[-1, at] = batch.coefs[k, j]
+
+
+@kernel
+def _count_needed(
+    trail: _Trail, last: Floats, places: Indices, factor: Floats, all_stay: bool, priority: Floats
+) -> tuple[int, int]:
+    """Give the features that must stay a priority of inf. Count those that are needed now, and
+    those outside the working set that may enter soon."""
+    needed = missing = 0
     for j, at in enumerate(places):
-        # If nothing was confirmed all stay, so that failure cannot repeat for ever.
-        stays = confirmed == 0 or found[-1, FOUND_COEFS + j] != 0
-        stays |= penalty[LASSO, j] + penalty[RIDGE, j] == 0
+        stays = all_stay or last[j] != 0 or factor[at] == 0
         for age in range(PATH_MEMORY):
-            stays |= solutions[age, at] != 0
+            stays |= trail.coefs[age, at] != 0
         priority[at] = np.inf if stays else priority[at]
-        outside -= priority[at] > _SAFE
+        missing -= priority[at] > _SAFE
     for at in range(len(priority)):
-        needed, outside = needed + (priority[at] > 2), outside + (priority[at] > _SAFE)
-    return needed - 1 if outside else -1  # the intercept is no feature
+        needed, missing = needed + (priority[at] > _NEEDED), missing + (priority[at] > _SAFE)
+    return needed - 1, missing  # the intercept is no feature

@@ -7,9 +7,10 @@ from solver_cases import FAMILIES, SCALINGS, certified, example, respond
 
 import irl
 from irl.plugins import load_dataset
-from irl.solver import compact, working_set
-from irl.solver.designs.sparse import SparseColumns
+from irl.solver import working_set
 from irl.solver.inner import subproblem
+from irl.solver.losses.rows import IndependentRows
+from irl.solver.middle import compact
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
 BOTH = pytest.mark.parametrize("scaling", SCALINGS)
@@ -138,7 +139,7 @@ def test_following_the_scale_saves_steps_and_moves_nothing(family, l1_ratio, mon
     options |= {"sample_weight": rng.uniform(0.5, 2, 3000), "offset": rng.normal(0, 0.2, 3000)}
     monkeypatch.setattr(subproblem.Subproblem, "_gram_pays", lambda *_: False)
     followed = certified(X, y, n_lambdas=20, **options)
-    monkeypatch.setattr(SparseColumns, "tilt", lambda _: np.empty(0))
+    monkeypatch.setattr(IndependentRows, "tilt", lambda _: np.empty(0))
     held = certified(X, y, n_lambdas=20, **options)
     np.testing.assert_allclose(followed.coefs, held.coefs, atol=1e-4)
     assert followed.n_iter.sum() < 0.8 * held.n_iter.sum()

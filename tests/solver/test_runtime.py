@@ -14,18 +14,19 @@ import numba
 import numpy as np
 import pytest
 from solver_cases import example
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import irl
-from irl.solver.compiled import point, vectormath
-from irl.solver.compiled import rows as families
+from irl.solver.compiled import jit, vectormath
+from irl.solver.losses import families, rows
+from irl.solver.matrices.moments import column_moments
+from irl.solver.penalties.lasso import Lasso
 
 ONE_KERNEL = """
 import numpy as np
 from irl.solver.compiled.jit import on_compile
-from irl.solver.compiled.point import certify
+from irl.solver.compiled.vectormath import eliminate
 with on_compile(lambda: print("compiling")):
-    print(certify(np.ones((4, 1)), np.ones(1), np.array([[0.0], [0], [-9], [9]]), 0.5))
+    print(1 + eliminate(np.eye(2), 2, 2))
 """
 
 
@@ -83,15 +84,15 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert run(ONE_KERNEL, **cache) == ["compiling", "2.0"]
     for pattern, damage in ("*.nbi", lambda _: b""), ("*.nbc", flipped):
-        (file,) = tmp_path.rglob(pattern)
+        (file,) = tmp_path.rglob("*eliminate" + pattern)
         file.write_bytes(damage(file.read_bytes()))
         assert run(ONE_KERNEL, **cache) == ["compiling", "2.0"]
     assert run(ONE_KERNEL, **cache) == ["2.0"]
 
 
 def test_a_profiler_sees_the_kernels_own_name_and_file():
-    code = point.certify.py_func.__code__  # which numba reports to it
-    assert (Path(code.co_filename).name, code.co_name) == ("point.py", "certify")
+    code = Lasso.certify.py_func.__code__  # which numba reports to it
+    assert (Path(code.co_filename).name, code.co_name) == ("lasso.py", "certify")
 
 
 def test_the_switch_that_turns_numba_off_is_named():
@@ -132,14 +133,11 @@ def threaded_fit(_=None):
     return irl.fit_path(X, y, n_lambdas=4, lambda_min_ratio=0.5, n_threads=2).coefs
 
 
-def test_concurrent_fits_agree_and_give_blas_its_threads_back():
+def test_concurrent_fits_agree():
     expected = threaded_fit()
-    with threadpool_limits(2, "blas"):
-        before = threadpool_info()
-        with ThreadPoolExecutor(3) as pool:
-            for coefs in pool.map(threaded_fit, range(6)):
-                np.testing.assert_allclose(coefs, expected, atol=1e-9)
-        assert threadpool_info() == before
+    with ThreadPoolExecutor(3) as pool:
+        for coefs in pool.map(threaded_fit, range(6)):
+            np.testing.assert_allclose(coefs, expected, atol=1e-9)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
@@ -167,22 +165,48 @@ def test_exp_and_log1p_are_accurate_to_the_last_bits():
     np.testing.assert_allclose(logs, np.log1p(fractions), rtol=1e-15)
 
 
+VECTOR = np.ones(4)
+LASSO = Lasso(*[VECTOR] * 5, True)
+
+
 @pytest.mark.parametrize(
     ("loop", "arguments", "operation"),
     [
-        (point.column_moments, (np.ones(4), 0.0, np.ones(4), np.ones(4)), "fmul"),
-        (point.certify, (np.ones((4, 1)), np.ones(1), np.ones((4, 1)), 1.0), "fdiv"),
-        (
-            families.evaluate_rows,
-            (families.Family(0, 1.0, True), np.ones((6, 4)), 0, 4),
-            "fdiv",
-        ),  # the logistic loop
-        (vectormath.add_multiple, (np.ones(4), 1.0, np.ones(4)), "fmul"),
+        (column_moments, (VECTOR, 0.0, VECTOR, VECTOR), "fmul"),
+        (Lasso.certify, (LASSO, LASSO.point_in(np.ones(16)), 1.0), "fdiv"),
+        (rows._loop(families.logistic).__wrapped__, (0.0, *[VECTOR] * 5), "fdiv"),
+        (vectormath.add_multiple, (VECTOR, 1.0, VECTOR), "fmul"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_hot_loops_are_vectorised(loop, arguments, operation):
-    loop = getattr(loop, "body", loop)
-    fresh = numba.jit(**loop.targetoptions)(loop.py_func)  # only assembled code is optimised
+    source = getattr(getattr(loop, "body", loop), "py_func", loop)
+    fresh = numba.njit(**jit._REORDER)(source)  # only assembled code is optimised
     fresh.compile(tuple(map(numba.typeof, arguments)))
     assert re.search(rf"{operation}[a-z ]* <\d+ x double>", "".join(fresh.inspect_llvm().values()))
+
+
+def test_plain_njit_takes_over_if_a_private_class_of_numbas_has_changed(tmp_path):
+    code = """
+import warnings, numpy as np, numba.core.caching, irl
+del numba.core.caching._CacheLocator
+rng = np.random.default_rng(0)
+X = rng.normal(size=(60, 5))
+y = X[:, 0] + rng.logistic(size=60) > 0
+with warnings.catch_warnings(record=True) as heard:
+    warnings.simplefilter("always")
+    path = irl.fit_path(X, y)
+kkt = irl.certificate(X, y, path.lambdas, path.intercepts, path.coefs)
+print(kkt.max() <= 1e-3, sum("compiling them takes longer" in str(w.message) for w in heard))
+"""
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", "1"]
+
+
+def test_a_changed_method_of_numbas_is_noticed_too(tmp_path):
+    code = """
+import numba.core.caching
+numba.core.caching.IndexDataCacheFile.__init__ = lambda self, *, renamed: None
+from irl.solver.compiled import jit
+print(jit._HAS_INTERNALS, jit.helper(lambda x: 2 * x)(2))
+"""
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ["False", "4"]

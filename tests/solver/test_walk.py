@@ -10,7 +10,8 @@ from solver_cases import SCALINGS, certified, example
 
 import irl
 from irl.solver.api import start_path
-from irl.solver.designs import dense, screening
+from irl.solver.matrices import dense
+from irl.solver.screening import panels
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csr_array])
 
@@ -64,8 +65,8 @@ def test_a_fold_that_reads_the_whole_datas_panels_misses_no_feature(family, scal
     ("dtype", "n", "p"), [(np.int8, 300, 3500), (np.float32, 9000, 120), (bool, 300, 3500)]
 )
 def test_a_narrow_x_gives_the_path_of_its_float64_copy(dtype, n, p, monkeypatch):
-    monkeypatch.setattr(screening, "_LARGEST_COPY", 0)  # as for a far larger X
-    monkeypatch.setattr(screening, "_STREAMED", 2**18)
+    monkeypatch.setattr(panels, "_LARGEST_COPY", 0)  # as for a far larger X
+    monkeypatch.setattr(panels, "_STREAMED", 2**18)
     X, y = example(n=n, p=p)
     X = (X > 0) if dtype is bool else np.round(3 * X + 50).astype(dtype)
     options = {"tol": 1e-7, "n_lambdas": 12, "lambda_min_ratio": 0.3 if p > n else 1e-3}
@@ -78,7 +79,7 @@ def test_a_mapped_x_is_never_copied_into_memory(tmp_path, monkeypatch):
     np.save(tmp_path / "X.npy", X)
     mapped, options = np.load(tmp_path / "X.npy", mmap_mode="r"), {"n_lambdas": 6, "tol": 1e-6}
     expected = irl.fit_path(X, y, **options)
-    monkeypatch.setattr(screening, "_LARGEST_COPY", 0)
+    monkeypatch.setattr(panels, "_LARGEST_COPY", 0)
     monkeypatch.setattr(dense, "_LARGEST_WIDENED", 10_000)
     tracemalloc.start()
     path = irl.fit_path(mapped, y, **options)

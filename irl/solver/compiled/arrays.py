@@ -1,14 +1,16 @@
-"""Array types, and allocation that suits vector loads."""
+"""Array types, records of named numbers, and allocation that suits vector loads."""
 
 import ctypes
 import math
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Fields = TypeVar("Fields")
 
 _CACHE_LINE = 64
 
@@ -18,3 +20,25 @@ def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     raw = np.empty(math.prod(shape) + _CACHE_LINE, dtype)
     start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
     return np.ndarray(shape, dtype, raw, start)
+
+
+@cache
+def record_type(fields: type) -> np.dtype[Any]:
+    """The NumPy record with this class's annotated fields, which kernels read as attributes."""
+    return np.dtype((np.record, np.dtype(list(fields.__annotations__.items()), align=True)))
+
+
+def new_record(fields: type[Fields]) -> Fields:
+    """Zeros with these names, for kernels to change."""
+    return cast(Fields, np.zeros(1, record_type(fields))[0])
+
+
+def shared_record(fields: type[Fields]) -> tuple[Fields, Fields]:
+    """One `new_record` in two forms: one that is quick in Python, and one for kernels."""
+    numbers = _structure(fields)()
+    return numbers, cast(Fields, np.frombuffer(numbers, record_type(fields))[0])
+
+
+@cache
+def _structure(fields: type) -> Any:
+    return np.ctypeslib.as_ctypes_type(np.dtype(list(fields.__annotations__.items()), align=True))

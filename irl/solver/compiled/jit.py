@@ -1,48 +1,88 @@
-"""How kernels are compiled.
+"""How functions are compiled. Compiled code allocates nothing: Python hands it every array."""
 
-numba optimises and assembles a function again inside every caller, and every caller's caller. Here
-only what Python calls is assembled, which halves the time of the first fit.
-"""
-
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler, event, registry
-
-from irl.solver.compiled.cache import keep_on_disk
+from numba.core import event
+from numba.extending import overload_method
 
 if numba.config.DISABLE_JIT:
     raise RuntimeError("irl's solver runs only as compiled code: unset NUMBA_DISABLE_JIT")
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
 
 # Sums may be reordered, which lets them vectorise. NaN and inf keep their meaning.
-_REORDER = {"reassoc", "contract", "nsz", "arcp"}
-_IN_ORDER = {"contract"}
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_REORDER = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_IN_ORDER = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Function) -> Function:
-    """A function that Python or a kernel calls, compiled on first use. It allocates nothing."""
-    return _kernel(function, _REORDER)
+def _canary(x: float) -> float:
+    return 2 * x
+
+
+try:
+    from irl.solver.compiled import internals
+
+    _HAS_INTERNALS = internals.entry(_canary, _canary, _REORDER)(1.5) == 3
+except Exception as error:  # a changed class can fail in any way
+    _HAS_INTERNALS = False
+    warnings.warn(
+        f"numba {numba.__version__} has changed in a way that irl does not know ({error!r}). "
+        "Fits are the same, but compiling them takes longer.",
+        stacklevel=1,
+    )
+
+
+def _inner(function: Any, options: dict[str, Any]) -> Any:
+    return internals.inner(function, options) if _HAS_INTERNALS else numba.njit(**options)(function)
+
+
+def kernel(function: Function, identity: Any = None, options: Any = _REORDER) -> Function:
+    """A function that Python or a kernel calls. It is compiled on first use, and kept on disk.
+
+    A function that was made from another gives that one as its `identity`.
+    """
+    if _HAS_INTERNALS:
+        compiled = internals.entry(function, identity or function, options)
+    else:
+        compiled = numba.njit(nogil=True, **options)(function)
+        with suppress(RuntimeError):  # no folder is writable
+            compiled.enable_caching()
+    compiled.source = function
+    return cast(Function, compiled)
+
+
+def of_one_signature(compiled: Function) -> Function:
+    """A `kernel` whose arguments always have the same types, which are then looked up only once."""
+    entry_point = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry_point
+        if entry_point is None:
+            entry_point = cast(Any, compiled).compile((numba.typeof(arguments),))
+        return entry_point(arguments)
+
+    return cast(Function, call) if _HAS_INTERNALS else compiled
 
 
 def scalar_kernel(function: Function) -> Function:
     """A `kernel` whose sums stay scalar: over short sparse columns, vector gathers are slower."""
-    return _kernel(function, _IN_ORDER)
+    return kernel(function, options=_IN_ORDER)
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call, and that is merged into them."""
-    return cast(Function, _linked(function, _REORDER, forceinline=True))
+    return cast(Function, _inner(function, _REORDER | {"forceinline": True}))
 
 
 def ordered_helper(function: Function) -> Function:
     """A `helper` whose accuracy depends on the order of its arithmetic."""
-    return cast(Function, _linked(function, _IN_ORDER, forceinline=True))
+    return cast(Function, _inner(function, _IN_ORDER | {"forceinline": True}))
 
 
 def inlined(function: Function) -> Function:
@@ -50,75 +90,40 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Code that stays as LLVM's text until a caller is assembled."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-    @property
-    def codegen(self) -> Any:
-        return self  # which numba only asks to `set_env`
-
-    def set_env(self, name: str, environment: Any) -> None:
-        pass
+def either_way(function: Function) -> Function:
+    """A function that runs as Python when Python calls it, and compiled when a kernel does."""
+    compiled = _inner(function, _REORDER)
+    vars(function).update(source=function, compiled=compiled, _numba_type_=numba.typeof(compiled))
+    return function
 
 
-class _Linker(compiler.Compiler):  # type: ignore[misc]
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__name__)
-        return super().compile_extra(function)
+def with_methods(named_tuple: Class) -> Class:
+    """Let kernels call the methods of this named tuple that are `kernel`s or run `either_way`."""
+
+    options = _REORDER | (internals.inner_options() if _HAS_INTERNALS else {})
+
+    def offer(name: str, source: Any) -> None:
+        @overload_method(numba.types.BaseNamedTuple, name, jit_options=options)  # type: ignore[untyped-decorator]
+        @wraps(source, updated=())
+        def choose(self: Any, *_: Any) -> Any:
+            return source if self.instance_class is named_tuple else None
+
+    for name, method in vars(named_tuple).items():
+        if hasattr(method, "source"):
+            offer(name, method.source)
+    return named_tuple
 
 
-class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
-    """Python's way in to `body`. Other kernels see `body` itself."""
-
-    body: Any
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.body._numba_type_
-
-    def compile(self, signature: Any) -> Any:
-        return super().compile(signature)
-
-    # CPython maps and unmaps a block of its stack whenever calls cross the block's end, which
-    # numba's recursion does 100,000 times. A frame this large opens a block with room for it all.
-    compile.__code__ = compile.__code__.replace(co_stacksize=70_000)
-
-
-def _linked(function: Any, fastmath: set[str], **options: Any) -> Any:
-    options |= {"fastmath": fastmath, "no_cpython_wrapper": True, "pipeline_class": _Linker}
-    return numba.jit(**options, **_OPTIONS)(function)
-
-
-def _kernel(function: Function, fastmath: set[str]) -> Function:
-    body = _linked(function, fastmath)
-
-    def enter(*arguments: Any) -> Any:
-        return body(*arguments)
-
-    wraps(function)(enter)
-    del enter.__wrapped__  # type: ignore[attr-defined]  # numba must see the real signature
-    # Profilers name compiled code after its code object.
-    source, names = function.__code__, ("co_name", "co_qualname", "co_filename", "co_firstlineno")
-    enter.__code__ = enter.__code__.replace(**{name: getattr(source, name) for name in names})
-    compiled = _Kernel(enter, targetoptions={"nogil": True, **_OPTIONS})
-    compiled.body = body
-    keep_on_disk(compiled, function)
-    return cast(Function, compiled)
+def callback(function: Any, identity: Any, signature: Any) -> Any:
+    """Compile `function` now, for kernels to call by its `address`: see `intrinsics.call`."""
+    if _HAS_INTERNALS:
+        return internals.callback(function, identity, signature, _REORDER)
+    return numba.cfunc(signature, **_REORDER)(function)
 
 
 @contextmanager
-def on_compile(callback: Callable[[], object]) -> Iterator[None]:
-    """Call `callback` once if one of our kernels has to be compiled inside this block."""
+def on_compile(tell: Callable[[], object]) -> Iterator[None]:
+    """Call `tell` once if one of our kernels has to be compiled inside this block."""
 
     class Listener(event.Listener):  # type: ignore[misc]
         told = False
@@ -127,7 +132,7 @@ def on_compile(callback: Callable[[], object]) -> Iterator[None]:
             module = started.data["dispatcher"].py_func.__module__
             if not self.told and module.startswith("irl.solver"):
                 self.told = True
-                callback()
+                tell()
 
         def on_end(self, ended: Any) -> None:
             pass

@@ -80,6 +80,11 @@ def select_largest(values: Floats, wanted: int, chosen: Indices) -> int:
 
 
 @helper
+def clip(x: float, lower: float, upper: float) -> float:
+    return lower if x < lower else upper if x > upper else x
+
+
+@helper
 def dot(x: Floats, y: Floats) -> float:
     total = 0.0
     for i in range(len(x)):
@@ -91,3 +96,41 @@ def dot(x: Floats, y: Floats) -> float:
 def add_multiple(target: Floats, factor: float, x: Floats) -> None:
     for i in range(len(x)):
         target[i] += factor * x[i]
+
+
+@kernel
+def eliminate(system: Floats, size: int, width: int) -> float:
+    """Gauss-Jordan on the leading `size` rows and `width` columns, which leaves the square part
+    diagonal. Return the sign of its determinant, or 0 if it is singular."""
+    orientation = 1.0
+    for k in range(size):
+        best = k
+        for other in range(k + 1, size):
+            best = other if abs(system[other, k]) > abs(system[best, k]) else best
+        pivot = system[best, k]
+        if not abs(pivot) > 0:
+            return 0.0
+        orientation *= math.copysign(1.0, pivot) * (1 if best == k else -1)
+        for i in range(k, width):
+            system[k, i], system[best, i] = system[best, i], system[k, i]
+        for other in range(size):
+            if other != k:
+                add_multiple(system[other][k:], -system[other, k] / pivot, system[k][k:width])
+    return orientation
+
+
+@kernel
+def shortest_mix(system: Floats, weights: Floats) -> None:
+    """Find weights, summing to 1, that minimise the length of a weighted sum of vectors V.
+
+    `system` begins with V Vᵀ, has a column to spare, and is overwritten.
+    """
+    count, total = len(weights), 0.0
+    for k in range(count):  # solve (V Vᵀ) w = 1, damped
+        system[k, k], system[k, count] = system[k, k] * (1 + 1e-9), 1.0
+    eliminate(system, count, count + 1)
+    for k in range(count):
+        weights[k] = system[k, count] / system[k, k]
+        total += weights[k]
+    for k in range(count):
+        weights[k] /= total

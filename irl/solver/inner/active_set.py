@@ -1,237 +1,259 @@
 """The inner solver for up to a few thousand features: exact, so correlation does not slow it.
 
 It minimises  gᵀδ + δᵀ H δ / 2 + Σ t_j |b_j|  for δ = b − b_model. H is a Gram matrix from an
-earlier point, rescaled. It only steers: the gradient g is current, so the solution is unmoved.
+earlier point, rescaled. It only sets the step's direction: the gradient g is current, so an old H
+cannot move the solution.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import helper, kernel
-from irl.solver.compiled.point import (
-    COEF,
-    GRADIENT,
-    LASSO,
-    LOWER,
-    RIDGE,
-    SPREAD,
-    UPPER,
-    Step,
-    clip,
-    finish_step,
-    violation,
-)
-from irl.solver.compiled.vectormath import add_multiple
+from irl.solver.compiled.arrays import Floats, Indices, new_record, record_type
+from irl.solver.compiled.jit import either_way, helper, kernel
+from irl.solver.compiled.point import EXTRA, FIRST, Step, fit_intercept
+from irl.solver.compiled.vectormath import add_multiple, clip, select_largest
 from irl.solver.inner import cholesky
+from irl.solver.penalties.lasso import violation
 
-# The lines of the work table, one entry a member.
-_COEF, _GRADIENT, _THRESHOLD, _SLACK, _SIGN, _STEP, _LOWER, _UPPER, WORK_LINES = range(9)
-_COLLINEAR = 1e-5
-_UNEVEN = 3.0
+GROWTH = 1.4  # members for each feature in play; more cost their square, and admit more newcomers
+_COLLINEAR = 1e-5  # of a column's variance: with less that is new, it waits for the next admission
+_UNEVEN = 3.0  # how far the diagonal's growth may differ among features before H is outdated
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
-_LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
 
 OUTDATED, SOLVED, UNFINISHED = range(3)
 
 
-class ActiveSet:
-    def __init__(self, gram: Floats, members: Indices) -> None:
-        size = len(members)
-        self.members, self._gram = members, gram
-        self._factor = np.empty((size, size))
-        self._order = np.zeros(size + 1, dtype=np.int64)  # the last entry counts those in use
-        self._work = np.empty((WORK_LINES, size))
-        self._is_fresh = True
+class Counts:
+    members: int
+    free: int  # members in the Cholesky factor
+    credit: float  # extra steps that the Gram matrix may still cause before it is renewed
+    is_fresh: bool  # whether it has yet to serve a step
 
-    def solve(self, step: Step) -> bool:
-        """Take the step. False, with nothing done, if the Gram matrix is outdated."""
-        if self._is_fresh and len(self.members) > _LAPACK_FROM:
-            self._factor_at_once(step)
-        for _ in range(20):
-            arrays = self._gram, self._factor, self._order, self.members, self._work
-            status = solve(*arrays, self._is_fresh, step)
-            self._is_fresh = False
-            if status != UNFINISHED:
-                break
-        return status != OUTDATED
 
-    def _factor_at_once(self, step: Step) -> None:
-        _, scale, penalty, lam, _, coefs = step
-        active = np.flatnonzero(coefs[self.members])
-        block, chosen = self._gram.take(active, axis=0).take(active, axis=1), self.members[active]
-        diagonal = (
-            np.maximum(block.diagonal(), 1e-290) + lam * penalty[RIDGE, chosen] * scale[chosen] ** 2
-        )
-        block.flat[:: len(active) + 1] = diagonal * (1 + cholesky.DAMPING)
-        try:
-            self._factor[: len(active), : len(active)] = np.linalg.cholesky(block.T).T
-        except np.linalg.LinAlgError:
-            return  # appending one column at a time copes with it
-        self._order[: len(active)], self._order[-1] = active, len(active)
+class Member:
+    coef: float
+    threshold: float
+    slack: float  # the violation that is tolerated
+    lower: float
+    upper: float
+    sign: float  # 0 unless it is in the factor
+    is_waiting: bool  # free to move, but not yet in the factor
+    excess: float  # by which the model's diagonal overstates the Gram matrix's
+
+
+class ActiveSet(NamedTuple):
+    """The features that have a line in the Gram matrix. The arrays may have room to spare."""
+
+    counts: Counts
+    positions: Indices  # ascending
+    members: Any  # of type `Member`
+    gram: Floats
+    factor: Floats
+    order: Indices  # the members in the factor
+    gradient: Floats  # at the members' coefficients
+    direction: Floats  # for the members in the factor
+    scratch: Floats
+
+
+def around(gram: Floats, positions: Indices) -> ActiveSet:
+    """An active set with this Gram matrix, and no members until `begin`."""
+    size = len(positions)
+    members, order = np.zeros(size, record_type(Member)), np.zeros(size, np.int64)
+    factor, vectors = np.empty(gram.shape), np.empty((3, size))
+    return ActiveSet(new_record(Counts), positions, members, gram, factor, order, *vectors)
+
+
+@either_way
+def begin(counts: Counts, members: int, credit: float) -> None:
+    counts.members, counts.free, counts.credit, counts.is_fresh = members, 0, credit, True
+
+
+def factor_at_once(active: ActiveSet, step: Step) -> None:
+    """Have LAPACK factor a fresh Gram matrix, where appending each column would be slow."""
+    free = np.flatnonzero(step.coefs[active.positions])
+    block, chosen = active.gram.take(free, axis=0).take(free, axis=1), active.positions[free]
+    ridge = step.lam * step.penalty.ridge[chosen] * step.scale[chosen] ** 2
+    block.flat[:: len(free) + 1] = (block.diagonal().clip(1e-290) + ridge) * (1 + cholesky.DAMPING)
+    try:
+        active.factor[: len(free), : len(free)] = np.linalg.cholesky(block.T).T
+    except np.linalg.LinAlgError:
+        return  # appending one column at a time copes with it
+    active.order[: len(free)], active.counts.free = free, len(free)
 
 
 @kernel
-def solve(
-    gram: Floats,
-    factor: Floats,
-    order: Indices,
-    members: Indices,
-    work: Floats,
-    is_fresh: bool,
-    step: Step,
-) -> int:
-    """A fresh `gram` gets the ridge on its diagonal. The arrays may have room to spare."""
-    model, scale, penalty, lam, _, coefs = step
-    count = len(members)
-    for k in range(count if is_fresh else 0):
-        ridge = lam * penalty[RIDGE, members[k]] * scale[members[k]] * scale[members[k]]
-        gram[k, k] = (gram[k, k] if gram[k, k] > 1e-290 else 1e-290) + ridge
-    growth = _curvature_growth(gram, members, step)
+def choose_members(step: Step, spare: int, nearness: Floats, positions: Indices) -> int:
+    """List the features in play and those nearest to entering, and return how many."""
+    in_play, nearness[0] = 0, 0.0
+    for j in range(1, len(step.coefs)):
+        excess, threshold = _excess_at_zero(step, j)
+        is_in = (step.coefs[j] != 0) | (excess >= 0)
+        nearness[j] = np.inf if is_in else 1 + excess / threshold
+        in_play += is_in
+    return select_largest(nearness, int(GROWTH * in_play) + spare, positions)
+
+
+@kernel
+def solve(active: ActiveSet, step: Step) -> int:
+    """Take the step; or, with nothing done, say that the Gram matrix is outdated."""
+    counts, is_fresh = active.counts, active.counts.is_fresh
+    if is_fresh:
+        _add_ridge(active, step)
+    else:
+        counts.credit -= step.hint == EXTRA
+        if counts.members == 0 or counts.credit < 0 or (step.hint != FIRST and step.hint != EXTRA):
+            return OUTDATED
+    growth, counts.is_fresh = _curvature_growth(active, step), False
     if growth <= 0 and not is_fresh:
         return OUTDATED
-    _load(gram, members, work, step, abs(growth) if growth else 1.0)
-    size = _match_support(gram, factor, order, work, count)
-    status, cost = UNFINISHED, count * (size + 1.0)
-    at_minimum = False
-    for _ in range(min(4 * count + 20, 2 + int(_WORK_PER_CALL / (cost + 1)))):
-        if at_minimum or size == 0:
-            before, size = size, _admit(gram, factor, order, size, work, count)
-            if size == before:
-                status = SOLVED
-                break
-        blocked = _descend(gram, factor, order, size, work, count)
-        at_minimum = blocked < 0
-        if not at_minimum:
-            cholesky.remove(factor, order, size, blocked)
-            size -= 1
-    order[-1] = size
-    for k in range(len(members)):
-        coefs[members[k]] = work[_COEF, k]
-    finish_step(model, coefs)
+    _load(active, step, abs(growth) if growth else 1.0)
+    _match_support(active)
+    status, at_minimum, cost = UNFINISHED, False, counts.members * (counts.free + 1.0)
+    for _ in range(min(4 * counts.members + 20, 2 + int(_WORK_PER_CALL / (cost + 1)))):
+        if (at_minimum or counts.free == 0) and not _admit(active):
+            status = SOLVED
+            break
+        at_minimum = _descend(active)
+    for k in range(counts.members):
+        step.coefs[active.positions[k]] = active.members[k].coef
+    fit_intercept(step.model, step.coefs)
     return status
 
 
 @helper
-def _curvature_growth(gram: Floats, members: Indices, step: Step) -> float:
-    """How much the Hessian's diagonal has grown since `gram`, over the features in play.
+def _excess_at_zero(step: Step, j: int) -> tuple[float, float]:
+    """How far the model's gradient passes this feature's threshold, and that threshold."""
+    penalty = step.penalty
+    threshold, gradient = step.lam * step.scale[j] * penalty.lasso[j], step.model.gradient[j]
+    return violation(0.0, gradient, threshold, penalty.lower[j], penalty.upper[j]), threshold
+
+
+@helper
+def _add_ridge(active: ActiveSet, step: Step) -> None:
+    for k in range(active.counts.members):
+        j, diagonal = active.positions[k], active.gram[k, k]
+        ridge = step.lam * step.penalty.ridge[j] * step.scale[j] * step.scale[j]
+        active.gram[k, k] = (diagonal if diagonal > 1e-290 else 1e-290) + ridge
+
+
+@helper
+def _curvature_growth(active: ActiveSet, step: Step) -> float:
+    """How much the Hessian's diagonal has grown since the Gram matrix, over the features in play.
 
     Negative if they have grown too unevenly for one factor, and 0 if one is not a member.
     """
-    model, scale, penalty, lam, tol, coefs = step
     now = then = 1e-300
     least, most, k = np.inf, 0.0, 0
-    for j in range(1, len(coefs)):
-        is_member = k < len(members) and members[k] == j
-        unit = lam * scale[j]
-        if coefs[j] != 0 or unit * tol < violation(
-            0.0, model[GRADIENT, j], unit * penalty[LASSO, j], penalty[LOWER, j], penalty[UPPER, j]
-        ):
+    for j in range(1, len(step.coefs)):
+        is_member = k < active.counts.members and active.positions[k] == j
+        scale, spread = step.scale[j], step.model.spread[j]
+        if step.coefs[j] != 0 or step.lam * scale * step.tol < _excess_at_zero(step, j)[0]:
             if not is_member:
                 return 0.0
-            diagonal = model[SPREAD, j] * model[SPREAD, j]
-            diagonal += lam * penalty[RIDGE, j] * scale[j] * scale[j]
-            now, then, growth = now + diagonal, then + gram[k, k], diagonal / gram[k, k]
+            diagonal = spread * spread + step.lam * step.penalty.ridge[j] * scale * scale
+            old = active.gram[k, k] + active.members[k].excess
+            now, then, growth = now + diagonal, then + old, diagonal / old
             least, most = growth if growth < least else least, growth if growth > most else most
         k += is_member
     return now / then if most < _UNEVEN * least else -now / then
 
 
 @helper
-def _load(gram: Floats, members: Indices, work: Floats, step: Step, growth: float) -> None:
-    """State the problem at `coefs`, divided by `growth` so that `gram` is its Hessian."""
-    model, scale, penalty, lam, tol, coefs = step
-    for k in range(len(members)):
-        j = members[k]
-        unit = lam * scale[j]
-        gradient = model[GRADIENT, j] + unit * penalty[RIDGE, j] * scale[j] * model[COEF, j]
-        work[_COEF, k] = coefs[j]
-        work[_GRADIENT, k] = gradient / growth
-        work[_THRESHOLD, k] = unit * penalty[LASSO, j] / growth
-        work[_SLACK, k] = unit * tol / growth
-        work[_LOWER, k], work[_UPPER, k] = penalty[LOWER, j], penalty[UPPER, j]
-    for k in range(len(members)):
-        if coefs[members[k]] != model[COEF, members[k]]:
-            moved = coefs[members[k]] - model[COEF, members[k]]
-            add_multiple(work[_GRADIENT], moved, gram[k][: len(members)])
+def _load(active: ActiveSet, step: Step, growth: float) -> None:
+    """State the problem at `coefs`, divided by `growth` so that the Gram matrix is its Hessian."""
+    model, penalty, count = step.model, step.penalty, active.counts.members
+    for k in range(count):
+        j, member = active.positions[k], active.members[k]
+        unit = step.lam * step.scale[j]
+        gradient = model.gradient[j] + unit * penalty.ridge[j] * step.scale[j] * model.coefs[j]
+        active.gradient[k], member.coef = gradient / growth, step.coefs[j]
+        member.threshold, member.slack = unit * penalty.lasso[j] / growth, unit * step.tol / growth
+        member.lower, member.upper = penalty.lower[j], penalty.upper[j]
+    for k in range(count):
+        moved = active.members[k].coef - model.coefs[active.positions[k]]
+        if moved != 0:
+            add_multiple(active.gradient, moved, active.gram[k][:count])
 
 
 @helper
-def _match_support(gram: Floats, factor: Floats, order: Indices, work: Floats, count: int) -> int:
-    """Make the factor that of the free coefficients, note their signs and count them."""
-    size: int = order[-1]
-    signs, is_free = work[_SIGN], work[_STEP]
-    for k in range(count):
-        coef, signs[k] = work[_COEF, k], 0.0
-        is_free[k] = (coef != 0) & (coef > work[_LOWER, k]) & (coef < work[_UPPER, k])
-    for position in range(size - 1, -1, -1):
-        if is_free[order[position]]:
-            is_free[order[position]] = 0.0
-            signs[order[position]] = math.copysign(1.0, work[_COEF, order[position]])
-        else:
-            cholesky.remove(factor, order, size, position)
-            size -= 1
-    known = size
-    for k in range(count):
-        if is_free[k]:
-            order[size], signs[k] = k, math.copysign(1.0, work[_COEF, k])
-            size += 1
-    for position in range(known, size):
-        cholesky.append(gram, factor, order, position, order[position], work[_STEP])
-    return size
+def _match_support(active: ActiveSet) -> None:
+    """Make the factor that of the free coefficients, and note their signs."""
+    counts = active.counts
+    for k in range(counts.members):
+        member = active.members[k]
+        coef = member.coef
+        member.is_waiting = (coef != 0) & (coef > member.lower) & (coef < member.upper)
+        member.sign = math.copysign(1.0, coef) if member.is_waiting else 0.0
+    for position in range(counts.free - 1, -1, -1):
+        member = active.members[active.order[position]]
+        if not member.is_waiting:
+            cholesky.remove(active.factor, active.order, counts.free, position)
+            counts.free -= 1
+        member.is_waiting = False
+    for k in range(counts.members):
+        if active.members[k].is_waiting:
+            cholesky.append(
+                active.gram, active.factor, active.order, counts.free, k, active.scratch
+            )
+            counts.free += 1
 
 
 @helper
-def _admit(
-    gram: Floats, factor: Floats, order: Indices, size: int, work: Floats, count: int
-) -> int:
-    """Free the coefficients that most want to move, and return the new size."""
-    coefs, gradient, signs = work[_COEF], work[_GRADIENT], work[_SIGN]
-    for admitted in range(4 + size // 4):
+def _admit(active: ActiveSet) -> bool:
+    """Free the coefficients that most want to move. False if none does."""
+    counts, gradient, before = active.counts, active.gradient, active.counts.free
+    for admitted in range(4 + before // 4):
         best, most = -1, 1.0
-        for k in range(count):
-            if signs[k] == 0:
-                threshold = work[_THRESHOLD, k]
+        for k in range(counts.members):
+            member = active.members[k]
+            if member.sign == 0:
                 excess = violation(
-                    coefs[k], gradient[k], threshold, work[_LOWER, k], work[_UPPER, k]
+                    member.coef, gradient[k], member.threshold, member.lower, member.upper
                 )
-                if excess > most * work[_SLACK, k]:
-                    best, most = k, excess / work[_SLACK, k]
+                if excess > most * member.slack:
+                    best, most = k, excess / member.slack
         if best < 0:
             break
-        novelty = cholesky.append(gram, factor, order, size, best, work[_STEP])
+        novelty = cholesky.append(
+            active.gram, active.factor, active.order, counts.free, best, active.scratch
+        )
         if novelty < _COLLINEAR and admitted > 0:
             break  # perhaps a copy of one just admitted, and then it will not be needed
-        signs[best] = math.copysign(1.0, coefs[best] if coefs[best] else -gradient[best])
-        size += 1
-    return size
+        member = active.members[best]
+        member.sign = math.copysign(1.0, member.coef if member.coef else -gradient[best])
+        counts.free += 1
+    return counts.free > before
 
 
 @helper
-def _descend(
-    gram: Floats, factor: Floats, order: Indices, size: int, work: Floats, count: int
-) -> int:
-    """Head for the minimum with these signs. Return the first position that hit a wall, or −1."""
-    coefs, signs, step = work[_COEF], work[_SIGN], work[_STEP][:size]
-    for position in range(size):
-        k = order[position]
-        step[position] = -work[_GRADIENT, k] - work[_THRESHOLD, k] * signs[k]
-    cholesky.solve_lower(factor, step)
-    cholesky.solve_upper(factor, step)
+def _descend(active: ActiveSet) -> bool:
+    """Head for the minimum with these signs. False if a member met 0 or a bound, and so left."""
+    counts, order, direction = active.counts, active.order, active.direction[: active.counts.free]
+    for position in range(len(direction)):
+        member = active.members[order[position]]
+        direction[position] = -active.gradient[order[position]] - member.threshold * member.sign
+    cholesky.solve_lower(active.factor, direction)
+    cholesky.solve_upper(active.factor, direction)
     length, blocked, wall = 1.0, -1, 0.0
-    for position in range(size):
-        k = order[position]
-        side = signs[k] if work[_THRESHOLD, k] > 0 else 0.0
-        goal = coefs[k] + length * step[position]
-        end = clip(0.0 if side * goal < 0 else goal, work[_LOWER, k], work[_UPPER, k])
+    for position in range(len(direction)):
+        member = active.members[order[position]]
+        side, goal = (
+            member.sign * (member.threshold > 0),
+            member.coef + length * direction[position],
+        )
+        end = clip(0.0 if side * goal < 0 else goal, member.lower, member.upper)
         if abs(end - goal) > 0:
-            length, blocked, wall = (end - coefs[k]) / step[position], position, end
-    if length > 0:
-        for position in range(size):
-            k = order[position]
-            coefs[k] = clip(coefs[k] + length * step[position], work[_LOWER, k], work[_UPPER, k])
-            add_multiple(work[_GRADIENT], length * step[position], gram[k][:count])
+            length, blocked, wall = (end - member.coef) / direction[position], position, end
+    for position in range(len(direction) if length > 0 else 0):
+        k, move = order[position], length * direction[position]
+        member = active.members[k]
+        member.coef = clip(member.coef + move, member.lower, member.upper)
+        add_multiple(active.gradient, move, active.gram[k][: counts.members])
     if blocked >= 0:
-        coefs[order[blocked]], signs[order[blocked]] = wall, 0.0
-    return blocked
+        member = active.members[order[blocked]]
+        member.coef, member.sign = wall, 0.0
+        cholesky.remove(active.factor, order, counts.free, blocked)
+        counts.free -= 1
+    return blocked < 0

@@ -43,11 +43,11 @@ def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any)
 
 
 def _product(squared: bool) -> Any:
-    """Make add(panel, rows, vectors, line, top, sums, target, left), for contiguous arrays. It sums
+    """Make add(panel, rows, vectors, line, top, sums, left), for contiguous arrays. It sums
 
     vectors[line + k, top + i] panel[rows[i]]     in float32 over i, for each k < LINES,
 
-    into sums[target + k, left : left + 16], or with squares of the panel. At top = 0 the old sums
+    into sums[line + k, left : left + 16], or with squares of the panel. At top = 0 the old sums
     are dropped.
     """
 
@@ -56,7 +56,7 @@ def _product(squared: bool) -> Any:
             context.make_array(signature.args[k])(context, builder, arguments[k])
             for k in (0, 1, 2, 5)
         )
-        line, top, target, left = (arguments[k] for k in (3, 4, 6, 7))
+        line, top, left = (arguments[k] for k in (3, 4, 6))
         number, zero = top.type, ir.Constant(_SINGLES, None)
         totals = [cgutils.alloca_once_value(builder, zero) for _ in range(LINES)]
         starts = [
@@ -76,7 +76,7 @@ def _product(squared: bool) -> Any:
                 emit_prefetch(builder, builder.gep(row, [number(_AHEAD * PANEL_WIDTH)]))
         is_first = builder.icmp_signed("==", top, number(0))
         for k, total in enumerate(totals):
-            place = builder.gep(_row(builder, sums, builder.add(target, number(k))), [left])
+            place = builder.gep(_row(builder, sums, builder.add(line, number(k))), [left])
             old = builder.select(
                 is_first, ir.Constant(_DOUBLES, None), _load(builder, place, _DOUBLES)
             )
@@ -84,11 +84,10 @@ def _product(squared: bool) -> Any:
         return context.get_dummy_value()
 
     def add(
-        context: Any, panel: Any, rows: Any, vectors: Any, line: Any, top: Any, sums: Any,
-        target: Any, left: Any,
-    ) -> Any:  # fmt: skip
+        context: Any, panel: Any, rows: Any, vectors: Any, line: Any, top: Any, sums: Any, left: Any
+    ) -> Any:
         number = types.int64
-        return types.void(panel, rows, vectors, number, number, sums, number, number), generate
+        return types.void(panel, rows, vectors, number, number, sums, number), generate
 
     return intrinsic(add)
 

@@ -1,29 +1,49 @@
 """Coordinate descent over sparse columns, with η held or followed."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import ordered_helper, scalar_kernel
-from irl.solver.compiled.point import clip
-from irl.solver.designs.compressed import AHEAD, Matrix, prefetch_column
-from irl.solver.designs.coordinates import Descent, Swept, sweep_and_revisit, update_coordinate
+from irl.solver.compiled.vectormath import clip
+from irl.solver.matrices.compressed import AHEAD, Matrix, prefetch_column
+from irl.solver.matrices.coordinates import (
+    Descent,
+    Swept,
+    Totals,
+    sweep_and_revisit,
+    update_coordinate,
+)
 
 _LONGEST_FOLLOWED = 200  # entries; a longer column's η moves slowly
 _MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
 _MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
 
 
+class Row:
+    """A record, so that an entry of X fetches both from the cache at once."""
+
+    change: float  # a v X (b − b_model)
+    curvature: float
+
+
+class SweptColumns(NamedTuple):
+    matrix: Matrix
+    rows: Any  # of type `Row`
+    tilt: Floats  # for each row, v′/v; empty while η is held
+
+
 @scalar_kernel
-def sweep(matrix: Matrix, descent: Descent, tol: float, share: float) -> Swept:
-    return sweep_and_revisit(_visit, matrix, descent, tol, share)
+def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> Swept:
+    return sweep_and_revisit(_visit, columns, descent, tol, share)
 
 
 @ordered_helper
-def _visit(matrix: Matrix, descent: Descent, visit: Indices) -> float:
-    (starts, all_rows, all_values), pairs, entries = matrix, descent.pairs, 0
+def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
+    (matrix, by_row, tilt), entries = columns, 0
+    starts, all_rows, all_values = matrix
     for number, k in enumerate(visit):
         ahead = descent.members[visit[min(number + AHEAD, len(visit) - 1)]]
         prefetch_column(matrix, np.int64(ahead.position))
@@ -31,35 +51,35 @@ def _visit(matrix: Matrix, descent: Descent, visit: Indices) -> float:
         span = slice(starts[member.position - np.uint64(1)], starts[member.position])
         rows, values = all_rows[span], all_values[span]
         entries += len(rows)
-        if len(descent.tilt) and len(rows) <= _LONGEST_FOLLOWED:
-            step = _follow(rows, values, descent, member)
+        if len(tilt) and len(rows) <= _LONGEST_FOLLOWED:
+            step = _follow(rows, values, columns, descent.totals, member)
         else:
             step = update_coordinate(
-                member, descent.totals, _product(rows, values, pairs), 1.0, 0.0
+                member, descent.totals, _product(rows, values, by_row), 1.0, 0.0
             )
         if step != 0:
             for e in range(len(rows)):
-                pairs[2 * rows[e]] += step * values[e] * pairs[2 * rows[e] + 1]
+                by_row[rows[e]].change += step * values[e] * by_row[rows[e]].curvature
     return entries
 
 
 @ordered_helper
-def _product(rows: Any, values: Floats, pairs: Floats) -> float:
+def _product(rows: Any, values: Floats, by_row: Any) -> float:
     # Four sums, so that no addition waits for the one before.
     a = b = c = d = 0.0
     for quad in range(len(rows) // 4):
         e = 4 * quad
-        a += values[e] * pairs[2 * rows[e]]
-        b += values[e + 1] * pairs[2 * rows[e + 1]]
-        c += values[e + 2] * pairs[2 * rows[e + 2]]
-        d += values[e + 3] * pairs[2 * rows[e + 3]]
+        a += values[e] * by_row[rows[e]].change
+        b += values[e + 1] * by_row[rows[e + 1]].change
+        c += values[e + 2] * by_row[rows[e + 2]].change
+        d += values[e + 3] * by_row[rows[e + 3]].change
     for e in range(len(rows) // 4 * 4, len(rows)):
-        a += values[e] * pairs[2 * rows[e]]
+        a += values[e] * by_row[rows[e]].change
     return (a + b) + (c + d)
 
 
 @ordered_helper
-def _follow(rows: Any, values: Floats, descent: Descent, member: Any) -> float:
+def _follow(rows: Any, values: Floats, columns: SweptColumns, totals: Totals, member: Any) -> float:
     """Update a member with its η moving too, to first order, so that IRL needs fewer steps.
 
     A short column's η rests on a few rows and moves fast. Its centre is near 0, so
@@ -68,13 +88,13 @@ def _follow(rows: Any, values: Floats, descent: Descent, member: Any) -> float:
     product = shift = slope = 0.0  # the last two are δη², and its derivative in b
     for e in range(len(rows)):
         x, i = values[e], rows[e]
-        change, tilted = descent.pairs[2 * i], x * x * descent.tilt[i]
+        change, tilted = columns.rows[i].change, x * x * columns.tilt[i]
         product += x * change
         shift += tilted * change
-        slope += tilted * x * descent.pairs[2 * i + 1]
+        slope += tilted * x * columns.rows[i].curvature
     rate = member.following
     member.growth = growth = 1 + clip(rate * shift, -_MOST_GROWTH, _MOST_GROWTH)
     side = member.coef if member.coef != 0 else -(member.gradient + product)
     stiffness = math.copysign(member.threshold, side) * rate * slope
     stiffness = clip(stiffness, -_MOST_SOFTENING * member.diagonal, math.inf)
-    return update_coordinate(member, descent.totals, product, growth, stiffness)
+    return update_coordinate(member, totals, product, growth, stiffness)

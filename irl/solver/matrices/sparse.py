@@ -1,89 +1,82 @@
 """Sparse columns. They are scaled but centred only implicitly, so they stay sparse."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, Indices, aligned
+from irl.solver.compiled.arrays import Floats, Indices, record_type
 from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
-from irl.solver.compiled.point import (
-    CENTRE,
-    COEF,
-    SPREAD,
-    column_moments,
-    has_cancelled,
-    store_moments,
-)
-from irl.solver.compiled.rows import (
-    CURVATURE,
-    OFFSET,
-    PREDICTOR,
-    RESIDUAL,
-    Family,
-    evaluate_rows,
-    write_tilts,
-)
-from irl.solver.designs import sparse_sweeps
-from irl.solver.designs.columns import Columns, Source
-from irl.solver.designs.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
-from irl.solver.designs.coordinates import Descent, Swept
+from irl.solver.compiled.point import Point
+from irl.solver.losses.rows import Loss, RowTable
+from irl.solver.matrices import sparse_sweeps
+from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
+from irl.solver.matrices.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
+from irl.solver.matrices.coordinates import Descent, Swept
+from irl.solver.matrices.moments import MOST_PIVOTS, Moments, column_moments, store_moments
 
 _FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
 _Sums = tuple[float, float, float]
 
 
+class _Terms:
+    """A record, so that an entry of X fetches both from the cache at once."""
+
+    residual: float
+    curvature: float
+
+
 class SparseColumns(Columns):
     expected_sweeps = 4.0
 
-    def __init__(self, source: Source, features: Indices) -> None:
+    def __init__(self, whole: WholeMatrix, loss: Loss, features: Indices) -> None:
         # In order of length, so that the processor can predict where each column's loop ends.
-        self.features = features[np.argsort(np.diff(source.X.indptr)[features], kind="stable")]
-        self._columns = standardised_columns(source, self.features)
+        self.features = features[np.argsort(np.diff(whole.X.indptr)[features], kind="stable")]
+        self._columns = standardised_columns(whole, self.features)
         self._matrix = as_matrix(self._columns)
         self._by_row: Matrix | None = None
         self._swept = 0.0  # entries
-        self.entries, self.padded_rows = self._columns.nnz, self._columns.shape[0]
-        self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * self.padded_rows
-        (self.table, self.family), self._team = source.row_table(self.padded_rows), source.team
-        self._pairs = aligned(2 * self.padded_rows)  # residual and curvature, in one cache line
-        self._active = np.empty(len(features) + 1, dtype=np.int64)
-        self._sums = np.zeros((3, len(features) + 1))
+        self.loss, self.has_intercept, self._team = loss, whole.has_intercept, whole.team
+        self.entries, width = self._columns.nnz, len(features) + 1
+        self.evaluation_cost = 1.5 * self.entries + 8 * len(features) + 3 * loss.n
+        self._terms = np.empty(loss.n, record_type(_Terms))
+        self._active = np.empty(width, dtype=np.int64)
+        self._sums, self._no_pivots = Moments(*np.zeros((3, width))), np.zeros(width)
         row_lengths = np.bincount(self._columns.indices).astype(float)
         self._row_pairs = float(row_lengths @ row_lengths / 2)
 
-    def evaluate(self, point: Floats) -> float:
-        matrix, sums, starts = self._matrix, self._sums, self._matrix[0]
-        _predict(matrix, self.table, point[COEF], self._active)
-        loss = _evaluate_rows(self.table, self.family, sums, self._pairs)
-
-        def share(first_entry: int, last_entry: int) -> None:
-            start, stop = starts.searchsorted(np.array([first_entry, last_entry], dtype=np.uint64))
-            _column_sums(matrix, self._pairs, sums, start, stop)
-
-        self._team.split(share, self.entries, 2 * self.entries)
-        pivots = np.zeros(sums.shape[1])
-        for _ in range(4):
-            if store_moments(sums, pivots, point, self.family.has_intercept):
+    def evaluate(self, point: Point) -> float:
+        _predict(self._matrix, self.loss.table, point.coefs, self._active)
+        loss: float = self.loss.evaluate()
+        sums, table, pivots = self._sums, self.loss.table, self._no_pivots
+        sums.slope[0], sums.first[0] = _pair_terms(table, self._terms)
+        add_up = partial(_column_sums, self._matrix, self._terms, sums)
+        self._team.split(add_up, self.entries, 2 * self.entries)
+        for _ in range(MOST_PIVOTS):
+            if store_moments(sums, pivots, point, self.has_intercept):
                 break
             # These hardly vary on the rows that carry the curvature: sum them about their centres.
-            for j in np.flatnonzero(has_cancelled(sums)).tolist():
-                pivots[j] = point[CENTRE, j]
-                sums[:, j] = _sums_about(matrix, self.table, j, pivots[j])
+            pivots, x = pivots.copy(), np.empty(self.loss.n)
+            for j in np.flatnonzero(sums.have_cancelled()).tolist():
+                pivots[j] = point.centre[j]
+                about = _sums_about(self._matrix, table, j, pivots[j], x)
+                sums.slope[j], sums.first[j], sums.second[j] = about
         return loss
 
-    def gram(self, members: Indices, point: Floats, rough: bool) -> Floats:
+    def gram(self, members: Indices, point: Point, rough: bool) -> Floats:
         # Row by row: two columns of one category never meet, and cost nothing.
         self._by_row = self._by_row or as_matrix(self._columns.tocsr())
-        size, centre, spread = len(members), point[CENTRE], point[SPREAD]
+        size, centre, spread = len(members), point.centre, point.spread
         places = np.full(len(self.features), -1)
         places[members - 1] = np.arange(size)
         gram = np.zeros((size, size))
         scratch = np.empty(size + 1, dtype=np.uint32), np.empty(size + 1)
-        _gram_by_rows(self._by_row, self.table[CURVATURE], places, gram, *scratch)
+        _gram_by_rows(self._by_row, self.loss.table.curvature, places, gram, *scratch)
         _centre_gram(gram, centre[members] * spread[0])
         is_far = np.abs(centre[members]) * spread[0] > _FARTHEST_CENTRE * spread[members]
         for k in np.flatnonzero(is_far).tolist():
-            _gram_row(self._matrix, self.table, members, centre, gram, k)
+            curvature, weighted = self.loss.table.curvature, np.empty(self.loss.n)
+            _gram_row(self._matrix, curvature, members, centre, gram, k, weighted)
         return gram
 
     def gram_cost(self, size: int) -> float:
@@ -93,30 +86,34 @@ class SparseColumns(Columns):
         per_entry = 1.5 if self._by_row or self._swept > 5 * self.entries else 12.0
         return per_entry * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
 
-    def sweep(self, descent: Descent, tol: float, share: float) -> Swept:
-        swept = sparse_sweeps.sweep(self._matrix, descent, tol, share)
-        self._swept += swept[-1]
-        return swept
+    def sweeper(self, point: Point, may_follow: bool) -> Sweeper:
+        rows = np.zeros(self.loss.n, record_type(sparse_sweeps.Row))
+        rows["curvature"] = self.loss.table.curvature
+        tilt = self.loss.tilt() if may_follow else np.empty(0)
+        columns = sparse_sweeps.SweptColumns(self._matrix, rows, tilt)
 
-    def tilt(self) -> Floats:
-        write_tilts(self.family, self.table, tilts := np.empty(self.padded_rows))
-        return tilts
+        def sweep(descent: Descent, tol: float, share: float) -> Swept:
+            swept = sparse_sweeps.sweep(columns, descent, tol, share)
+            self._swept += swept[-1]
+            return swept
 
-    def scale_slopes(self, members: Indices, point: Floats) -> Floats | None:
-        tilted, moments = self.tilt() * self.table[CURVATURE], np.empty(len(members))
-        _third_moments(self._matrix, tilted, tilted.sum(), members, point[CENTRE], moments)
-        return np.asarray(moments / (2 * point[SPREAD, members] ** 2))
+        return Sweeper(sweep, rows["change"], len(tilt) > 0)
+
+    def scale_slopes(self, members: Indices, point: Point) -> Floats | None:
+        tilted, moments = self.loss.tilt() * self.loss.table.curvature, np.empty(len(members))
+        _third_moments(self._matrix, tilted, tilted.sum(), members, point.centre, moments)
+        return np.asarray(moments / (2 * point.spread[members] ** 2))
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
 
 
-def standardised_columns(source: Source, features: Indices) -> Any:
-    chosen = source.X[:, features]
+def standardised_columns(whole: WholeMatrix, features: Indices) -> Any:
+    chosen = whole.X[:, features]
     lengths = np.diff(chosen.indptr)
-    if source.shift.any():
-        chosen.data -= np.repeat(source.shift[features], lengths)
-    chosen.data /= np.repeat(source.deviation[features], lengths)
+    if whole.shift.any():
+        chosen.data -= np.repeat(whole.shift[features], lengths)
+    chosen.data /= np.repeat(whole.deviation[features], lengths)
     return chosen
 
 
@@ -159,9 +156,9 @@ def _column_variances(
 
 
 @scalar_kernel
-def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> None:
+def _predict(matrix: Matrix, table: RowTable, coefs: Floats, active: Indices) -> None:
     starts, rows, values = matrix
-    h, offset = table[PREDICTOR], table[OFFSET]
+    h, offset = table.predictor, table.offset
     for i in range(len(h)):
         h[i] = coefs[0] + offset[i]
     size = 0
@@ -177,39 +174,40 @@ def _predict(matrix: Matrix, table: Floats, coefs: Floats, active: Indices) -> N
 
 
 @kernel
-def _evaluate_rows(table: Floats, family: Family, sums: Floats, pairs: Floats) -> float:
-    loss = evaluate_rows(family, table, 0, table.shape[1])
-    residual, curvature = table[RESIDUAL], table[CURVATURE]
+def _pair_terms(table: RowTable, terms: Any) -> tuple[float, float]:
+    """Copy r and a v into `terms`, and return their sums."""
     residual_sum = curvature_sum = 0.0
-    for i in range(len(residual)):
-        residual_sum += residual[i]
-        curvature_sum += curvature[i]
-        pairs[2 * i], pairs[2 * i + 1] = residual[i], curvature[i]
-    sums[0, 0], sums[1, 0] = residual_sum, curvature_sum
-    return loss
+    for i in range(len(terms)):
+        terms[i].residual, terms[i].curvature = table.residual[i], table.curvature[i]
+        residual_sum += table.residual[i]
+        curvature_sum += table.curvature[i]
+    return residual_sum, curvature_sum
 
 
 @scalar_kernel
-def _column_sums(matrix: Matrix, pairs: Floats, sums: Floats, start: int, stop: int) -> None:
+def _column_sums(matrix: Matrix, terms: Any, sums: Moments, first: int, last: int) -> None:
+    """The moments of the columns that start from entry `first` on, and before `last`."""
     starts, rows, values = matrix
-    one, two = np.uint64(1), np.uint64(2)
-    for j in range(start, stop):
-        even = odd = 0.0, 0.0, 0.0  # apart, so that no addition waits for the one before
+    one = np.uint64(1)
+    for j in range(len(starts) - 1):
         e, end = starts[j], starts[j + 1]
+        if not first <= np.int64(e) < last:
+            continue
+        even = odd = 0.0, 0.0, 0.0  # apart, so that no addition waits for the one before
         while e + one < end:
-            even = _add_entry(even, pairs, two * rows[e], values[e])
-            odd = _add_entry(odd, pairs, two * rows[e + one], values[e + one])
-            e += two
+            even = _add_entry(even, terms[rows[e]], values[e])
+            odd = _add_entry(odd, terms[rows[e + one]], values[e + one])
+            e += one + one
         if e < end:
-            even = _add_entry(even, pairs, two * rows[e], values[e])
-        sums[0, j + 1], sums[1, j + 1] = even[0] + odd[0], even[1] + odd[1]
-        sums[2, j + 1] = even[2] + odd[2]
+            even = _add_entry(even, terms[rows[e]], values[e])
+        sums.slope[j + 1], sums.first[j + 1] = even[0] + odd[0], even[1] + odd[1]
+        sums.second[j + 1] = even[2] + odd[2]
 
 
 @ordered_helper
-def _add_entry(sums: _Sums, pairs: Floats, at: int, x: float) -> _Sums:
-    weighted = pairs[at + np.uint64(1)] * x
-    return sums[0] + pairs[at] * x, sums[1] + weighted, sums[2] + weighted * x
+def _add_entry(sums: _Sums, row: _Terms, x: float) -> _Sums:
+    weighted = row.curvature * x
+    return sums[0] + row.residual * x, sums[1] + weighted, sums[2] + weighted * x
 
 
 @scalar_kernel
@@ -227,10 +225,9 @@ def _third_moments(
 
 
 @kernel
-def _sums_about(matrix: Matrix, table: Floats, j: int, pivot: float) -> _Sums:
-    x = table[PREDICTOR]  # no longer needed
+def _sums_about(matrix: Matrix, table: RowTable, j: int, pivot: float, x: Floats) -> _Sums:
     densify(matrix, j - 1, x)
-    return column_moments(x, pivot, table[RESIDUAL], table[CURVATURE])
+    return column_moments(x, pivot, table.residual, table.curvature)
 
 
 @scalar_kernel
@@ -259,11 +256,16 @@ def _centre_gram(gram: Floats, centres: Floats) -> None:
 
 @scalar_kernel
 def _gram_row(
-    matrix: Matrix, table: Floats, members: Indices, centre: Floats, gram: Floats, k: int
+    matrix: Matrix,
+    curvature: Floats,
+    members: Indices,
+    centre: Floats,
+    gram: Floats,
+    k: int,
+    weighted: Floats,
 ) -> None:
     """One row and column again, with member k centred first."""
     starts, rows, values = matrix
-    curvature, weighted = table[CURVATURE], table[PREDICTOR]  # the predictor is no longer needed
     densify(matrix, members[k] - 1, weighted)
     c, total = centre[members[k]], 0.0
     for i in range(len(weighted)):

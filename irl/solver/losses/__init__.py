@@ -1,0 +1,1 @@
+"""The loss: from the linear predictor to each row's residual and curvature."""

@@ -1,0 +1,1 @@
+"""The matrix: standardised columns, dense or sparse, and the sums over them."""

@@ -1,0 +1,101 @@
+"""The engine for a small dense working set, made of arrays so that whole batches run compiled."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from irl.solver.compiled.arrays import Floats, aligned
+from irl.solver.compiled.jit import either_way, helper, with_methods
+from irl.solver.compiled.point import Point, Step
+from irl.solver.inner import active_set
+from irl.solver.inner.active_set import ActiveSet
+from irl.solver.losses.rows import ByRows
+from irl.solver.matrices.columns import Columns
+from irl.solver.matrices.dense import DenseColumns
+from irl.solver.matrices.tiles import Tiles, evaluate, sum_tiles, weighted_block
+from irl.solver.penalties.lasso import Lasso
+from irl.solver.screening.bounds import Recording
+
+# Entries, columns, and entries × columns; beyond them BLAS makes a Gram matrix sooner.
+LARGEST = 600_000, 400, 30_000_000
+_SPARE = 8  # members beyond those in play; more make a Gram matrix dearer, and last longer
+_EXTRA_STEPS = 3.0  # that a Gram matrix may cause before it is renewed, since it costs about that
+
+
+@with_methods
+class Compact(NamedTuple):
+    """What `Subproblem` does, where a Gram matrix always pays and no thread would."""
+
+    tiles: Tiles
+    loss: ByRows
+    active: ActiveSet
+    block: Floats  # the members' weighted columns in one tile
+
+    @either_way
+    def evaluate(self, point: Point) -> float:
+        return evaluate(self, self.tiles, point)
+
+    @either_way
+    def add_up(self) -> float:
+        return sum_tiles(self.tiles, self.loss, self.tiles.sums, 0, len(self.tiles.values))
+
+    @either_way
+    def minimise(self, current: Point, step: Step) -> None:
+        while active_set.solve(self.active, step) == active_set.OUTDATED:
+            size = active_set.choose_members(
+                step, _SPARE, self.active.scratch, self.active.positions
+            )
+            _make_gram(self.tiles, self.active, size, current, self.block)
+            active_set.begin(self.active.counts, size, _EXTRA_STEPS)
+
+    @either_way
+    def record(self, recording: Recording, k: int, lam: float) -> None:
+        recording.note(k, self.tiles.table.residual, self.tiles.table.curvature, lam)
+
+
+def engine_for(columns: Columns, penalty: Any) -> Compact | None:
+    if not (isinstance(columns, DenseColumns) and isinstance(penalty, Lasso)):
+        return None
+    width, loss = len(columns.features), columns.loss.by_rows
+    entries = columns.padded_rows * max(width, 25)
+    if loss is None or entries > LARGEST[0] or width > LARGEST[1] or entries * width > LARGEST[2]:
+        return None
+    gram = np.zeros((width + 1, (width + 4) // 4 * 4))  # `_add_products` writes four at a time
+    active = active_set.around(gram, np.zeros(width + 1, np.int64))
+    return Compact(columns.tiles, loss, active, aligned(width + 1, columns.tiles.values.shape[2]))
+
+
+@helper
+def _make_gram(tiles: Tiles, active: ActiveSet, size: int, point: Point, block: Floats) -> None:
+    gram, total = active.gram, point.spread[0] * point.spread[0]
+    for k in range(size):
+        for other in range(k + 1):
+            gram[k, other] = 0.0
+    for top in range(0, len(tiles.table.curvature), block.shape[1]):
+        weighted_block(tiles, active.positions[:size], point, top, block, tiles.roots)
+        _add_products(block, size - 1, gram)
+    for k in range(size):
+        for other in range(k + 1):
+            gram[k, other] = gram[other, k] = gram[k, other] * total
+
+
+@helper
+def _add_products(block: Floats, last: int, gram: Floats) -> None:
+    """Add to the lower triangle, and spoil the entries just above it."""
+    # Two rows by four columns at a time, which share their loads.
+    for top in range(0, last + 1, 2):
+        below = min(top + 1, last)
+        x, y = block[top], block[below]
+        for left in range(0, below + 1, 4):
+            a, b = block[left], block[min(left + 1, last)]
+            c, d = block[min(left + 2, last)], block[min(left + 3, last)]
+            xa = xb = xc = xd = ya = yb = yc = yd = 0.0
+            for i in range(len(x)):
+                p, q, r, s, u, v = a[i], b[i], c[i], d[i], x[i], y[i]
+                xa, xb, xc, xd = xa + u * p, xb + u * q, xc + u * r, xd + u * s
+                ya, yb, yc, yd = ya + v * p, yb + v * q, yc + v * r, yd + v * s
+            upper, lower = gram[top][left:], gram[below][left:]
+            a0, b0, c0, d0 = lower[0], lower[1], lower[2], lower[3]  # it may be the upper line too
+            upper[0], upper[1] = upper[0] + xa, upper[1] + xb
+            upper[2], upper[3] = upper[2] + xc, upper[3] + xd
+            lower[0], lower[1], lower[2], lower[3] = a0 + ya, b0 + yb, c0 + yc, d0 + yd

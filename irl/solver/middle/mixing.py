@@ -1,0 +1,77 @@
+"""Guesses at the next solution, as weighted sums of points that have been evaluated."""
+
+import math
+
+from irl.solver.compiled.arrays import Floats
+from irl.solver.compiled.jit import either_way, kernel
+from irl.solver.compiled.vectormath import copy, shortest_mix
+from irl.solver.middle.state import PATH_MEMORY, STEP_MEMORY, State
+
+_MOST_LEVERAGE = 40.0  # Σ |weights|; larger ones reach further, but mostly amplify noise
+
+
+@either_way
+def remember(state: State, lam: float) -> None:
+    """Note the newest point as the solution at this λ."""
+    progress = state.progress
+    line = progress.n_solved % PATH_MEMORY
+    copy(state.solved[line], state.recent[progress.newest])
+    state.solved_at[line] = math.log(lam)
+    progress.n_solved += 1
+
+
+@either_way
+def extrapolate(state: State) -> bool:
+    """Continue the polynomial in log λ through the latest solutions. False if there are too few."""
+    solved = state.progress.n_solved
+    if solved < 2:
+        return False
+    weights, newest = state.weights[: min(solved, PATH_MEMORY)], (solved - 1) % PATH_MEMORY
+    _lagrange(state.solved_at, newest, math.log(state.progress.lam), weights)
+    _blend(state.solved, newest, weights, len(state.trial), state.guess)
+    return True
+
+
+@either_way
+def mix(state: State) -> bool:
+    """Anderson's step: mix the recent points so that their violations most nearly cancel."""
+    recent, newest, count = state.recent, state.progress.newest, state.progress.n_recent
+    if count < 2:
+        return False
+    by_age = (
+        recent[newest],
+        recent[(newest - 1) % STEP_MEMORY],
+        recent[(newest - min(2, count - 1)) % STEP_MEMORY],
+        recent[(newest - min(3, count - 1)) % STEP_MEMORY],
+    )
+    state.penalty.error_products(by_age, state.progress.lam, state.system)
+    weights = state.weights[:count]
+    shortest_mix(state.system, weights)
+    _blend(recent, newest, weights, len(state.trial), state.guess)
+    return True
+
+
+@kernel
+def _lagrange(ring: Floats, newest: int, target: float, by_age: Floats) -> None:
+    for age in range(len(by_age)):
+        by_age[age], own = 1.0, ring[newest - age]
+        for other in range(len(by_age)):
+            if other != age:
+                by_age[age] *= (target - ring[newest - other]) / (own - ring[newest - other])
+
+
+@kernel
+def _blend(ring: Floats, newest: int, by_age: Floats, width: int, guess: Floats) -> None:
+    """The weighted sum of up to four points, in one pass. The weights sum to 1."""
+    leverage = a = b = c = 0.0
+    first = second = third = newest
+    for age in range(len(by_age)):
+        leverage += abs(by_age[age])
+    for age in range(1, len(by_age) if leverage <= _MOST_LEVERAGE else 0):
+        first, second, third, a, b, c = newest - age, first, second, by_age[age], a, b
+    base, x, y, z = ring[newest], ring[first], ring[second], ring[third]
+    for j in range(len(base)):
+        guess[j] = base[j] + (a * (x[j] - base[j]) + b * (y[j] - base[j]) + c * (z[j] - base[j]))
+    spread, known = guess[3 * width : 4 * width], base[3 * width :]
+    for j in range(width):  # the fourth piece of a point, its spread, must stay positive
+        spread[j] = spread[j] if spread[j] > known[j] / 2 else known[j] / 2

@@ -1,0 +1,90 @@
+"""Python's handle on the middle loop for one working set, whichever way that loop runs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from irl.solver.compiled.arrays import Floats, shared_record
+from irl.solver.compiled.jit import kernel, of_one_signature
+from irl.solver.compiled.point import Point
+from irl.solver.inner.subproblem import Subproblem
+from irl.solver.matrices.columns import Columns
+from irl.solver.middle import compact, newton
+from irl.solver.middle.state import Batch, Progress, State, new_state
+from irl.solver.screening.bounds import NO_RECORDING
+
+_SOLVE, _KEEP, _ROUND, _RETRACE = range(4)
+_NO_BATCH, _NO_LAMBDA = Batch.of(np.empty(0), np.empty((0, 0))), np.zeros(1)
+
+
+def _perform(task: int, engine: Any, state: State, batch: Batch, recording: Any, k: int) -> None:
+    """Everything that is asked of the loop has this one way in, so that it is compiled once."""
+    if task == _SOLVE:
+        newton.solve_batch(engine, state, batch, recording)
+    elif task == _KEEP:
+        newton.keep_solution(engine, state, batch, recording)
+    elif task == _ROUND:
+        newton.relaxed_round(engine, state, k)
+    else:
+        newton.retrace(engine, state, batch.lambdas, batch.coefs)
+
+
+_perform_compiled = of_one_signature(kernel(_perform))
+
+
+class Stepper:
+    is_repelled = False  # whether the latest λ that was rescued had a fixed point that repels
+
+    def __init__(self, columns: Columns, penalty: Any) -> None:
+        self.columns, self.penalty = columns, penalty
+        self.progress, record = shared_record(Progress)
+        self.progress.lam, self.progress.carried = 1.0, penalty.tuning.carried
+        self.engine: Any = compact.engine_for(columns, penalty)
+        self._perform = _perform_compiled
+        if self.engine is None:
+            self.engine, self._perform, record = (
+                Subproblem(columns, penalty),
+                _perform,
+                self.progress,
+            )
+        self.state = new_state(record, penalty)
+
+    @property
+    def point(self) -> Point:
+        point: Point = self.penalty.point_in(self.state.recent[self.progress.newest])
+        return point
+
+    @property
+    def is_unfinished(self) -> bool:
+        return newton.is_unfinished(self.progress)
+
+    @property
+    def entries_read(self) -> float:
+        inner = getattr(self.engine, "entries_read", 0.0)
+        return float(self.progress.evaluations * self.columns.entries + inner)
+
+    def solve_batch(
+        self, batch: Batch, screen: Any, max_steps: int, rescue: Callable[..., None]
+    ) -> int:
+        """Fill in the batch, with a rescue for each λ that needs one. Count the points found."""
+        progress, start, recording = self.progress, self.point.coefs.copy(), screen
+        if self._perform is _perform_compiled:
+            recording = screen.recordings[0] if screen else NO_RECORDING
+        progress.done, progress.wanted, progress.max_steps = 0, len(batch.lambdas), max_steps
+        while True:
+            self._perform(_SOLVE, self.engine, self.state, batch, recording, 0)
+            if progress.done == progress.wanted:
+                return progress.done
+            rescue(self, batch.coefs[progress.done - 1] if progress.done else start)
+            self._perform(_KEEP, self.engine, self.state, batch, recording, 0)
+
+    def relaxed_round(self, number: int) -> None:
+        self._perform(_ROUND, self.engine, self.state, _NO_BATCH, NO_RECORDING, number)
+
+    def retrace(self, lambdas: Floats, coefs: Floats) -> None:
+        batch = Batch.of(np.ascontiguousarray(lambdas), np.ascontiguousarray(coefs))
+        self._perform(_RETRACE, self.engine, self.state, batch, NO_RECORDING, 0)
+
+    def move_to(self, coefs: Floats) -> None:
+        self.retrace(_NO_LAMBDA, coefs[None])

@@ -1,0 +1,1 @@
+"""The penalty, with its scale η."""

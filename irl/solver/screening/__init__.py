@@ -1,0 +1,1 @@
+"""The proof that the features outside the working set are zero."""
