@@ -8,7 +8,7 @@ import irl
 FAMILIES = ["logistic", "poisson", "gaussian", "gamma", "negative_binomial(2)", "tweedie(1.5)"]
 SCALINGS = ["irl", "static"]
 MODEL_OPTIONS = {"family", "scaling", "sample_weight", "offset", "penalty_factor", "l1_ratio"}
-MODEL_OPTIONS |= {"lower_bounds", "upper_bounds", "fit_intercept"}
+MODEL_OPTIONS |= {"lower_bounds", "upper_bounds", "fit_intercept", "strata", "feature_groups"}
 
 
 def respond(rng, family, h):

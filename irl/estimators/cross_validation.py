@@ -9,7 +9,7 @@ import numpy as np
 
 from irl.estimators.curve import Curve
 from irl.estimators.folds import Split
-from irl.estimators.rows import Rows
+from irl.estimators.rows import Observations
 from irl.estimators.scoring import Scorer
 from irl.problem.families import Floats
 from irl.problem.matrix import is_sparse
@@ -40,14 +40,14 @@ class Fold:
     """A fit on the training rows alone, and the held-out rows' linear predictor."""
 
     def __init__(
-        self, whole: Walk, rows: Rows, split: Split, scorer: Scorer, is_kept: bool
+        self, whole: Walk, rows: Observations, split: Split, scorer: Scorer, is_kept: bool
     ) -> None:
         self.train, self.test = split
         self._whole, self._is_kept, self._rows = whole, is_kept, rows
         self._start = whole.on_rows(self.train)
         self._walk: Walk | None = None
         self._given: tuple[Any, Floats | None, Any] | None = None
-        self.held_out = scorer.held_out(rows, self.test)
+        self.held_out = scorer.held_out(rows, self.test, self.train)
         self.misses = 0
 
     def walk(self, stop: int) -> Walk:
@@ -58,7 +58,7 @@ class Fold:
 
     def link(self, model: Walk | Candidate, *points: int) -> Floats:
         if self._given is None:
-            X, offset, test = self._whole.inputs.X, self._rows.offset, self.test
+            X, offset, test = self._whole.inputs.X, self._rows.offset, self.held_out.rows
             # A model uses few of a wide X's columns: predicting every row is cheaper than a copy.
             if is_sparse(X) or (X.shape[0] > X.shape[1] and X.size <= _MOST_ENTRIES_COPIED):
                 self._given = X[test], None if offset is None else offset[test], slice(None)
@@ -70,7 +70,12 @@ class Fold:
 
 class CrossValidation:
     def __init__(
-        self, rows: Rows, splits: list[Split], scoring: Any, options: dict[str, Any], threads: int
+        self,
+        rows: Observations,
+        splits: list[Split],
+        scoring: Any,
+        options: dict[str, Any],
+        threads: int,
     ) -> None:
         self.rows, self.scorer = rows, Scorer(scoring, options["family"], rows)
         self.threads = threads if rows.X.size >= _LEAST_ENTRIES_FOR_THREADS else 1
@@ -126,13 +131,13 @@ class CrossValidation:
         bar = first.curve.loss.min() + first.curve.standard_error[first.curve.best]
         return first if best.curve.loss.min() > bar else best
 
-    def held_out_links(self, point: int) -> tuple[Rows, Floats]:
+    def held_out_links(self, point: int) -> tuple[Observations, Floats]:
         """The held-out rows of all folds, without X, and the first stage's predictions of them."""
         links = [fold.link(fold.walk(point + 1), point, point + 1)[..., 0] for fold in self.folds]
         test = np.concatenate([fold.test for fold in self.folds])
-        return Rows(None, self.rows.y[test], self.rows.sample_weight[test], None), np.concatenate(
-            links
-        )
+        return Observations(
+            None, self.rows.y[test], self.rows.sample_weight[test], None
+        ), np.concatenate(links)
 
     def worst_row(self, point: int) -> tuple[int, float]:
         """The held-out row of most deviance at this point, and its share of the total."""

@@ -19,7 +19,7 @@ from irl.solver.walk import Settings, Walk
 
 def fit_path(
     X: Any,
-    y: ArrayLike,
+    y: Any,
     family: str | Family = "logistic",
     scaling: str | ArrayLike = "irl",
     lambdas: ArrayLike | None = None,
@@ -36,6 +36,8 @@ def fit_path(
     lower_bounds: ArrayLike | None = None,
     upper_bounds: ArrayLike | None = None,
     fit_intercept: bool = True,
+    strata: ArrayLike | None = None,
+    feature_groups: ArrayLike | None = None,
 ) -> LassoPath:
     """Fit a lasso or elastic-net GLM at every λ of a grid, and certify each fit.
 

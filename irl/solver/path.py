@@ -107,7 +107,7 @@ def _null_model(problem: Standardised, size: float) -> tuple[Stepper, Indices]:
 def _solve_unpenalised(
     problem: Standardised, start: Floats, size: float
 ) -> tuple[Stepper, Indices]:
-    null, places = problem.stepper(problem.unpenalised)
+    null, places = problem.stepper(problem.unpenalised, is_null=True)
     null.move_to(start[places])
     # The size of a gradient's terms stands in for λ until there is one.
     batch = Batch.of(size / null.point.scale[:1], np.empty((1, len(places))), _NULL_TOL)

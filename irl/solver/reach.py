@@ -20,6 +20,8 @@ def default_grid(walk: Walk, fractions: Floats) -> Floats:
     """Add a stretch for as long as a feature beyond the grid's end has a clear score there."""
     inputs, solver, tops = walk.inputs, walk.solver, [walk.solver.lambda_max]
     factor = inputs.penalty_factor
+    if inputs.groups is not None:  # the scores below are of single columns
+        return tops[0] * fractions
     while len(tops) < _MOST_STRETCHES and len(fractions) > 1 and factor.min() < 1:
         end = tops[-1] * fractions[-1]
         least = solver.strongest * max(_BARELY_REACHED / end, _FAR / tops[-1])

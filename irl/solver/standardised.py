@@ -5,18 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from irl.problem.certificate import column_scales
 from irl.problem.inputs import Inputs, check_deviations
 from irl.problem.matrix import blocks, is_sparse
+from irl.problem.survival import EVENT
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import scalar_kernel
 from irl.solver.compiled.threads import Team
 from irl.solver.losses.families import loss_of
+from irl.solver.losses.rows import Loss
 from irl.solver.matrices import dense, sparse
 from irl.solver.matrices.classes import ClassColumns
 from irl.solver.matrices.columns import Columns, WholeMatrix
 from irl.solver.middle.stepper import Stepper
+from irl.solver.penalties.grouping import Grouping, grouping
 from irl.solver.penalties.lasso import Lasso
 from irl.solver.screening.bounds import BoundingScreen
+from irl.solver.screening.exact import ExactScreen
 from irl.solver.screening.panels import Panels
 
 # A dense X with this many entries, of which at most this share is not 0, is solved as sparse.
@@ -47,9 +52,8 @@ class Standardised:
         scale, unit = inputs.fixed_scale(self.deviation), self.matrix.deviation
         self.usable = self._by_place(self._is_usable(scale), True)[1:].nonzero()[0]
         self.factor = factor = self._by_place(inputs.penalty_factor, 0.0)
-        self.unpenalised = self.usable[factor[1:][self.usable] == 0]
         lower, upper = (-np.inf, np.inf) if inputs.bounds is None else inputs.bounds * unit
-        self.penalty = Lasso(
+        self.lasso = Lasso(
             inputs.l1_ratio * factor,
             (1 - inputs.l1_ratio) * factor,
             self._by_place(lower, -np.inf),
@@ -57,7 +61,25 @@ class Standardised:
             self._by_place(scale / unit, 1.0),
             inputs.is_irl,
         )
-        self.needs_recheck = False  # whether the solver's own certificate may miss something
+        self.penalty: Any = self.lasso
+        self._grouping, self._holds_any = None, False
+        if inputs.groups is not None and len(self.usable):
+            self._grouping = self._group(self.usable)
+            self.usable = np.sort(self.penalty.positions) - 1
+        self.unpenalised = self.usable[factor[1:][self.usable] == 0]
+
+    @property
+    def needs_recheck(self) -> bool:
+        """Whether the solver's own certificate may have missed something."""
+        is_rough = self._grouping is not None and not self._grouping.is_exact
+        return bool(self._holds_any or is_rough or self.loss.is_in_doubt)
+
+    def _group(self, features: Indices) -> Grouping:
+        made = grouping(
+            self.inputs, self.matrix, self._columns(features, Loss(self.inputs.rows)), self.lasso
+        )
+        self.penalty = made.penalty
+        return made
 
     def _standardise(self, team: Team) -> WholeMatrix:
         inputs = self.inputs
@@ -80,7 +102,11 @@ class Standardised:
     def _is_usable(self, scale: Floats) -> Any:
         inputs, matrix = self.inputs, self.matrix
         is_usable = (self.deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
-        if self.is_dense or inputs.l1_ratio < 1 or inputs.bounds is not None or matrix.shift.any():
+        if not (weight := inputs.rank_weights()).all():  # Cox's rows that are never at risk
+            by_row = np.bincount(matrix.kept, weight, len(matrix.X)) if self.is_dense else weight
+            is_usable &= column_scales(matrix.X, by_row, inputs.rounding)[1] > 0
+        is_plain = inputs.l1_ratio == 1 and inputs.bounds is None and inputs.groups is None
+        if self.is_dense or not is_plain or matrix.shift.any():
             return is_usable
         # The lasso may give one column all that its copies share, and text has thousands.
         keys = [inputs.penalty_factor, scale]
@@ -95,48 +121,65 @@ class Standardised:
             coefs[-self._intercepts :] = (
                 np.log(np.bincount(y.astype(int), weight)) - weight @ offset
             )
-        elif self.inputs.fit_intercept:
+        elif self.inputs.fit_intercept and family.has_intercept:
             coefs[0] = family.null_intercept(y, weight, offset)
         return coefs
 
     def hold(self, places: Indices, coefs: Floats) -> None:
         """Fix these coefficients for good."""
-        self.penalty.lower[places] = self.penalty.upper[places] = coefs
-        self.needs_recheck = True
+        self.lasso.lower[places] = self.lasso.upper[places] = coefs
+        self._holds_any = True
+        if self._grouping is not None:
+            self._group(np.setdiff1d(self.usable, places - 1))
 
     def gradient_size(self) -> float:
         """The size of the terms that a gradient sums, which its rounding is a share of."""
         family, y, weight, _ = self.inputs.rows
         if self.predictors > 1:
             return 1.0
+        if family.is_survival:
+            return math.sqrt(weight @ y[:, EVENT])
         size = math.sqrt(weight @ y**2) or 1.0
         if family.has_canonical_link:
             return size
         mean = np.asarray(weight @ y)
         return size * float(np.sqrt(family.curvature(family.link(mean)) / family.variance(mean)))
 
-    def stepper(self, features: Indices) -> tuple[Stepper, Indices]:
+    def stepper(self, features: Indices, is_null: bool = False) -> tuple[Stepper, Indices]:
         """The middle loop on these features, and the place of each of its positions."""
-        kind: Any = dense.DenseColumns if self.is_dense else sparse.SparseColumns
-        kind = kind if self.predictors == 1 else ClassColumns
-        columns: Columns = kind(self.matrix, self.loss, features)
-        places = np.zeros(len(features) + 1, dtype=np.int64)
-        np.add(columns.features, 1, out=places[1:])
-        return Stepper(columns, self.penalty.on(places)), places
+        if self._grouping is not None and not is_null:
+            features = self.penalty.with_their_groups(features)
+        columns = self._columns(features, self.loss)
+        places = _places(columns)
+        return Stepper(columns, (self.lasso if is_null else self.penalty).on(places)), places
 
-    def screen(self, shared: Panels | None) -> BoundingScreen:
-        reach, has_spreads = self.penalty.reach()
+    def screen(self, shared: Panels | None) -> BoundingScreen | ExactScreen:
+        if self._grouping is not None or not self.is_dense:
+            places = _places(columns := self._columns(self.usable, Loss(self.inputs.rows)))
+            return ExactScreen(columns, self.penalty.on(places), self.lasso.lasso[places])
+        reach, has_spreads = self.lasso.reach()
         usable = np.zeros(len(reach) - 1)
         usable[self.usable] = reach[1:][self.usable]
         by_predictor = usable[: self.predictors * self.p].reshape(self.predictors, -1)
         return BoundingScreen(self.matrix, by_predictor, has_spreads, shared)
 
+    def _columns(self, features: Indices, loss: Any) -> Columns:
+        kind: Any = dense.DenseColumns if self.is_dense else sparse.SparseColumns
+        made: Columns = (kind if self.predictors == 1 else ClassColumns)(
+            self.matrix, loss, features
+        )
+        return made
+
     def in_own_units(self, features: Indices, found: Floats) -> Models:
         """`found` has a line of standardised coefficients for each point, by position."""
+        if self._grouping is not None:
+            means = (self.mean - self.matrix.shift) / np.where(self.deviation, self.deviation, 1)
+            features, found = self._grouping.shortest(features, found, means)
         intercepts, coefs = np.zeros((len(found), self.predictors)), np.empty(found.shape)
         units, used = (self.matrix.shift, self.matrix.deviation, self._bounds), features.copy()
         count = _to_own_units(found, *units, intercepts, used, coefs)
-        if self.predictors > 1:
+        if self.predictors > 1 or not self.inputs.rows.family.has_intercept:
+            # The loss ignores a constant.
             intercepts -= intercepts.mean(axis=1, keepdims=True)
         return Models(intercepts, used[:count].copy(), coefs[:, :count].copy())
 
@@ -144,6 +187,12 @@ class Standardised:
         table = np.full(1 + self.predictors * self.p + self._intercepts, for_intercepts)
         table[1 : len(table) - self._intercepts].reshape(self.predictors, -1)[:] = by_column
         return table
+
+
+def _places(columns: Columns) -> Indices:
+    places = np.zeros(len(columns.features) + 1, dtype=np.int64)
+    np.add(columns.features, 1, out=places[1:])
+    return places
 
 
 @scalar_kernel

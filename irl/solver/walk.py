@@ -107,6 +107,7 @@ class Walk:
             terms[lines] = np.abs(models.coefs) @ extent[models.features % problem.p]
         terms += np.abs(intercepts).max(axis=1)
         coefs, intercepts = coefs.reshape(count, *shape, -1), intercepts.reshape(count, *shape)
+        self.inputs.centre_free_columns(coefs)
 
         # In X's own units the point is rounded again. Where that could matter, it is judged again.
         lambdas, tol, size = self.lambdas[:count], self.settings.tol, problem.gradient_size()

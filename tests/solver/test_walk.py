@@ -19,7 +19,8 @@ LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, spar
 @pytest.mark.parametrize("p", [8, 500])
 def test_stopping_and_going_on_changes_nothing(p):
     X, y = example(n=80, p=p)
-    walk, whole = start_path(X, y), irl.fit_path(X, y)
+    walk = start_path(X, y)
+    whole = irl.fit_path(X, y, lambdas=walk.lambdas)
     for stop in range(3, 110, 7):
         walk.advance(stop)
     np.testing.assert_allclose(walk.path().coefs, whole.coefs, atol=1e-12)

@@ -20,6 +20,7 @@ _STEPS_PER_GRAM = 8.0  # that one is expected to serve, until measured
 _LARGEST_GRAM = 2_500  # members (50 MB), unless X itself is larger than their Gram matrix
 _SPARE = 24  # members beyond those in play; more make a Gram matrix dearer, and last longer
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
+_DAMPING = 1e-8  # of a loss's excess is left in, so that rounding cannot make a Hessian negative
 _MOST_CALLS = 20  # of the active-set kernel for one step, before a new model is worth more
 
 
@@ -28,13 +29,15 @@ class Subproblem:
 
     def __init__(self, columns: Columns, penalty: Any) -> None:
         self.columns, self._tuning = columns, penalty.tuning
-        self.evaluate = columns.evaluate
         self._active: ActiveSet | None = None
         self._sweeps = columns.expected_sweeps
         self._steps_per_gram, self._served = _STEPS_PER_GRAM, 0
         self._is_rough = True
         self._slopes: Floats | None = None
         self.entries_read = 0.0
+
+    def evaluate(self, point: Point) -> float:
+        return self.columns.evaluate(point)
 
     def record(self, screen: Any, k: int, lam: float) -> None:
         if screen is not None:
@@ -90,27 +93,44 @@ class Subproblem:
             self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
             return False
         members = positions[:size]
-        gram = columns.gram(members, current, self._is_rough) if size else np.empty((0, 0))
+        gram, excess = self._hessian(members, current) if size else (np.empty((0, 0)), 0.0)
         self._active = active_set.around(gram, members)
-        # It is renewed once the extra steps that it may have caused outweigh a new one.
-        rent = self._tuning.rent * (self._gram_cost(size) + _GRAM_OVERHEAD)
-        step_cost = columns.evaluation_cost + size**2 + _STEP_OVERHEAD
-        active_set.begin(self._active.counts, size, rent / step_cost)
+        self._active.members["excess"] = excess
+        active_set.begin(self._active.counts, size, self._rent(size))
         if self._tuning.model_error:
             self._slopes = columns.scale_slopes(members, current)
-        self.entries_read += columns.entries * size / max(len(columns.features), 1)
         # One slow descent must not rule descent out for good.
         self._sweeps += (columns.expected_sweeps - self._sweeps) / 16
         return True
+
+    def _hessian(self, members: Indices, current: Point) -> tuple[Floats, Any]:
+        """That of these members, and how far its diagonal is below their squared spreads."""
+        columns = self.columns
+        self.entries_read += columns.entries * len(members) / len(columns.features)
+        excess = columns.excess(members, current)
+        gram = columns.gram(members, current, self._is_rough and excess is None)
+        if excess is None:
+            return gram, 0.0
+        excess = (1 - _DAMPING) * (excess @ excess.T)
+        return gram - excess, excess.diagonal()
+
+    def _rent(self, size: int) -> float:
+        """The extra steps that a Gram matrix may cause before a new one would have been cheaper."""
+        step_cost = self.columns.evaluation_cost + size**2 + _STEP_OVERHEAD
+        return float(self._tuning.rent * (self._gram_cost(size) + _GRAM_OVERHEAD) / step_cost)
 
     def _gram_cost(self, size: int) -> float:
         return self.columns.gram_cost(size) + 0.02 * size**3 + 3 * size**2
 
     def _gram_pays(self, size: int) -> bool:
-        if size > _LARGEST_GRAM and size * size > self.columns.entries:
+        if not fits_a_gram(size, self.columns):
             return False
         per_step = self._gram_cost(size) / self._steps_per_gram + size * size
         return per_step < self._sweeps * (self.columns.sweep_cost(size) + _STEP_OVERHEAD / 2)
+
+
+def fits_a_gram(size: int, columns: Columns) -> bool:
+    return size <= _LARGEST_GRAM or size * size <= columns.entries
 
 
 @kernel

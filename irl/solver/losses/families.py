@@ -9,13 +9,18 @@ from collections.abc import Callable
 from typing import Any
 
 from irl.problem import families
+from irl.problem.cox import Cox
 from irl.problem.inputs import Rows
 from irl.solver.compiled.vectormath import exp, log1p
+from irl.solver.losses.cox import PartialLikelihood
 from irl.solver.losses.multinomial import Softmax
 from irl.solver.losses.rows import IndependentRows, Loss, RowKernel
 
 _Terms = tuple[float, float, float, float]
-_LOSSES: dict[type[families.Family], Callable[[Rows], Any]] = {families.Multinomial: Softmax}
+_LOSSES: dict[type[families.Family], Callable[[Rows], Any]] = {
+    families.Multinomial: Softmax,
+    Cox: PartialLikelihood,
+}
 
 
 def loss_of(rows: Rows) -> Any:

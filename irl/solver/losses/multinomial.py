@@ -11,6 +11,8 @@ from irl.solver.compiled.vectormath import exp
 class Softmax:
     """Its arrays are classes × rows."""
 
+    is_in_doubt = False
+
     def __init__(self, rows: Rows) -> None:
         self.rows, self.offset = rows, np.ascontiguousarray(rows.offset.T)
         self.terms, self.mean = np.empty((2, *self.offset.shape)), np.empty(self.offset.shape)

@@ -30,6 +30,7 @@ class Loss:
 
     # Set where rows are independent and have a kernel: a matrix may then evaluate a few at a time.
     by_rows: "ByRows | None" = None
+    is_in_doubt = False  # whether some evaluation may have lost its digits
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.n = rows, len(rows.weight)
@@ -52,10 +53,10 @@ class Loss:
         """Each row's v′/v at the latest evaluation. It only saves steps, so 0 is safe."""
         return np.zeros(self.n)
 
-    def excess(self, centred: Callable[[slice], Floats], size: int) -> Floats | None:
+    def excess(self, lines: Callable[[slice], Floats], centres: Floats) -> Floats | None:
         """Z, if the Hessian of some columns is their weighted Gram matrix less Z Zᵀ.
 
-        `centred` gives any stretch of those `size` columns, as lines.
+        `lines` gives any stretch of those columns. Independent rows have no such term.
         """
         return None
 

@@ -82,6 +82,9 @@ class ClassColumns(Columns):
     def row_terms(self) -> list[tuple[Floats, Floats]]:
         return list(zip(self.loss.residual, self.loss.curvature, strict=True))
 
+    def excess(self, members: Indices, point: Point) -> None:
+        """`gram` has the terms between classes already."""
+
     def to_model(self, point: Point) -> Point:
         model = point._replace(centre=np.zeros(len(point.centre)))
         if not (self._is_sparse and self.has_intercept):

@@ -75,6 +75,13 @@ class Columns(ABC):
         absorbed = change.sum() ** 2 / curvature.sum() if self.has_intercept else 0.0
         return float(change @ (change / curvature.clip(1e-300)) - absorbed)
 
+    def excess(self, members: Indices, point: Point) -> Floats | None:
+        """`Loss.excess` of these members."""
+        excess: Floats | None = self.loss.excess(
+            lambda part: self.lines(members[part]), point.centre[members]
+        )
+        return excess
+
     def to_model(self, point: Point) -> Point:
         """The point, in the coordinates of `gram` and `sweeper`."""
         return point
@@ -85,3 +92,26 @@ class Columns(ABC):
     def scale_slopes(self, members: Indices, point: Point) -> Floats | None:
         """Each member's ∂ log η_j / ∂ b_j; None if its own step is not what moves its η."""
         return None
+
+    # The rest serve Cox's loss, groups and exact screening, and so one linear predictor only.
+
+    def lines(self, members: Indices) -> Floats:
+        """These columns, as the lines of a dense array."""
+        raise NotImplementedError
+
+    def times(self, coefs: Floats) -> Floats:
+        """X b, with no intercept."""
+        raise NotImplementedError
+
+    def products(self, lines: Floats) -> Floats:
+        """Each line's product with every column, by position."""
+        raise NotImplementedError
+
+    def measure(self, curvature: Floats, point: Point) -> None:
+        """Give the point its centres and spreads under this curvature, which the table keeps."""
+        raise NotImplementedError
+
+    def covariances(self, groups: Any, positions: Indices, point: Point) -> None:
+        """Write each group's `gram` below the diagonal of its block of the point's scale, unless
+        its columns are disjoint."""
+        raise NotImplementedError

@@ -16,7 +16,7 @@ from irl.solver.compiled.threads import Team
 from irl.solver.losses.rows import Loss
 from irl.solver.matrices import tiles
 from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
-from irl.solver.matrices.moments import Moments
+from irl.solver.matrices.moments import MOST_PIVOTS, Moments
 from irl.solver.matrices.tiles import VECTOR, Tiles
 
 _TILE_ROWS = 512  # at least; shorter tiles stay in the cache, but end their loops more often
@@ -106,6 +106,35 @@ class DenseColumns(Columns):
 
     def sweep_cost(self, size: int) -> float:
         return 0.5 * self.padded_rows * size
+
+    def lines(self, members: Indices) -> Floats:
+        values, origin, unit = self.tiles[:3]
+        stored = values.transpose(1, 0, 2)[members - 1].reshape(len(members), -1)[:, : self.loss.n]
+        return np.asarray((stored - origin[members, None]) * unit[members, None])
+
+    def times(self, coefs: Floats) -> Floats:
+        values, origin, unit = self.tiles[:3]
+        stored = (coefs * unit)[1:]
+        parts = np.concatenate([stored @ tile for tile in values])
+        return np.asarray(parts[: self.loss.n] - stored @ origin[1:])
+
+    def products(self, lines: Floats) -> Floats:
+        values, origin, unit = self.tiles[:3]
+        sums, height = np.zeros((len(lines), len(unit))), values.shape[2]
+        for t, tile in enumerate(values):
+            part = lines[:, t * height : (t + 1) * height]
+            sums[:, 1:] += part @ tile[:, : part.shape[1]].T
+        return (sums - np.outer(lines.sum(axis=1), origin)) * unit if origin.any() else sums * unit
+
+    def measure(self, curvature: Floats, point: Point) -> None:
+        self.loss.table.curvature[:] = curvature
+        for _ in range(MOST_PIVOTS):
+            tiles.sum_columns(self.tiles, self.tiles.sums, 0, len(self.tiles.values), True)
+            if tiles.store_sums(self.tiles, point):
+                break
+
+    def covariances(self, groups: Any, positions: Indices, point: Point) -> None:
+        tiles.covariances(self.tiles, groups, positions, point)
 
 
 def is_mapped(X: Any) -> bool:

@@ -48,6 +48,10 @@ class SparseColumns(Columns):
     def evaluate(self, point: Point) -> float:
         _predict(self._matrix, self.loss.table, point.coefs, self._active)
         loss: float = self.loss.evaluate()
+        self._add_up(point)
+        return loss
+
+    def _add_up(self, point: Point) -> None:
         sums, table, pivots = self._sums, self.loss.table, self._no_pivots
         sums.slope[0], sums.first[0] = _pair_terms(table, self._terms)
         add_up = partial(_column_sums, self._matrix, self._terms, sums)
@@ -61,7 +65,6 @@ class SparseColumns(Columns):
                 pivots[j] = point.centre[j]
                 about = _sums_about(self._matrix, table, j, pivots[j], x)
                 sums.slope[j], sums.first[j], sums.second[j] = about
-        return loss
 
     def gram(self, members: Indices, point: Point, rough: bool) -> Floats:
         # Row by row: two columns of one category never meet, and cost nothing.
@@ -106,6 +109,25 @@ class SparseColumns(Columns):
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 2 * self.entries / max(len(self.features), 1))
+
+    def lines(self, members: Indices) -> Floats:
+        return np.asarray(self._columns[:, members - 1].T.toarray(order="C"))
+
+    def times(self, coefs: Floats) -> Floats:
+        return np.asarray(self._columns @ coefs[1:])
+
+    def products(self, lines: Floats) -> Floats:
+        sums = np.zeros((len(lines), len(self._active)))
+        sums[:, 1:] = (self._columns.T @ lines.T).T
+        return sums
+
+    def measure(self, curvature: Floats, point: Point) -> None:
+        self.loss.table.curvature[:] = curvature
+        self._add_up(point)
+
+    def covariances(self, groups: Any, positions: Indices, point: Point) -> None:
+        curvature = self.loss.table.curvature
+        _covariances(self._matrix, curvature, groups, positions, point, np.zeros(self.loss.n))
 
 
 def standardised_columns(whole: WholeMatrix, features: Indices) -> Any:
@@ -234,7 +256,7 @@ def _sums_about(matrix: Matrix, table: RowTable, j: int, pivot: float, x: Floats
 def _gram_by_rows(
     by_row: Matrix, curvature: Floats, places: Indices, gram: Floats, at: Any, x: Floats
 ) -> None:
-    """Add Σ a v x_j x_k to the lower triangle, where `places` gives each column's line, or −1."""
+    """Add Σ a v x_j x_k on one side of the diagonal. `places` gives each column's line, or −1."""
     starts, columns, values = by_row
     for i in range(len(curvature)):
         count = 0
@@ -247,11 +269,33 @@ def _gram_by_rows(
                 line[at[other]] += weighted * x[other]
 
 
+@scalar_kernel
+def _covariances(
+    matrix: Matrix, curvature: Floats, groups: Any, positions: Indices, point: Point, x: Floats
+) -> None:
+    """`x` is zeros, and is left so."""
+    starts, rows, values = matrix
+    for group in groups:
+        own, block = positions[group.start :], point.scale[group.block :]
+        for k in range(1, 0 if group.is_disjoint else group.size):
+            j = own[k]
+            for e in range(starts[j - 1], starts[j]):
+                x[rows[e]] = curvature[rows[e]] * values[e]
+            for other in range(k):
+                total = -point.centre[j] * point.centre[own[other]] * point.spread[0] ** 2
+                for e in range(starts[own[other] - 1], starts[own[other]]):
+                    total += x[rows[e]] * values[e]
+                block[k * group.size + other] = total
+            for e in range(starts[j - 1], starts[j]):
+                x[rows[e]] = 0.0
+
+
 @kernel
 def _centre_gram(gram: Floats, centres: Floats) -> None:
     for k in range(len(gram)):
         for other in range(k + 1):
-            gram[k, other] = gram[other, k] = gram[k, other] - centres[k] * centres[other]
+            total = gram[k, other] + gram[other, k] if other < k else gram[k, k]
+            gram[k, other] = gram[other, k] = total - centres[k] * centres[other]
 
 
 @scalar_kernel

@@ -147,6 +147,26 @@ def weighted_block(
 
 
 @kernel
+def covariances(tiles: Tiles, groups: Any, positions: Indices, point: Point) -> None:
+    """`Columns.covariances`. The pivots are the centres, in stored units."""
+    count, _, height = tiles.values.shape
+    for t in range(count):
+        curvature = tiles.table.curvature[t * height : (t + 1) * height]
+        for group in groups:
+            own, block = positions[group.start :], point.scale[group.block :]
+            for k in range(1, 0 if group.is_disjoint else group.size):
+                x, c = tiles.values[t, own[k] - 1], tiles.pivots[own[k]]
+                for other in range(k):
+                    z, d, total = tiles.values[t, own[other] - 1], tiles.pivots[own[other]], 0.0
+                    for i in range(height):
+                        total += curvature[i] * (x[i] - c) * (z[i] - d)
+                    total *= tiles.unit[own[k]] * tiles.unit[own[other]]
+                    block[k * group.size + other] = (
+                        total + block[k * group.size + other] if t else total
+                    )
+
+
+@kernel
 def fill_tiles(
     X: Any,
     kept: Indices,

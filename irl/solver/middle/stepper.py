@@ -8,10 +8,12 @@ import numpy as np
 from irl.solver.compiled.arrays import Floats, shared_record
 from irl.solver.compiled.jit import kernel, of_one_signature
 from irl.solver.compiled.point import Point
+from irl.solver.inner.group_subproblem import GroupSubproblem
 from irl.solver.inner.subproblem import Subproblem
 from irl.solver.matrices.columns import Columns
 from irl.solver.middle import compact, newton
 from irl.solver.middle.state import Batch, Progress, State, new_state
+from irl.solver.penalties.lasso import Lasso
 from irl.solver.screening.bounds import NO_RECORDING
 
 _SOLVE, _KEEP, _ROUND, _RETRACE = range(4)
@@ -43,11 +45,8 @@ class Stepper:
         self.engine: Any = compact.engine_for(columns, penalty)
         self._perform = _perform_compiled
         if self.engine is None:
-            self.engine, self._perform, record = (
-                Subproblem(columns, penalty),
-                _perform,
-                self.progress,
-            )
+            kind = Subproblem if isinstance(penalty, Lasso) else GroupSubproblem
+            self.engine, self._perform, record = kind(columns, penalty), _perform, self.progress
         self.state = new_state(record, penalty)
 
     @property

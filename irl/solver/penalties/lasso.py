@@ -76,6 +76,9 @@ class Lasso(NamedTuple):
             lasso[places], ridge[places], lower[places], upper[places], scale[places], is_irl
         )
 
+    def rescale(self, columns: Any, point: Point) -> None:
+        """Nothing is left to do once the columns have given a point its spreads."""
+
     def reach(self) -> tuple[Floats, bool]:
         """1 / (f α η), or 0 if unpenalised; and whether η is left out, for screening to bound."""
         threshold = self.lasso if self.is_irl else self.lasso * self.fixed_scale
