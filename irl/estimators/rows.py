@@ -20,9 +20,6 @@ class Observations(NamedTuple):
     offset: Floats | None
 
 
-Rows = Observations
-
-
 def checked_features(X: Any, least_rows: int) -> Any:
     X = check_matrix(X)
     for count, least, what in zip(X.shape, (least_rows, 1), ("sample", "feature"), strict=True):
