@@ -107,7 +107,8 @@ class _CrossValidated(LinearModel):
     lambda_min_ratio : float, optional
         Its last value over its first: by default 1e-4, or 1e-2 with fewer rows than columns.
     early_stopping : bool, default=True
-        Whether work may be saved on values of λ that cannot be the best.
+        On a large problem, first survey the whole default grid coarsely, and then fit it in full
+        only as far as the best λ could lie. False fits all of it, as do given `lambdas`.
     cv : int, array-like, splitter or list of (train, test), default=5
         A number of shuffled folds, or a fold number for each row. A number of folds shares out
         the classes, the events, or the zeros of a count. The number of rows leaves one out.
@@ -129,7 +130,7 @@ class _CrossValidated(LinearModel):
     lambda_min_, lambda_1se_ : float
         What each rule picks.
     stopped_early_ : bool
-        Whether the first stage ended before its grid did.
+        Whether the survey ruled out the end of the grid, which `lambdas_` then lacks.
     first_lambda_, power_, penalty_factor_
         Adaptive stage: the first stage's λ, the chosen power, and the factors that it gave.
         `path_` is then the second stage's, unless that scored clearly worse and `power_` is 0.

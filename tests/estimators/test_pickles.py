@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 ESTIMATORS = ["IRLClassifier", "IRLClassifierCV", "IRLRegressor", "IRLRegressorCV"]
 
 
-@pytest.fixture(params=["v1-numpy1", "v1-numpy2", "v2-numpy2"])
+@pytest.fixture(params=["v1-numpy1", "v1-numpy2", "v2-numpy2", "v3-numpy2"])
 def stored(request):
     file = Path(__file__).parent / "pickles" / f"{request.param}.pickle"
     stored = pickle.loads(file.read_bytes())
@@ -60,6 +60,15 @@ def test_it_still_refuses_other_columns_and_a_missing_offset(stored):
         model.predict(stored["X"])
     with pytest.raises(ValueError, match="order"):
         model.predict(stored["X"].iloc[:, ::-1], stored["offset"])
+
+
+@pytest.mark.parametrize("stored", ["v3-numpy2"], indirect=True)
+@pytest.mark.parametrize("name", ["IRLCox", "IRLCoxCV"])
+def test_a_cox_model_keeps_its_levels_and_baselines(name, stored):
+    (model, expected), X = stored[name], stored["X"]
+    table = X.assign(d=np.where(X.d + X.a > 0, "high", "low"))
+    curves = model.predict_survival(table, [0.5, 2], strata=stored["counts"] % 2)
+    np.testing.assert_allclose(curves, expected, rtol=1e-12)
 
 
 def test_a_later_version_is_refused():

@@ -5,12 +5,15 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 from estimators.cases import example
+from numba.extending import overload
 from sklearn.model_selection import KFold
 
 import irl
@@ -101,3 +104,26 @@ def test_warning_filters_error_handling_and_the_global_random_state_are_untouche
     before = state_after(map)  # importing SciPy adds filters of its own
     with ThreadPoolExecutor(3) as pool:
         assert state_after(pool.map) == before == state_after(map)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_while_another_thread_compiles():
+    is_compiling = threading.Event()
+
+    def marker(): ...
+
+    @overload(marker)
+    def slow_to_compile():
+        is_compiling.set()
+        time.sleep(0.3)
+        return lambda: None
+
+    child = multiprocessing.get_context("fork").Process(target=numba.njit(lambda: 1), daemon=True)
+    irl.fit_path(*example("logistic")[:2], n_lambdas=2)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(numba.njit(lambda: marker()))
+        assert is_compiling.wait(60)
+        child.start()
+    child.join(60)
+    assert child.exitcode == 0

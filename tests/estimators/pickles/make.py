@@ -30,6 +30,12 @@ for name, model in models.items():
     extra = {"offset": offset} if name in ("IRLRegressorCV", "LassoPath") else {}
     predict = getattr(model, "predict_proba", model.predict)
     stored[name] = model, repr(model), predict(frame, **extra)
+if int(sys.argv[1]) >= 3:
+    table = frame.assign(d=pd.Categorical(np.where(X[:, 3] + X[:, 0] > 0, "high", "low")))
+    times, rows = (np.exp(-X[:, 0] - X[:, 3]).round(1), counts > 0), {"strata": counts % 2}
+    for model in (irl.IRLCox(0.05), irl.IRLCoxCV(ties="breslow", **grid)):
+        curves = model.fit(table, times, **rows).predict_survival(table, [0.5, 2], **rows)
+        stored[type(model).__name__] = model, curves
 Path(__file__).with_name(f"v{sys.argv[1]}-numpy{np.__version__[0]}.pickle").write_bytes(
     pickle.dumps(stored)
 )
