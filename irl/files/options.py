@@ -198,7 +198,10 @@ class Tuning(_Search):
     ] = _option("deviance", "What cross-validation measures. concordance is for survival data.")
     folds: int = _option(5, "Folds of the cross-validation.", min=2)
     whole_grid: bool = _option(
-        False, "Fit every λ of the grid, also past a model that explains 99.9% of the deviance."
+        False,
+        "Fit every λ in full. Without it, on large data, the smallest λ are left out if a rough "
+        "look at the whole grid rules them out. Either way the fit goes on past 99.9% of "
+        "the deviance.",
     )
     lower_bounds: tuple[str, ...] = _option(
         (),
@@ -220,6 +223,10 @@ class Tuning(_Search):
             raise InputError("--l1-ratio takes numbers above 0 and up to 1, such as 0.5,1.")
         if not 0 < self.level < 1:
             raise InputError("--level must lie between 0 and 1.")
+        if self.whole_categories and (self.lower_bounds or self.upper_bounds or self.no_intercept):
+            raise InputError(
+                "--whole-categories needs an intercept and takes no bounds. Leave out one of them."
+            )
         if self.rule != "calibrated":
             if self.level != Tuning.level:
                 raise InputError("--level is for --rule calibrated. Add that, or leave it out.")

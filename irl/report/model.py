@@ -168,6 +168,11 @@ def _score_findings(fit: FitSummary) -> list[str]:
         sentences.append(
             "The prediction is almost perfect. If a column gives the outcome away, --drop it."
         )
+    if estimator.stopped_early_:
+        sentences.append(
+            "A rough look at the whole grid ruled out its smallest λ, which were then not fitted "
+            "in full. --whole-grid fits them."
+        )
     return sentences
 
 
@@ -186,6 +191,8 @@ def _reading(fit: FitSummary) -> str:
         rest = "Above zero, the event comes sooner."
     if family.is_multiclass:
         rest = "The log odds of one class against another are the difference of their scores."
+    if fit.tuning.whole_categories:
+        rest += " Within a category, only the differences between its levels mean anything."
     is_refitted = model.second_stage and not _first_stage_was_kept(fit)
     shrunk = "were refitted after selection" if is_refitted else "are shrunk towards zero"
     return (

@@ -148,6 +148,7 @@ def test_one_hot_data_reach_the_estimator_sparse(fit, monkeypatch):
         ({"lower_bounds": ("1",)}, {}, "0 or less"),
         ({"upper_bounds": ("a=high",)}, {}, "'a=high' is not NUMBER"),
         ({"upper_bounds": ("aa=1",)}, {}, "no feature 'aa'. Did you mean 'a'"),
+        ({"whole_categories": True, "lower_bounds": ("0",)}, {}, "takes no bounds"),
         ({"level": 0.1}, {}, "--level is for --rule calibrated"),
         ({"l1_ratio": "half"}, {}, "--l1-ratio takes numbers"),
         ({"rule": "calibrated", "second_stage": "relaxed"}, {}, "Leave out --second-stage"),

@@ -38,3 +38,11 @@ def test_version_2_finds_the_levels_that_its_readers_made(predict, tmp_path, lev
     stored |= {"intercept": 0, "coefficients": {f"{name}={level}" if level else "v (missing)": 50}}
     (tmp_path / "model.json").write_text(json.dumps(stored))
     assert predict(load_model(tmp_path), content)[0]["probability"].tolist() == [1, 0.5]
+
+
+def test_a_stored_survival_model(predict):
+    folder = MODELS / "v3-survival"
+    expected = pd.read_csv(folder / "predictions.csv")
+    new = pd.read_csv(NEW.with_name("patients.csv"), nrows=5).to_csv(index=False)
+    found = predict(load_model(folder), new, times=[12, 36])[0]
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
