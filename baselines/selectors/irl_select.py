@@ -29,7 +29,8 @@ def select(problem: Problem, scaling: str) -> Fit:
         random_state=problem.seed,
     )
     try:
-        selector.fit(train.X, train.y, train.sample_weight, train.offset, train.groups)
+        rows = train.X, train.y, train.sample_weight, train.offset, train.groups
+        selector.fit(*rows, strata=train.strata)
     except NotImplementedError as error:
         raise Unavailable(str(error)) from None
     return Fit(discoveries=[found.tolist() for found in selector.discoveries_])

@@ -1,6 +1,5 @@
 """Checks what the caller gave the selector, and refuses by name what it cannot support."""
 
-import warnings
 from numbers import Integral
 from typing import Any
 
@@ -8,22 +7,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from irl.estimators.categories import encoded, levels_of, sources
 from irl.estimators.rows import checked_features, checked_outcome
-from irl.problem.families import (
-    Family,
-    Floats,
-    Gaussian,
-    Logistic,
-    NegativeBinomial,
-    Poisson,
-    estimates_theta,
-    family_of,
-)
+from irl.problem import families
+from irl.problem.cox import Cox
+from irl.problem.families import Family, Floats, NegativeBinomial, estimates_theta, family_of
 from irl.problem.inputs import check_offset, check_weights
-from irl.problem.matrix import as_floats, check_finite_matrix
+from irl.problem.labels import coded, column_labels
+from irl.problem.matrix import as_floats, check_finite_matrix, refuse, rounding_of
+from irl.problem.messages import Message, Parameter, warn
+from irl.problem.survival import EVENT, check_survival
 from irl.selection.kernels import Indices
 from irl.selection.outcome import Outcome
 
+_SUPPORTED = families.Logistic, families.Poisson, families.Gaussian, Cox
+_LARGEST_OFFSET = 200.0
 _FEW_GROUPS = 20
 
 
@@ -31,27 +29,17 @@ class Unsupported(ValueError, NotImplementedError):
     """The input is sound, but selection has no model for it."""
 
 
-def numeric_matrix(X: Any) -> tuple[Any, Indices, NDArray[np.bool_]]:
-    """X with a column for each level of a frame's categories.
+def numeric_matrix(X: Any) -> tuple[Any, Indices, Floats]:
+    """X with a column for each level of a table's categories.
 
-    Also returns each column's place in X, and which of X's columns are categories.
+    Also returns each column's place in X, and the rounding of its type.
     """
-    kinds = X.dtypes if isinstance(X, pd.DataFrame) else []
-    is_category = np.array([isinstance(kind, pd.CategoricalDtype) for kind in kinds])
-    if not is_category.any():
-        X = checked_features(X, least_rows=2)
-        check_finite_matrix(X)
-        return X, np.arange(X.shape[1]), np.zeros(X.shape[1], bool)
-    coded = X.copy(deep=False)
-    for j in np.flatnonzero(is_category):
-        coded.isetitem(j, np.where(X.iloc[:, j].isna(), np.nan, X.iloc[:, j].cat.codes))
-    codes = numeric_matrix(coded)[0]
-    parts = []
-    for column, is_coded in zip(codes.T, is_category, strict=True):
-        levels = np.unique(column) if is_coded else None
-        parts.append(column[:, None] if levels is None else column[:, None] == levels)
-    place = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-    return np.hstack(parts, dtype=float), place, is_category
+    levels = levels_of(X, slice(None))
+    matrix = checked_features(encoded(X, levels) if levels else X, least_rows=2)
+    check_finite_matrix(matrix)
+    p = len(column_labels(X) or ()) or matrix.shape[1]
+    place = sources(levels, p)
+    return matrix, place, np.broadcast_to(rounding_of(X), p)[place]
 
 
 def kept_columns(keep: Any, labels: tuple[str, ...] | None, p: int) -> Indices:
@@ -75,65 +63,69 @@ def kept_columns(keep: Any, labels: tuple[str, ...] | None, p: int) -> Indices:
     return np.unique(np.array(numbers, np.int64))
 
 
-def label_numbers(name: str, labels: Any, length: int, of: str) -> Indices:
-    """The labels, numbered from 0 as they first appear."""
-    values = np.asarray(labels, dtype=object)
-    if values.shape != (length,):
-        raise ValueError(f"{name} needs a label for each of {length} {of}; got {values.shape}")
-    numbers: Indices = pd.factorize(values)[0]
-    if (numbers < 0).any():
-        raise ValueError(f"{name} has a missing label at place {numbers.argmin()}")
-    return numbers
-
-
 def checked_rows(
-    family: Any, n: int, y: Any, sample_weight: Any, offset: Any, groups: Any
+    family: Any, n: int, y: Any, sample_weight: Any, offset: Any, groups: Any, strata: Any
 ) -> tuple[Outcome, NDArray[np.bool_], NDArray[Any] | None]:
     """The outcome on the rows of positive weight, which rows those are, and any two classes."""
     weight = check_weights(sample_weight, n)
     counted = weight > 0
-    values, weight = checked_outcome(y, n)[counted], weight[counted]
+    if isinstance(family, str) and family == "auto":
+        family = _likely_family(y, counted)
+    chosen, theta = _supported(family)
+    if chosen.is_survival:
+        response, classes = check_survival(y, n, strata)[counted], None
+        if not response[:, EVENT].any():
+            raise ValueError("y has no event among the rows of positive weight: all are censored")
+    elif strata is not None:
+        raise Unsupported(Message(Parameter("strata"), " are for the Cox model alone"))
+    else:
+        response, classes = _response(chosen, y, counted)
+    offset = check_offset(offset, n, None)
+    if not chosen.is_least_squares:
+        rule = f"is on the log scale and must be within ±{_LARGEST_OFFSET:g} (pass log(exposure))"
+        refuse("offset", offset, np.abs(offset) > _LARGEST_OFFSET, rule)
+    if groups is not None:
+        groups = np.unique(coded("groups", groups, n, "rows")[1][counted], return_inverse=True)[1]
+        if (count := groups.max() + 1) < _FEW_GROUPS:
+            warn(f"with only {count} groups the evidence is rough, and little can be found")
+    weight = weight[counted] / weight[counted].mean()
+    return Outcome(chosen, response, weight, offset[counted], groups, theta), counted, classes
+
+
+def _distinct(y: Any, counted: NDArray[np.bool_]) -> tuple[NDArray[Any], Indices]:
     try:
-        distinct, codes = np.unique(values, return_inverse=True)
+        distinct, codes = np.unique(checked_outcome(y, len(counted))[counted], return_inverse=True)
     except TypeError:
         raise ValueError("y mixes kinds of label, such as text and numbers") from None
     if len(distinct) < 2:
         raise ValueError("y has one class or value among the rows of positive weight")
-    is_text = any(isinstance(value, str | bytes) for value in distinct[:1].tolist())
-    if is_text and len(distinct) > 2:
+    is_categorical = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
+    if len(distinct) > 2 and (is_categorical or isinstance(distinct[0], str | bytes)):
         raise Unsupported(
             f"y has {len(distinct)} classes, and selection does not support the multinomial "
             "family. Select for one class against the rest"
         )
-    is_categorical = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
-    is_auto = isinstance(family, str) and family == "auto"
-    if is_auto and len(distinct) > 2 and is_categorical:
-        raise Unsupported("y is categorical, and selection does not support the multinomial family")
-    if is_auto:
-        family = _likely_family(distinct)
-    chosen, theta = _supported(family)
-    classes = distinct if chosen.is_binary and len(distinct) == 2 else None
-    response: Floats = codes.astype(float) if classes is not None else as_floats("y", values)
-    outside = np.flatnonzero(chosen.outside(response) | (np.abs(response) > 1e100))
-    if len(outside):
-        raise ValueError(
-            f"y must {chosen.allowed} (and below 1e100) for the {chosen.name} family; "
-            f"y[{np.flatnonzero(counted)[outside[0]]}] is {response[outside[0]]:g}"
-        )
-    offset = check_offset(offset, n, None)[counted]
-    if groups is not None:
-        groups = pd.factorize(label_numbers("groups", groups, n, "rows")[counted])[0]
-        if (count := groups.max() + 1) < _FEW_GROUPS:
-            message = f"with only {count} groups the evidence is rough, and little can be found"
-            warnings.warn(message, stacklevel=3)
-    return (
-        Outcome(chosen, response, weight / weight.mean(), offset, groups, theta),
-        counted,
-        classes,
-    )
+    return distinct, codes
 
 
-def _likely_family(distinct: NDArray[Any]) -> str:
+def _response(
+    family: Family, y: Any, counted: NDArray[np.bool_]
+) -> tuple[Floats, NDArray[Any] | None]:
+    distinct, codes = _distinct(y, counted)
+    if family.is_binary and len(distinct) == 2:
+        return codes.astype(float), distinct
+    numbers = np.zeros(len(counted))
+    numbers[counted] = as_floats("y", distinct)[codes]
+    refuse("y", numbers, np.abs(numbers) > 1e100, "is too large to work with")
+    refuse("y", numbers, family.outside(numbers), f"must {family.allowed} for {family.name}")
+    return numbers[counted], None
+
+
+def _likely_family(y: Any, counted: NDArray[np.bool_]) -> str:
+    is_pair = isinstance(y, tuple) and len(y) in (2, 3) and np.ndim(y[0]) == 1
+    if is_pair or getattr(getattr(y, "dtype", None), "names", None):
+        return "cox"
+    distinct = _distinct(y, counted)[0]
     if len(distinct) == 2:
         return "logistic"
     numbers = as_floats("y", distinct)
@@ -144,9 +136,9 @@ def _supported(spelling: Any) -> tuple[Family, float | None]:
     family = family_of("poisson" if estimates_theta(spelling) else spelling)
     if isinstance(family, NegativeBinomial):
         return family, float(family.theta)
-    if type(family) not in (Logistic, Poisson, Gaussian):
+    if type(family) not in _SUPPORTED:
         raise Unsupported(
             f"selection does not support the {family.name} family. It takes two classes "
-            "('logistic'), counts ('poisson' or 'negative_binomial') and 'gaussian' outcomes"
+            "('logistic'), counts ('poisson' or 'negative_binomial'), 'gaussian' and 'cox'"
         )
     return family, None

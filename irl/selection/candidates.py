@@ -49,10 +49,9 @@ def find_candidates(
     chosen = np.flatnonzero(features.is_free)
     if len(chosen) > room:
         points = [0, early, best, (best + len(sizes)) // 2]
-        residuals = outcome.weight * outcome.family.residual(
-            outcome.y, links[points] + outcome.offset
-        )
-        scores = np.abs(columns.products(residuals))[:, chosen]
+        at_points = (links[points] + outcome.offset).T
+        residuals = outcome.family.weighted_terms(outcome.y, at_points, outcome.weight)[0]
+        scores = np.abs(columns.products(residuals.T))[:, chosen]
         place = _ranks(scores).min(axis=0).astype(float)
         place[coefs[: points[-1] + 1, chosen].any(axis=0)] = 0
         likeness = np.abs(columns.products(columns.take(guess)))[:, chosen] / columns.n

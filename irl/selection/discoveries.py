@@ -11,8 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from irl.problem.families import Floats
 
 MOST_FEATURES = 10  # in a discovery, near copies aside
-NEAR_COPY, RELATED = 0.995, 0.5  # correlations with a discovery's first feature
-LEAST_PROBABILITY = 0.5  # so that sure discoveries do not pay for a guess
+NEAR_COPY, RELATED = 0.999, 0.5  # correlations with a discovery's first feature
+LEAST_PROBABILITY = 2 / 3  # so that sure discoveries do not pay for a guess
 _COST_OF_SIZE = 0.1  # a set twice as large must be 7 points likelier
 _LEAST_LEAD = 0.02  # a feature less likely than this starts no set
 
@@ -32,7 +32,7 @@ def discoveries(draws: NDArray[np.bool_], likeness: Floats, rate: float) -> list
         tuple(sorted(features)): probability
         for lead in np.flatnonzero(chances >= _LEAST_LEAD)
         for features, probability in _growing_sets(draws, likeness[lead], int(lead))
-        if probability >= LEAST_PROBABILITY
+        if probability >= min(LEAST_PROBABILITY, 1 - rate)
     }
     sets, probability = list(found), np.array(list(found.values()))
     if not sets or probability.max() < 1 - rate:

@@ -6,14 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from irl.problem.families import Floats
-from irl.problem.inputs import is_constant
 from irl.selection.kernels import Indices
 
 
 class Columns:
     """The columns with the mean 0 and the variance 1. A sparse X is centred only as it is read."""
 
-    def __init__(self, X: Any, weight: Floats) -> None:
+    def __init__(self, X: Any, weight: Floats, rounding: Any = 1e-14) -> None:
         share = weight / weight.sum()
         with np.errstate(over="ignore", invalid="ignore"):
             if sparse.issparse(X):
@@ -33,7 +32,7 @@ class Columns:
         if not np.isfinite(deviation).all():
             column = np.flatnonzero(~np.isfinite(deviation))[0]
             raise ValueError(f"X has values too large to square in column {column}; rescale it")
-        self.varies = ~is_constant(mean, deviation)
+        self.varies = deviation > rounding * np.abs(mean)
         self.deviation = np.where(self.varies, deviation, np.inf)
         if sparse.issparse(X):
             X = sparse.csc_array((X.data / self.deviation[column], X.indices, X.indptr), X.shape)

@@ -33,8 +33,7 @@ def global_pvalue(
     """
     n, count = columns.n, int(np.clip(30 / level, 199, 9999))
     labels = np.arange(n) if outcome.groups is None else outcome.groups
-    is_exchangeable = outcome.groups is None and len(fixed) == 1
-    is_exchangeable &= not (np.ptp(outcome.offset) or np.ptp(outcome.weight))
+    is_exchangeable = outcome.is_exchangeable and len(fixed) == 1
     if is_exchangeable:  # normal scores lose little, and gain much where the tails are heavy
         scores = ndtri(rankdata(residual) / (n + 1))
         residual = scores - scores.mean()

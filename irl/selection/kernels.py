@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from irl.problem.families import Floats
@@ -15,13 +16,24 @@ from irl.problem.families import Floats
 Indices = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-QUADRATIC, LOGISTIC, COUNTS = range(3)
+QUADRATIC, LOGISTIC, COUNTS, COX = range(4)
 FLAT = 1e-4  # the prior precision of the intercept and the kept columns, on a standardised scale
 RESCALE = -1  # a visit to the prior's scale, in place of a column
 _SETTLED = 0.01  # Newton stops at this expected gain in log likelihood; less costs more steps
 _MOST_STEPS = 60
-_LIBERTIES = {"reassoc", "contract", "arcp", "nsz"}  # not "nnan": an overflow must be refused
+# Not "nnan", since an overflow must be refused.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 _RAREST_RETURN = -10.0  # log chance; a quadratic model says nothing useful of rarer moves
+
+
+class Risks(NamedTuple):
+    """Cox's risk sets. A row is at risk at the event times numbered first ≤ t < end."""
+
+    first: Indices
+    end: Indices
+    events: Indices  # their rows
+    gone: Floats  # for each event, the share of its ties that Efron's rule takes out
+    weight: Floats  # for each event, the mean over its ties
 
 
 class Model(NamedTuple):
@@ -30,11 +42,12 @@ class Model(NamedTuple):
     form: int
     columns: Floats  # one in each row; the first `n_fixed` are in every support
     n_fixed: int
-    y: Floats
+    y: Floats  # for COX, the event
     weight: Floats
     offset: Floats
     theta: float  # COUNTS has the variance μ + μ²/θ
     log_y: Floats  # of COUNTS, whose terms would otherwise be too large to keep their digits
+    risks: Risks  # of COX
     # QUADRATIC is −(squares − 2 moments·b + b·gram·b) / 2, and reads no row.
     gram: Floats
     moments: Floats
@@ -51,6 +64,16 @@ class Prior(NamedTuple):
     most_members: int
 
 
+class Terms(NamedTuple):
+    """The log likelihood and its derivatives in each row's linear predictor."""
+
+    total: float  # up to a constant
+    residual: Floats
+    curvature: Floats  # for COX, the diagonal part
+    risk: Floats  # of COX, for each row
+    risk_sums: Floats  # of COX, for each event
+
+
 class Fit(NamedTuple):
     """The posterior mode on one support."""
 
@@ -59,8 +82,7 @@ class Fit(NamedTuple):
     covariance: Floats
     peak: float  # the log likelihood, less the prior's penalty
     log_volume: float  # of the posterior, against the prior's: Occam's factor
-    residual: Floats  # the derivative of each row's log likelihood
-    curvature: Floats
+    terms: Terms
 
 
 class Options(NamedTuple):
@@ -78,14 +100,18 @@ class Options(NamedTuple):
 
 
 def _compiled(function: Function) -> Function:
-    options = {"fastmath": _LIBERTIES, "error_model": "numpy", "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written to
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
-@_compiled
+def _inner(function: Function) -> Function:
+    """For kernels that only kernels call. They compile faster without a way in from Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+@_inner
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -93,13 +119,13 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@_compiled
+@_inner
 def _add(target: Floats, factor: float, source: Floats) -> None:
     for i in range(len(source)):
         target[i] += factor * source[i]
 
 
-@_compiled
+@_inner
 def _times(matrix: Floats, vector: Floats) -> Floats:
     product = np.empty(len(matrix))
     for a in range(len(matrix)):
@@ -107,7 +133,7 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
     return product
 
 
-@_compiled
+@_inner
 def _inverse(lower: Floats) -> tuple[Floats, float]:
     """The inverse and log determinant of a positive matrix, from its lower triangle, in place."""
     k, log_determinant = len(lower), 0.0
@@ -128,7 +154,7 @@ def _inverse(lower: Floats) -> tuple[Floats, float]:
     return inverse, log_determinant
 
 
-@_compiled
+@_inner
 def _logistic_rows(
     y: Floats, weight: Floats, link: Floats, residual: Floats, curvature: Floats
 ) -> float:
@@ -150,7 +176,7 @@ def _logistic_rows(
     return total
 
 
-@_compiled
+@_inner
 def _count_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
     total, theta, counts, weight, logs = 0.0, model.theta, model.y, model.weight, model.log_y
     for i in range(len(link)):
@@ -165,44 +191,125 @@ def _count_rows(model: Model, link: Floats, residual: Floats, curvature: Floats)
     return total
 
 
+@_inner
+def _sums_at_risk(risks: Risks, by_row: Floats) -> Floats:
+    """For each event, the sum over the rows then at risk."""
+    count = len(risks.events) + 1
+    running, tied, sums = np.zeros(count), np.zeros(count), np.empty(count - 1)
+    for i in range(len(by_row)):
+        running[risks.end[i]] += by_row[i]
+        running[risks.first[i]] -= by_row[i]
+    for t in range(count - 2, 0, -1):
+        running[t] += running[t + 1]
+    for i in risks.events:
+        tied[risks.end[i]] += by_row[i]
+    for e in range(count - 1):
+        t = risks.end[risks.events[e]]
+        sums[e] = running[t] - risks.gone[e] * tied[t]
+    return sums
+
+
+@_inner
+def _sums_while_at_risk(risks: Risks, by_event: Floats) -> Floats:
+    """For each row, the sum over the events that it was at risk of."""
+    count = len(by_event) + 1
+    running, tied, sums = np.zeros(count), np.zeros(count), np.empty(len(risks.end))
+    for e in range(count - 1):
+        t = risks.end[risks.events[e]]
+        running[t] += by_event[e]
+        tied[t] += risks.gone[e] * by_event[e]
+    for t in range(1, count):
+        running[t] += running[t - 1]
+    for i in range(len(sums)):
+        sums[i] = running[risks.end[i]] - running[risks.first[i]]
+    for i in risks.events:
+        sums[i] -= tied[risks.end[i]]
+    return sums
+
+
+@_inner
+def _cox_terms(model: Model, link: Floats, residual: Floats, curvature: Floats) -> Terms:
+    risks, risk, top, total = model.risks, np.empty(len(link)), -1e300, 0.0
+    for h in link:
+        top = max(top, h)
+    for i in range(len(link)):
+        risk[i] = model.weight[i] * np.exp(max(link[i] - top, -300.0))
+    sums, hazards = _sums_at_risk(risks, risk), np.empty(len(risks.events))
+    for e in range(len(sums)):
+        i = risks.events[e]
+        sums[e] = max(sums[e], (1 - risks.gone[e]) * risk[i])  # against rounding
+        hazards[e] = risks.weight[e] / sums[e]
+        total += model.weight[i] * (link[i] - top) - risks.weight[e] * np.log(sums[e])
+    exposure = _sums_while_at_risk(risks, hazards)
+    for i in range(len(link)):
+        curvature[i] = risk[i] * max(exposure[i], 0.0)
+        residual[i] = model.weight[i] * model.y[i] - curvature[i]
+    return Terms(total, residual, curvature, risk, sums)
+
+
 @_compiled
-def evaluate_rows(model: Model, link: Floats, residual: Floats, curvature: Floats) -> float:
-    """Return the log likelihood, up to a constant, and fill in its derivatives."""
+def evaluate(model: Model, link: Floats) -> Terms:
+    """`link` includes the offset. QUADRATIC has no rows, and gives its value at 0."""
+    residual, curvature, total = np.empty(len(link)), np.empty(len(link)), -model.squares / 2
+    if model.form == COX:
+        return _cox_terms(model, link, residual, curvature)
     if model.form == LOGISTIC:
-        return _logistic_rows(model.y, model.weight, link, residual, curvature)
-    return _count_rows(model, link, residual, curvature)
+        total = _logistic_rows(model.y, model.weight, link, residual, curvature)
+    elif model.form == COUNTS:
+        total = _count_rows(model, link, residual, curvature)
+    return Terms(total, residual, curvature, link[:0], link[:0])
 
 
-@_compiled
-def _cross(model: Model, curvature: Floats, column: int, others: Indices, out: Floats) -> None:
+@_inner
+def _curved(model: Model, terms: Terms, x: Floats) -> Floats:
+    """The Hessian in the linear predictor, times x."""
+    product, risk, curvature = np.empty(len(x)), terms.risk, terms.curvature
+    if model.form != COX:
+        for i in range(len(x)):
+            product[i] = curvature[i] * x[i]
+        return product
+    for i in range(len(x)):
+        product[i] = risk[i] * x[i]
+    means = _sums_at_risk(model.risks, product)
+    for e in range(len(means)):
+        means[e] *= model.risks.weight[e] / terms.risk_sums[e] ** 2
+    shared = _sums_while_at_risk(model.risks, means)
+    for i in range(len(x)):
+        product[i] = curvature[i] * x[i] - risk[i] * shared[i]
+    return product
+
+
+@_inner
+def _cross(model: Model, terms: Terms, column: int, others: Indices, out: Floats) -> None:
     """The Hessian's entries between one column and others."""
     x, last = model.columns, len(others) - 1
     if model.form == QUADRATIC:
         for a in range(last + 1):
             out[a] = model.gram[column, others[a]]
         return
+    curved = _curved(model, terms, x[column])
     for a in range(0, last + 1, 4):  # four at a time share their reads of the column
         b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
         ja, jb, jc, jd = others[a], others[b], others[c], others[d]
         sa = sb = sc = sd = 0.0
-        for i in range(len(curvature)):
-            weighted = curvature[i] * x[column, i]
+        for i in range(len(curved)):
+            weighted = curved[i]
             sa, sb = sa + weighted * x[ja, i], sb + weighted * x[jb, i]
             sc, sd = sc + weighted * x[jc, i], sd + weighted * x[jd, i]
         out[a], out[b], out[c], out[d] = sa, sb, sc, sd
 
 
-@_compiled
-def _score(model: Model, members: Indices, coefs: Floats, residual: Floats, column: int) -> float:
+@_inner
+def _score(model: Model, members: Indices, coefs: Floats, terms: Terms, column: int) -> float:
     if model.form != QUADRATIC:
-        return _dot(model.columns[column], residual)
+        return _dot(model.columns[column], terms.residual)
     score: float = model.moments[column]
     for a in range(len(members)):
         score -= model.gram[column, members[a]] * coefs[a]
     return score
 
 
-@_compiled
+@_inner
 def _combination(model: Model, members: Indices, coefs: Floats, n: int) -> Floats:
     link = np.zeros(n)
     for a in range(len(members)):
@@ -215,13 +322,14 @@ def refit(model: Model, members: Indices, start: Floats, precision: float) -> Fi
     """Newton's method on the log likelihood, with a normal prior of this precision."""
     k, n = len(members), 0 if model.form == QUADRATIC else len(model.y)
     coefs = start.copy() if n else np.zeros(k)
-    residual, curvature = np.empty(n), np.empty(n)
+    terms = Terms(0.0, np.zeros(n), np.zeros(n), np.zeros(n), np.ones(n))  # if the start overflows
     step, gradient, covariance = np.zeros(k), np.empty(k), np.zeros((k, k))
     peak, gain, log_determinant = -1e300, 0.0, 0.0
     for _ in range(_MOST_STEPS):
         link = _combination(model, members, coefs, n)
         _add(link, 1.0, model.offset[:n])
-        value = evaluate_rows(model, link, residual, curvature) if n else -model.squares / 2
+        trial = evaluate(model, link)
+        value = trial.total
         for a in range(k):
             value -= (FLAT if a < model.n_fixed else precision) * coefs[a] ** 2 / 2
         if not value >= peak - _SETTLED - 1e-12 * abs(peak):
@@ -229,12 +337,12 @@ def refit(model: Model, members: Indices, start: Floats, precision: float) -> Fi
             _add(step, -0.7, step)
             _add(coefs, -0.7 / 0.3, step)
             continue
-        hessian = np.empty((k, k))
+        terms, hessian = trial, np.empty((k, k))
         for a in range(k):
             ridge = FLAT if a < model.n_fixed else precision
-            _cross(model, curvature, members[a], members[: a + 1], hessian[a])
+            _cross(model, terms, members[a], members[: a + 1], hessian[a])
             hessian[a, a] += ridge
-            gradient[a] = _score(model, members, coefs, residual, members[a]) - ridge * coefs[a]
+            gradient[a] = _score(model, members, coefs, terms, members[a]) - ridge * coefs[a]
         covariance, log_determinant = _inverse(hessian)
         step = _times(covariance, gradient)
         peak, gain = value, _dot(step, gradient) / 2
@@ -245,14 +353,13 @@ def refit(model: Model, members: Indices, start: Floats, precision: float) -> Fi
         _add(coefs, -1.0, step)
     else:
         peak += gain
-        change = _combination(model, members, step, n)
-        for i in range(n):
-            residual[i] -= curvature[i] * change[i]
+        if n:
+            _add(terms.residual, -1.0, _curved(model, terms, _combination(model, members, step, n)))
     log_volume = ((k - model.n_fixed) * np.log(precision) - log_determinant) / 2
-    return Fit(members, coefs, covariance, peak, log_volume, residual, curvature)
+    return Fit(members, coefs, covariance, peak, log_volume, terms)
 
 
-@_compiled
+@_inner
 def _height(model: Model, peak: float) -> float:
     """A peak's part in the log marginal likelihood. An unknown variance is integrated out."""
     if model.degrees > 0:
@@ -260,7 +367,7 @@ def _height(model: Model, peak: float) -> float:
     return peak
 
 
-@_compiled
+@_inner
 def _position(members: Indices, column: int) -> int:
     for a in range(len(members)):
         if members[a] == column:
@@ -268,7 +375,7 @@ def _position(members: Indices, column: int) -> int:
     return len(members)
 
 
-@_compiled
+@_inner
 def _log_odds(prior: Prior, size: int) -> float:
     return float(np.log(min(size / prior.crowd, 1.0)))
 
@@ -282,7 +389,7 @@ def log_posterior(model: Model, prior: Prior, fit: Fit) -> float:
     return total
 
 
-@_compiled
+@_inner
 def _options(
     model: Model, prior: Prior, fit: Fit, precision: float, column: int, rates: Floats, bend: Floats
 ) -> Options:
@@ -295,10 +402,10 @@ def _options(
     regression, information, gain = np.zeros(k), 1.0, 0.0
     if place == k:
         members[k], cross = column, np.empty(size)
-        _cross(model, fit.curvature, column, members, cross)
+        _cross(model, fit.terms, column, members, cross)
         regression = _times(fit.covariance, cross)
         information = max(cross[k] - _dot(regression, cross), 0.0) + precision
-        score = _score(model, fit.members, fit.coefs, fit.residual, column)
+        score = _score(model, fit.members, fit.coefs, fit.terms, column)
         coefs[k], variances[k] = score / information, 1 / information
         gain = score * coefs[k] / 2
         for a in range(k):
@@ -338,7 +445,7 @@ def _options(
     )
 
 
-@_compiled
+@_inner
 def _predicted(fit: Fit, options: Options, choice: int, precision: float) -> Fit:
     """The fit of the chosen support if the log likelihood is quadratic: two rank-one updates."""
     k, size = len(fit.members), len(options.members)
@@ -354,9 +461,7 @@ def _predicted(fit: Fit, options: Options, choice: int, precision: float) -> Fit
         log_volume += np.log(precision / options.information) / 2
     peak = fit.peak + options.gain - options.losses[choice]
     if choice == size:
-        return Fit(
-            options.members, options.coefs, wide, peak, log_volume, fit.residual, fit.curvature
-        )
+        return Fit(options.members, options.coefs, wide, peak, log_volume, fit.terms)
     members, coefs = np.empty(size - 1, np.int64), np.empty(size - 1)
     covariance, pivot = np.empty((size - 1, size - 1)), max(wide[choice, choice], 1e-300)
     for a in range(size - 1):
@@ -368,10 +473,10 @@ def _predicted(fit: Fit, options: Options, choice: int, precision: float) -> Fit
         for b in range(size - 1):
             covariance[a, b] = wide[old, b + (b >= choice)]
     log_volume -= np.log(precision * pivot) / 2
-    return Fit(members, coefs, covariance, peak, log_volume, fit.residual, fit.curvature)
+    return Fit(members, coefs, covariance, peak, log_volume, fit.terms)
 
 
-@_compiled
+@_inner
 def _visit(
     model: Model,
     prior: Prior,

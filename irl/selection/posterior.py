@@ -61,6 +61,7 @@ class Posterior:
         )
         self.theta, self.dispersion = outcome.theta or POISSON, 1.0
         self.link, self.best_link = candidates.null_link, candidates.best_link
+        self._level = self.link.mean() * outcome.family.has_intercept
         self.model = outcome.model(self.columns, self.n_fixed, self.theta)
         if outcome.family.is_least_squares:
             self.model = outcome.linearised(self.model, 0 * self.link)
@@ -113,7 +114,7 @@ class Posterior:
     def _start(self, places: Indices, scale: float) -> State:
         members = np.concatenate([np.arange(self.n_fixed), places + self.n_fixed])
         coefs = np.zeros(len(members))
-        coefs[0] = self.link.mean() if self.outcome.family.has_log_link else 0
+        coefs[0] = self._level
         return State(members[: self.prior.most_members], coefs[: self.prior.most_members], scale)
 
     def _best_start(self, supports: list[Indices]) -> State:
@@ -160,7 +161,7 @@ class Posterior:
         outcome, (members, coefs, scale), n = self.outcome, state, len(self.link)
         family, spare = outcome.family, n / max(n - len(members), n / 2)
         self.link = coefs @ self.columns[members]
-        if family.has_log_link:
+        if self.outcome.is_count:
             self.theta *= (outcome.likeliest_theta(self.link) / self.theta) ** pace
         plain = outcome.model(self.columns, self.n_fixed, self.theta)
         residual, curvature = outcome.derivatives(plain, self.link)
@@ -196,7 +197,7 @@ class Posterior:
     def _least_dispersion(self, curvature: Floats, typical: float) -> float:
         """A jackknife on few events is noisy, so it is slow to lower the model's variance."""
         outcome = self.outcome
-        if outcome.family.is_binary and np.isin(outcome.y, (0, 1)).all():
+        if outcome.has_events:
             return float(outcome.weight @ curvature / curvature.sum())
         return 1.0 if outcome.family.is_least_squares else float(np.clip(1.25 * typical, 1e-6, 1))
 

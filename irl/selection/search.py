@@ -1,7 +1,7 @@
 """The method from end to end, on checked input."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from irl.selection.kernels import Indices
 from irl.selection.outcome import Outcome
 from irl.selection.posterior import Posterior
 
-# The share of the stated rate that is spent; the rest is for what the model gets wrong. Where only
-# some features are candidates, it misses explanations by many weak ones, and is too sure.
-_SPENT, _SPENT_ON_SOME = 0.8, 0.5
+# The share of the stated rate that is spent; the rest is for what the model gets wrong. On wide data
+# it overlooks explanations by many weak features, and is too sure of a few.
+_SPENT, _SPENT_IF_WIDE = 0.75, 0.5
 _IDLE_EFFORT = 0.25  # of the sampling, if nothing will be reported
 _LEAST_LEVEL = 1e-3  # of the global test, whose resamples cannot resolve less
 
@@ -35,7 +35,7 @@ class Selection(NamedTuple):
 
 
 def search(
-    X: Any,
+    columns: Columns,
     outcome: Outcome,
     category: Indices,
     kept: Indices,
@@ -45,7 +45,6 @@ def search(
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> Selection:
-    columns = Columns(X, outcome.weight)
     features = Features(columns, category, kept)
     outcome, unit = outcome.with_copies_grouped(columns.row_patterns()), 1.0
     if outcome.family.is_least_squares:
@@ -74,7 +73,8 @@ def search(
     probabilities[numbers] = draws.mean(axis=1)
     sets = []
     if pvalue <= level:
-        rate = fdr * (_SPENT if len(candidates.chosen) == len(free) else _SPENT_ON_SOME)
+        is_wide = len(free) > min(len(candidates.chosen), columns.n)
+        rate = fdr * (_SPENT_IF_WIDE if is_wide else _SPENT)
         values = columns.take(chosen) * np.sqrt(outcome.weight / columns.n)
         likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
         sets = discoveries(draws, np.maximum.reduceat(likeness, firsts, axis=1), rate)

@@ -11,8 +11,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from irl.problem.families import Family
 from irl.problem.inputs import check_fraction
+from irl.problem.labels import by_column, column_labels
 from irl.problem.matrix import Signature
-from irl.selection.arguments import checked_rows, kept_columns, label_numbers, numeric_matrix
+from irl.selection.arguments import checked_rows, kept_columns, numeric_matrix
+from irl.selection.features import Columns
 from irl.selection.search import search
 
 _PICKLE_VERSION = 1
@@ -36,15 +38,16 @@ class IRLSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         The share of the discoveries that may be false, on average.
     family : str or family, default="auto"
         "logistic" for two classes or proportions, "poisson" or "negative_binomial" for counts
-        (either estimates the overdispersion), `NegativeBinomial(theta)`, or "gaussian". "auto"
-        takes two values for classes, whole numbers from 0 up for counts, and the rest for Gaussian.
+        (either estimates the overdispersion), `NegativeBinomial(theta)`, "gaussian", "cox" or
+        `Cox(ties)`. "auto" takes two values for classes, whole numbers from 0 up for counts, a
+        tuple of vectors or a structured array for survival times, and the rest for Gaussian.
     scaling : {"irl", "static"}, default="irl"
         Of the lasso path that proposes the candidates.
     keep : list of int or str, optional
         Covariates that are in every model, by number or name. They are never discoveries.
-    feature_groups : array-like of shape (n_features,), optional
+    feature_groups : array-like of shape (n_features,) or dict, optional
         A label for each column. Columns with the same label are a category, which is discovered
-        as a whole. So is a categorical column of a data frame.
+        or kept as a whole. So is a categorical column of a data frame.
     random_state : int, Generator, RandomState or None, default=0
         Seeds the Markov chains and the permutations.
 
@@ -120,6 +123,7 @@ class IRLSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         offset: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         progress: Callable[[float], None] | None = None,
+        strata: ArrayLike | None = None,
     ) -> Self:
         """Find the discoveries.
 
@@ -128,7 +132,8 @@ class IRLSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         X : array, sparse matrix or data frame of shape (n_samples, n_features)
             The features, without missing values.
         y : array-like of shape (n_samples,)
-            Two classes with any labels, counts, or numbers.
+            Two classes with any labels, counts, or numbers. For Cox's model, (time, event) or
+            (start, stop, event), in any form that `irl.Cox` lists.
         sample_weight : array-like of shape (n_samples,), optional
             Only their ratios count: a weight of 10 is not ten rows' worth of evidence.
         offset : array-like of shape (n_samples,), optional
@@ -138,6 +143,8 @@ class IRLSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             measurements, may depend on each other in any way.
         progress : callable, optional
             Called now and then with the share of the work that is done.
+        strata : array-like of shape (n_samples,), optional
+            For Cox's model, a label for each row. Each stratum has its own baseline hazard.
 
         Returns
         -------
@@ -149,19 +156,18 @@ class IRLSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         fdr = check_fraction("fdr", self.fdr)
         if not isinstance(self.scaling, str) or self.scaling not in ("irl", "static"):
             raise ValueError(f"scaling must be 'irl' or 'static'; got {self.scaling!r}")
-        matrix, place, is_category = numeric_matrix(X)
-        p = len(is_category)
+        matrix, place, rounding = numeric_matrix(X)
+        p = int(place[-1]) + 1
         outcome, counted, classes = checked_rows(
-            self.family, matrix.shape[0], y, sample_weight, offset, groups
+            self.family, matrix.shape[0], y, sample_weight, offset, groups, strata
         )
-        category = np.arange(p)
-        if self.feature_groups is not None:
-            category = label_numbers("feature_groups", self.feature_groups, p, "columns")
+        labels = np.arange(p) if self.feature_groups is None else self.feature_groups
+        category = by_column(column_labels(X), p, {"feature_groups": labels})["feature_groups"]
         kept = kept_columns(self.keep, Signature.of(X, None).labels, p)
         kept = np.flatnonzero(np.isin(category, category[kept]))
         report = progress or (lambda share: None)
         found, probabilities, pvalue = search(
-            matrix if counted.all() else matrix[counted],
+            Columns(matrix if counted.all() else matrix[counted], outcome.weight, rounding),
             *(outcome, category[place], np.flatnonzero(np.isin(place, kept))),
             fdr=fdr,
             scaling=self.scaling,
