@@ -12,9 +12,10 @@ from irl.problem.families import Floats
 
 MOST_FEATURES = 10  # in a discovery, near copies aside
 NEAR_COPY, RELATED = 0.999, 0.5  # correlations with a discovery's first feature
-LEAST_PROBABILITY = 2 / 3  # so that sure discoveries do not pay for a guess
-_COST_OF_SIZE = 0.1  # a set twice as large must be 7 points likelier
-_LEAST_LEAD = 0.02  # a feature less likely than this starts no set
+LEAST_PROBABILITY = 0.5  # so that sure discoveries do not pay for a guess
+_COST_OF_SIZE = 0.05  # a set twice as large must be 3.5 points likelier
+_DISTINCT = 0.8  # a feature this likely has been told from its near copies
+_LEAST_LEAD = 0.02  # a feature less likely than this, with its near copies, starts no set
 
 
 class Discovery(NamedTuple):
@@ -30,9 +31,9 @@ def discoveries(draws: NDArray[np.bool_], likeness: Floats, rate: float) -> list
     chances = draws.mean(axis=1)
     found = {
         tuple(sorted(features)): probability
-        for lead in np.flatnonzero(chances >= _LEAST_LEAD)
-        for features, probability in _growing_sets(draws, likeness[lead], int(lead))
-        if probability >= min(LEAST_PROBABILITY, 1 - rate)
+        for lead in np.flatnonzero((likeness >= NEAR_COPY) @ chances >= _LEAST_LEAD)
+        for features, probability in _growing_sets(draws, chances, likeness[lead], int(lead))
+        if probability >= LEAST_PROBABILITY
     }
     sets, probability = list(found), np.array(list(found.values()))
     if not sets or probability.max() < 1 - rate:
@@ -55,18 +56,21 @@ def discoveries(draws: NDArray[np.bool_], likeness: Floats, rate: float) -> list
 
 
 def _growing_sets(
-    draws: NDArray[np.bool_], likeness: Floats, lead: int
+    draws: NDArray[np.bool_], chances: Floats, likeness: Floats, lead: int
 ) -> Iterator[tuple[list[int], float]]:
     """Keep adding the related feature that is most often in the draws which the set misses."""
-    features, related = [lead], np.flatnonzero(likeness >= RELATED)
-    missed = draws[related][:, ~draws[lead]]
-    is_copy = likeness[related] >= NEAR_COPY
+    features = [lead]
+    if chances[lead] < _DISTINCT:
+        # The draws often hold several near copies at once, so a part of them would seem to do.
+        features = np.flatnonzero((likeness >= NEAR_COPY) & (chances >= chances[lead] / 5)).tolist()
+    related = np.flatnonzero(likeness >= RELATED)
+    missed = ~draws[features].any(axis=0)
+    missed = np.compress(missed, draws[related], axis=1)
     while True:
         yield features, 1 - missed.shape[1] / draws.shape[1]
         gains = np.count_nonzero(missed, axis=1) / draws.shape[1]
-        if len(features) >= MOST_FEATURES:
-            gains *= is_copy & (likeness[features] >= NEAR_COPY).all()
         best = int(gains.argmax())
-        if gains[best] < _COST_OF_SIZE / 4 / len(features):
+        if len(features) >= MOST_FEATURES or gains[best] < _COST_OF_SIZE / 2 / len(features):
             return
-        features, missed = [*features, int(related[best])], missed[:, ~missed[best]]
+        features = [*features, int(related[best])]
+        missed = np.compress(~missed[best], missed, axis=1)

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
         codes = np.unique(self.y, return_inverse=True, axis=0)[1].ravel()
         repeats = n - len(firsts)
         # A few patterns that each fill many rows are a rule that y follows, and no copies.
-        if self.groups is not None or repeats < n / 20 or len(firsts) < max(20, n / 20):
+        if self.groups is not None or repeats < n / 20 or len(firsts) < max(20, n / 12):
             return self
         agreeing = np.count_nonzero(codes == codes[firsts[pattern]]) - len(firsts)
         chance = np.sum((np.bincount(codes) / n) ** 2)

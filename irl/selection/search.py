@@ -14,8 +14,8 @@ from irl.selection.kernels import Indices
 from irl.selection.outcome import Outcome
 from irl.selection.posterior import Posterior
 
-# The share of the stated rate that is spent; the rest is for what the model gets wrong. On wide data
-# it overlooks explanations by many weak features, and is too sure of a few.
+# The share of the stated rate that is spent; the rest is for what the model gets wrong. On wide
+# data it overlooks explanations by many weak features, and is too sure of a few.
 _SPENT, _SPENT_IF_WIDE = 0.75, 0.5
 _IDLE_EFFORT = 0.25  # of the sampling, if nothing will be reported
 _LEAST_LEVEL = 1e-3  # of the global test, whose resamples cannot resolve less
