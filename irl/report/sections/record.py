@@ -43,8 +43,9 @@ def without_figures(results: Results, rows: pd.DataFrame) -> list[str]:
     for (method, status), part in failed.groupby(["method", "status"], sort=False):
         settings = names(part, "setting")
         where = f"“{settings[0]}”" if len(settings) == 1 else words.count(len(settings), "setting")
-        longer = f"{results.command} --time-limit {_MORE_TIME * part['time_limit'].max():g}"
-        advice = f" To get them, allow more time: {longer}" * (status == "timeout")
+        more = _MORE_TIME * part["time_limit"].max()
+        advice = f" To get them, allow more time: {results.command} --time-limit {more:g}"
+        advice = advice if status == "timeout" and more > 0 else ""
         why = _ended("".join(names(part, "detail")[:1]) or STATUS_WORDS[status])
         alike.setdefault((where, why, advice), []).append(str(method))
     return [

@@ -70,7 +70,9 @@ NO_RATIO = Ratio(math.nan, False, False)
 def timing(rows: pd.DataFrame, method: str) -> Timing:
     """One method's time on one setting in one mode."""
     rows = having(rows, method=method)
-    done, late = (rows["status"].to_numpy() == status for status in ("ok", "timeout"))
+    done, stalled = (rows["status"].to_numpy() == status for status in ("ok", "timeout"))
+    # A time-out outside the timer, as in a warm-up, has no limit and says nothing of the fit.
+    late = stalled & rows["time_limit"].notna().to_numpy()
     seconds = np.where(late, rows["time_limit"], rows["fit_seconds"])[done | late].astype(float)
     median, least, most = np.percentile(seconds, [50, 0, 100]) if seconds.size else [math.nan] * 3
     is_bound, kkt = bool(late.sum() >= max(1, done.sum())), float(rows["kkt"].max())
@@ -84,7 +86,7 @@ def timing(rows: pd.DataFrame, method: str) -> Timing:
         contended=bool(rows["contended"].to_numpy()[done | late].any()),
         kkt=kkt,
         outcome=outcomes(rows),
-        has_failed=bool(has_broken or is_bound or kkt > CERTIFIED),
+        has_failed=bool(has_broken or (stalled & ~late).any() or is_bound or kkt > CERTIFIED),
         machine=words.listing(names(rows, "machine")),
     )
 

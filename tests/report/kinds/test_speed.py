@@ -24,6 +24,7 @@ def against_peers(rows):
         (0.1, timed("glum", 0.31) + timed("glmnet", 9), "3.10×", False),
         (0.1, timed("glum", 0.09) + timed("glmnet", status="timeout"), "0.900×", True),
         (0.1, timed("glmnet", status="timeout"), "> 80.0×", False),
+        (0.1, timed("glmnet", status="timeout", time_limit=None), "–", False),
         (16.0, timed("glmnet", status="timeout"), "> 0.500×", False),
         (0.1, timed("glum", 0.001, status="short_path"), "–", False),
         (0.1, timed("glum", 0.05, contended=True), "0.500× †", False),
