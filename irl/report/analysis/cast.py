@@ -33,10 +33,14 @@ class Cast:
         ]
         return sorted(found, key=lambda method: not self.traits[method].headline)
 
+    def with_irl(self, **wanted: object) -> list[str]:
+        """Those of them that rest on IRL."""
+        return self.where(scaling="irl", **wanted)
+
     @property
     def irl(self) -> str:
         """IRL's path. Without one, words that match no row."""
-        return next(iter(self.where(ours=True, scaling="irl", **LASSO_PATH)), "IRL")
+        return next(iter(self.with_irl(ours=True, **LASSO_PATH)), "IRL")
 
     @property
     def plain(self) -> str:
@@ -46,7 +50,7 @@ class Cast:
     @property
     def two_stage(self) -> dict[str, str]:
         """The other methods that rest on IRL, each with its counterpart."""
-        others = [method for method in self.where(ours=True, scaling="irl") if method != self.irl]
+        others = [method for method in self.with_irl(ours=True) if method != self.irl]
         return {method: plain for method in others if (plain := self.counterpart(method))}
 
     def counterpart(self, method: str) -> str | None:

@@ -67,7 +67,7 @@ def _best(truth: KnownTruth, name: str, rows: pd.DataFrame) -> str:
 
 def _unbeaten(rows: pd.DataFrame, cast: Cast) -> list[str]:
     """The question of someone who would try every method without IRL: is IRL the one to keep?"""
-    rivals = [m for m, traits in cast.among(rows).traits.items() if traits.scaling != "irl"]
+    rivals = [method for method in cast.among(rows).traits if method not in cast.with_irl()]
     by_rival = [ratio_by_setting(rows, cast.irl, rival) for rival in rivals]
     verdicts = {
         label: {column[label].against(1) for column in by_rival if label in column}

@@ -73,7 +73,7 @@ def build(results: Results) -> Document:
 
 def _contestants(cast: Cast) -> tuple[str, list[str]]:
     """The method that the report is about, and its rivals, the one that it opens with first."""
-    preferred = [cast.irl, *cast.where(ours=True, scaling="irl"), *cast.traits]
+    preferred = [cast.irl, *cast.with_irl(ours=True), *cast.traits]
     subject = next((method for method in preferred if method in cast.traits), "")
     ordered = dict.fromkeys([*cast.where(headline=True, ours=False), *cast.where()])
     return subject, [method for method in ordered if method != subject]

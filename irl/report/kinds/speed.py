@@ -94,7 +94,7 @@ def _among_ours(single: list[Workload], cast: Cast) -> list[str]:
     """What IRL costs over the plain lasso, and whether its cross-validations choose alike."""
     cost = span(ratio(w.time(cast.irl, "equal"), w.time(cast.plain, "equal")) for w in single)
     findings = [f"At equal accuracy {cast.irl} takes {cost} as long as {cast.plain}."] * bool(cost)
-    for one, other in pairwise(cast.where(ours=True, task="cv", scaling="irl")):
+    for one, other in pairwise(cast.with_irl(ours=True, task="cv")):
         chosen = [[largest(w.rows, method, "lambda") for method in (one, other)] for w in single]
         if same := [math.isclose(*both) for both in chosen if not math.isnan(sum(both))]:
             of = words.count(len(same), "workload")

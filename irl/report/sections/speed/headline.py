@@ -32,7 +32,7 @@ def contests(chosen: list[Workload]) -> Contests:
     for w in chosen:
         for task in TASKS:
             ours = w.entrants(task, "default", ours=True, headline=True)
-            for method in sorted(ours, key=lambda m: w.cast.traits[m].scaling != "irl")[:1]:
+            for method in sorted(ours, key=lambda m: m not in w.cast.with_irl())[:1]:
                 subject = w.cast.label(method) + "'s path" * (task == "path")
                 for rival, peers, mode in _rivals(w, task):
                     race = Race(w.time(method, "default"), w.fastest(peers, mode))
