@@ -24,7 +24,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Fit the Iteratively Rescaled Lasso, and compare it with its peers."""
+    """Select features and fit models with the Iteratively Rescaled Lasso, and compare methods."""
 
 
 def _build_app() -> typer.Typer:

@@ -18,7 +18,8 @@ _FOUND, _NOT_FOUND = "#0072B2", "#aaaaaa"
 
 LIMITS = [
     "Proved: if no feature matters, the chance of any discovery is at most the stated rate. That "
-    "is exact for independent rows, and approximate with weights, offsets, groups or kept columns.",
+    "is exact for independent rows, and approximate with weights, offsets, groups, kept columns, "
+    "strata or late entry.",
     "Measured only: the share of false discoveries beside true ones. It rests on a model in which "
     "a few features act additively, and was checked by simulation.",
     "A discovery is no cause. It tells of the outcome beyond the file's other columns, and may "

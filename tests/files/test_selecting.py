@@ -45,6 +45,14 @@ def test_the_rows_options_reach_the_selector(load):
     assert selection.global_pvalue == oracle.global_pvalue_
 
 
+def test_survival_times_with_strata(load):
+    days = np.random.default_rng(0).exponential(np.exp(-X["age"]) * np.where(WARD == "a", 9, 1))
+    text = csv(X.assign(days=np.minimum(days, 3), status=1 + (days < 3), ward=WARD))
+    data = load(text, target=None, time="days", event="status", positive="2", strata="ward")
+    [found] = select_data(data, Sifting()).findings
+    assert (found.names, found.effect) == (["age"], pytest.approx(1, abs=0.25))
+
+
 def test_finding_nothing_is_an_answer(load):
     twice = pd.concat([X.assign(sick=0), X.assign(sick=1)])  # so no column can tell anything
     selection = select_data(load(csv(twice)), Sifting())
