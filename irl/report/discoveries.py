@@ -14,6 +14,7 @@ from irl.report.page.plots import add_legend, new_panel, shorten_all
 
 _MOST_BARS = 25
 _MOST_OTHERS = 5
+_SEPARATING = 5  # log odds for one standard deviation
 _FOUND, _NOT_FOUND = "#0072B2", "#aaaaaa"
 
 LIMITS = [
@@ -72,6 +73,17 @@ def findings(selection: SelectionSummary) -> list[str]:
             "that none matters.",
             f"A permutation test {any_signal}.",
         ]
+    if not selection.findings and selection.global_pvalue <= selection.fdr:
+        sentences.append(
+            "So some features seem to matter, but the data cannot say which. `irl fit` may still "
+            "predict well."
+        )
+    sizes = [abs(found.effect * found.spread) for found in selection.findings]
+    if selection.target.traits.is_binary and any(size > _SEPARATING for size in sizes):
+        sentences.append(
+            "Effects this large arise where the features almost separate the classes. Read their "
+            "signs, and not their sizes."
+        )
     if selection.kept:
         sentences.append(f"Adjusted for, and not tested: {words.listing(selection.kept)}.")
     if selection.has_weights:

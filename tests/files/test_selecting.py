@@ -1,6 +1,7 @@
 """The selector's answer comes back in the file's own names."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,8 @@ def test_finding_nothing_is_an_answer(load):
     assert selection.csv().count("\n") == 1
     page = discoveries.build(selection)
     assert page.headline.startswith("Nothing was discovered") and page.figure
+    assert "seem to matter" not in " ".join(page.findings)
+    assert "seem to matter" in discoveries.findings(replace(selection, global_pvalue=0.01))[-1]
 
 
 @pytest.mark.parametrize(
