@@ -14,6 +14,8 @@ from irl.problem.labels import Indices
 from irl.problem.matrix import blocks
 from irl.problem.survival import EVENT, START, STOP, STRATUM
 
+_WIDEST = 300.0  # of h from its middle; exp holds twice this, which leaves room for the weights
+
 
 @dataclass(frozen=True)
 class Cox(Family):
@@ -130,11 +132,11 @@ class RiskSets:
         self._gone = (is_efron * rank / ties[self._time_of])[:, None]  # k/m
 
     def loss(self, h: Floats) -> Floats:
-        """The negative log partial likelihood; inf where h spans more than exp can hold."""
+        """The negative log partial likelihood."""
         with np.errstate(all="ignore"):
             h = h - self._middle(h)
-            loss = self._mean_weight @ np.log(self._sums(self._risks(h)))
-            loss -= self.weight[self.events] @ h[self.events]
+            logs = self._log_sums(h) if self._is_wide(h) else np.log(self._sums(self._risks(h)))
+            loss = self._mean_weight @ logs - self.weight[self.events] @ h[self.events]
         return np.where(np.isfinite(loss), loss, np.inf)
 
     def saturated_loss(self) -> float:
@@ -143,7 +145,11 @@ class RiskSets:
 
     def expected_events(self, h: Floats) -> Floats:
         """a v: each row's risk, times the hazard summed over its time at risk."""
-        risks = self._risks(h - self._middle(h))
+        h = h - self._middle(h)
+        if self._is_wide(h):
+            with np.errstate(all="ignore"):
+                return self._expected_by_logs(h)
+        risks = self._risks(h)
         hazards = self._mean_weight[:, None] / self._sums(risks)
         exposure = self._spans.for_each_row(self._by_time(hazards))
         exposure[self.events] -= self._by_time(hazards * self._gone)[self._time_of]
@@ -177,8 +183,27 @@ class RiskSets:
         at_risk, tied = self._spans.for_each_time(risks), self._by_time(risks[self.events])
         return np.asarray(at_risk[self._time_of] - self._gone * tied[self._time_of])
 
-    def _by_time(self, by_event: Floats) -> Floats:
-        return np.add.reduceat(by_event, self._firsts) if len(by_event) else by_event
+    def _by_time(self, by_event: Floats, add: np.ufunc = np.add) -> Floats:
+        return add.reduceat(by_event, self._firsts) if len(by_event) else by_event
+
+    # Where the features put the events in almost perfect order, h can span more than exp holds.
+    # Then the same sums are taken as logarithms, which is slower.
+    def _is_wide(self, h: Floats) -> bool:
+        return bool(h[self.is_at_risk].max(initial=0) > _WIDEST)
+
+    def _log_sums(self, h: Floats) -> Floats:
+        logs = h + np.log(self.weight[:, None])
+        at_risk = self._spans.for_each_time(logs, np.logaddexp)[self._time_of]
+        tied = self._by_time(logs[self.events], np.logaddexp)[self._time_of]
+        return np.asarray(at_risk + np.log1p(-self._gone * np.exp(tied - at_risk)))
+
+    def _expected_by_logs(self, h: Floats) -> Floats:
+        logs = h + np.log(self.weight[:, None])
+        hazards = np.log(self._mean_weight[:, None]) - self._log_sums(h)
+        whole, spared = (self._by_time(hazards + np.log(s), np.logaddexp) for s in (1, self._gone))
+        expected = np.exp(logs + self._spans.for_each_row(whole, np.logaddexp))
+        expected[self.events] -= np.exp(logs[self.events] + spared[self._time_of])
+        return np.asarray(expected)
 
 
 class _Spans:
@@ -197,22 +222,23 @@ class _Spans:
         self._heads = list(self._pieces(rows, sizes, last))
         self._tails = list(self._pieces(rows[has_tail], sizes[has_tail], first[has_tail]))
 
-    def for_each_time(self, by_row: Floats) -> Floats:
+    def for_each_time(self, by_row: Floats, add: np.ufunc = np.add) -> Floats:
         """The sum over the rows whose span holds it."""
-        sums = np.zeros((self._n_times, by_row.shape[1]))
+        sums = np.full((self._n_times, by_row.shape[1]), float(add.identity))
         for pieces, backwards in ((self._heads, True), (self._tails, False)):
             for size, rows, times in pieces:
-                table, starts = np.zeros_like(sums), np.flatnonzero(np.diff(times, prepend=-1))
-                table[times[starts]] = np.add.reduceat(by_row[rows], starts)
-                sums += self._running(table, size, backwards)
+                table = np.full_like(sums, add.identity)
+                starts = np.flatnonzero(np.diff(times, prepend=-1))
+                table[times[starts]] = add.reduceat(by_row[rows], starts)
+                add(sums, self._running(table, size, backwards, add), out=sums)
         return sums
 
-    def for_each_row(self, by_time: Floats) -> Floats:
+    def for_each_row(self, by_time: Floats, add: np.ufunc = np.add) -> Floats:
         """The sum over the times in its span."""
-        sums = np.zeros((self._n_rows, by_time.shape[1]))
+        sums = np.full((self._n_rows, by_time.shape[1]), float(add.identity))
         for pieces, backwards in ((self._heads, False), (self._tails, True)):
             for size, rows, times in pieces:
-                sums[rows] += self._running(by_time, size, backwards)[times]
+                sums[rows] = add(sums[rows], self._running(by_time, size, backwards, add)[times])
         return sums
 
     @staticmethod
@@ -225,9 +251,9 @@ class _Spans:
             yield size, rows[chosen], times[chosen]
 
     @staticmethod
-    def _running(table: Floats, size: int, backwards: bool) -> Floats:
+    def _running(table: Floats, size: int, backwards: bool, add: np.ufunc) -> Floats:
         count, width = table.shape
-        padded = np.concatenate([table, np.zeros((-count % size, width))])
+        padded = np.concatenate([table, np.full((-count % size, width), add.identity)])
         order = slice(None, None, -1 if backwards else 1)
-        sums = padded.reshape(-1, size, width)[:, order].cumsum(axis=1)[:, order]
+        sums = add.accumulate(padded.reshape(-1, size, width)[:, order], axis=1)[:, order]
         return sums.reshape(-1, width)[:count]

@@ -91,7 +91,7 @@ class _Refitter:
             size = np.count_nonzero(model[:, 1:])
             # As in glmnet, a model that could all but interpolate is not refitted.
             if 0 < size <= min(MOST_COEFFICIENTS, len(self.y) - 3):
-                with np.errstate(over="ignore", invalid="ignore"):
+                with np.errstate(all="ignore"):
                     previous = model[:] = self._refit(model, previous)
         models[..., 0] -= models[..., 1:] @ self.centres
         models[..., 0] *= self.family.has_intercept
@@ -126,6 +126,8 @@ class _Refitter:
             residuals = self.family.weighted_terms(self.y, link, self.weights)[0]
             gradient = ((design.T @ residuals) * own_class).sum(axis=1) + ridge @ (coefs - anchor)
             hessian = self._hessian(design, classes, link) + ridge
+            if not np.isfinite(hessian).all():  # relative hazards beyond what a float holds
+                break
             np.fill_diagonal(hessian, hessian.diagonal() * (1 + _JITTER) + 1e-300)
             step = _newton_step(hessian, gradient, self.bounds[:, places] - coefs)
             for halvings in range(30):

@@ -46,6 +46,15 @@ def test_loss_and_gradient_are_the_definitions(seed, ties, spread):
 
 
 @pytest.mark.parametrize("ties", ["efron", "breslow"])
+def test_predictors_may_span_more_than_exp_can_hold(ties):
+    (y, h, weight), family = drawn(3), Cox(ties)
+    apart = h + 1000 * y[:, 3]  # a stratum's own constant changes nothing
+    assert family.mean_loss(y, apart, weight) == pytest.approx(family.mean_loss(y, h, weight))
+    found, expected = (family.weighted_terms(y, link, weight) for link in (apart, h))
+    np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
 def test_information_is_the_gradients_slope_and_a_perfect_order_has_no_deviance(ties):
     (y, h, weight), family = drawn(3), Cox(ties)
     X = np.random.default_rng(0).normal(size=(len(y), 3))
