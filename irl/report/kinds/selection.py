@@ -101,8 +101,7 @@ def _headline(draws: Draws, subject: _Subject, cast: Cast) -> str:
 
 
 def _opening(rows: pd.DataFrame, subject: _Subject) -> Figure | None:
-    """Only the methods that met every draw of a case, so that its markers can be compared."""
-    cases = {case: _on_all_draws(part) for case, part in split(rows, "case")}
+    cases = {case: _comparable(part) for case, part in split(rows, "case")}
 
     def lines(metric: str) -> dict[str, dict[str, Interval]]:
         return {
@@ -121,14 +120,16 @@ def _opening(rows: pd.DataFrame, subject: _Subject) -> Figure | None:
     ]
     caption = (
         "Truths planted on the matrices that were kept out, and then the simulations. The line is "
-        "the rate that was asked for. Rivals that met only some of the draws are compared below."
+        "the rate that was asked for. Rivals that met only a few of the draws are compared below."
     )
     return Figure(caption, panels)
 
 
-def _on_all_draws(rows: pd.DataFrame) -> pd.DataFrame:
-    draws = rows.groupby("method")["method"].transform("size")
-    return rows[draws == draws.max()]
+def _comparable(rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the methods that met only some of the settings, or under a fifth of the draws."""
+    by_method = rows.groupby("method")["setting"]
+    settings, draws = by_method.transform("nunique"), by_method.transform("size")
+    return rows[(settings == settings.max()) & (5 * draws >= draws.max())]
 
 
 def _figures(rows: pd.DataFrame, method: str, subject: _Subject) -> Row:
@@ -246,7 +247,7 @@ def _by_case(rows: pd.DataFrame, subject: _Subject) -> list[Row]:
     return [
         {"case": case, "method": method, **_figures(part, method, subject)}
         for case, part in split(rows, "case")
-        for method in names(_on_all_draws(part), "method")
+        for method in names(_comparable(part), "method")
     ]
 
 
