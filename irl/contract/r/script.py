@@ -39,6 +39,7 @@ class Script:
         self.declared: dict[str, Any] = code.literal_declarations(own)
         self.versions: dict[str, str] = {}  # of R, of the packages named, and of all they need
         self.absent: str | None = None
+        self._packages: list[str] = []
         self._uninstalled: list[str] = []
         try:
             self.session()
@@ -75,8 +76,8 @@ class Script:
         if not isinstance(required, list | None):
             raise RError('REQUIRES must name packages, as in c("glmnet").')
         self.declared = declared
-        names = [*self._named, *map(distribution_of, required or ())]
-        found = {k: v[0] for k, v in session.ask("versions", packages=names).items()}
+        self._packages = [*self._named, *map(distribution_of, required or ())]
+        found = {k: v[0] for k, v in session.ask("versions", packages=self._packages).items()}
         self._uninstalled = [name for name in self._named if name not in found]
         self.versions = {
             name if name == "R" else f"R {name}": version
@@ -91,6 +92,10 @@ class Script:
         ]
         if absent:
             raise NotInstalled(advice_to_install(absent))
+
+    def import_packages(self, is_sparse: bool) -> None:
+        """Ahead of any time limit, as a Python method's libraries are."""
+        self.session().ask("import", packages=self._packages + ["Matrix"] * is_sparse)
 
     def _ask(self, session: RSession, step: str, **request: Any) -> Any:
         try:

@@ -131,6 +131,7 @@ local(envir = new.env(parent = baseenv()), {
       c(values, list(has_run = !is.null(own("run"))))
     },
     versions = function(request) c(list(R = format(getRversion())), versions_of(request$packages)),
+    import = function(request) for (name in request$packages) requireNamespace(name, quietly = TRUE),
     prepare = function(request) {
       problem <- as_sample(request$problem)
       if (!is.null(problem$validation)) problem$validation <- as_sample(problem$validation)

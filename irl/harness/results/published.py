@@ -79,9 +79,10 @@ def read_only(folder: Path) -> Store:
 
 def plan_on_same_draws(folder: Path, methods: Names | None = None, **choices: Any) -> Plan:
     """Other methods, on every setting and replication of the run that this folder holds."""
+    run = current_run(read_only(folder))
     if methods is None:
         raise StudyError(f"{folder} holds a finished run. Say with --methods what to add to it.")
-    run, names = current_run(read_only(folder)), listed(methods)
+    names = listed(methods)
     blocks = [
         _for_methods(block, names) | {"dataset": _findable(block["dataset"])}
         for block in run["study"]["settings"]

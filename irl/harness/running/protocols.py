@@ -38,7 +38,8 @@ def _is_certified(row: Row) -> bool:
 
 def _search(trial: Trial, method: Part, default: Row) -> list[Row]:
     """A row for each tolerance tried, then one of mode "equal" for the outcome."""
-    if method.description.defaults_only:
+    # Discoveries alone have no certificate that a tolerance could improve.
+    if method.description.defaults_only or (default["status"], default.get("points")) == ("ok", 0):
         return []
     if default["status"] == "timeout":
         detail = "ran out of time at its default tolerance"

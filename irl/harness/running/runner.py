@@ -77,7 +77,7 @@ class _Execution:
             for method in setting.methods
         }
         self.software = software_of(plan)
-        self._out_of_time: set[tuple[str, str]] = set()
+        self._out_of_time: dict[tuple[str, str], Row] = {}  # the cells of the rows to be skipped
         self._compiling: set[str] = set()
         self._stale: Counter[str] = Counter()
         self._waiting = deque(self._missing_tasks(contended))
@@ -91,9 +91,14 @@ class _Execution:
         )
         if record is None or worth_retrying(record) or _imports_changed(record, setting, method):
             return None
-        if ran_out_of_time(record):
-            self._out_of_time.add((setting.label, method.name))
+        self._note_timeout(setting.label, record)
         return record
+
+    def _note_timeout(self, label: str, record: Record) -> None:
+        if ran_out_of_time(record):
+            cells = {"status": "skipped", "detail": "ran out of time on another replication"}
+            unbounded = {"time_limit": None} if "time_limit" in record["rows"][0] else {}
+            self._out_of_time[label, record["method"]] = {**cells, **unbounded}
 
     def _missing_tasks(self, contended: bool) -> Iterator[Task]:
         # One replication of every setting comes first: an early stop leaves a balanced sample, and
@@ -165,15 +170,12 @@ class _Execution:
         for part, status in ((setting.dataset, "no_data"), (method, "not_installed")):
             if part.description.missing:
                 return {"status": status, "detail": part.description.missing}
-        if (setting.label, method.name) in self._out_of_time:
-            return {"status": "skipped", "detail": "ran out of time on another replication"}
-        return None
+        return self._out_of_time.get((setting.label, method.name))
 
     def keep(self, record: Record, environment: dict[str, str]) -> None:
         self._store.add(record, environment)
         self._kept.append(record["method"])
-        if ran_out_of_time(record):
-            self._out_of_time.add((record["setting"], record["method"]))
+        self._note_timeout(record["setting"], record)
 
     def announce_compilation(self, method: str) -> None:
         if method not in self._compiling:

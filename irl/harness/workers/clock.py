@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import Any
 
 # For untimed work: imports, compilation, drawing data and scoring.
-PATIENCE = (1800.0, "untimed work did not finish")
+PATIENCE = (1800.0, "untimed work did not finish", False)
 
 
 def _listen_to_numba(kind: str, start: Callable[[], None], end: Callable[[], None]) -> None:
@@ -31,7 +31,8 @@ class Clock:
         self._depth = 0
         self._paused_at = 0.0
         self._announced = False
-        self._stage: tuple[float, str] | None = None  # when it must end, and what to say if not
+        # When it must end, what to say if it does not, and whether it is the timed fit.
+        self._stage: tuple[float, str, bool] | None = None
         self.paused_seconds = 0.0
         self._listening = False
 
@@ -39,12 +40,16 @@ class Clock:
         return perf_counter() - self.paused_seconds
 
     @contextmanager
-    def limit(self, seconds: float, activity: str) -> Iterator[None]:
+    def limit(self, seconds: float, activity: str, *, is_timed: bool = False) -> Iterator[None]:
         if "numba" in sys.modules and not self._listening:
             self._listening = True
             _listen_to_numba("numba:compiler_lock", self._pause, self._resume)
             _listen_to_numba("numba:compile", self._announce, lambda: None)
-        self._stage = (self.now() + seconds, f"{activity} did not finish in {seconds:g} s")
+        self._stage = (
+            self.now() + seconds,
+            f"{activity} did not finish in {seconds:g} s",
+            is_timed,
+        )
         self._announced = False
         self._send_deadline()
         try:
@@ -57,7 +62,7 @@ class Clock:
         if self._stage is None or self._depth:
             self.send("deadline", PATIENCE)
         else:
-            self.send("deadline", (self._stage[0] - self.now(), self._stage[1]))
+            self.send("deadline", (self._stage[0] - self.now(), *self._stage[1:]))
 
     def _pause(self) -> None:
         self._depth += 1

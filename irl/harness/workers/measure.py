@@ -104,6 +104,8 @@ def _warm_up(method: Method, problem: Problem, time_limit: float) -> None:
     kind = (problem.family, is_sparse(problem.train.X), _r_process(method))
     if kind not in _warm:
         _warm.add(kind)
+        if isinstance(method, RMethod):
+            method.script.import_packages(is_sparse(problem.train.X))
         activity = "a warm-up on 60 rows"
         start_section(activity)
         with (
@@ -127,7 +129,7 @@ def _timed(
     _limit_threads(problem.n_threads, len(sys.modules))
     memory = PeakMemory(r_process) if request.memory else None
     before = (CLOCK.paused_seconds, len(sys.modules))
-    with CLOCK.limit(request.time_limit, "the fit"):
+    with CLOCK.limit(request.time_limit, "the fit", is_timed=True):
         start = CLOCK.now()
         raw = method.run(state)
         seconds = CLOCK.now() - start

@@ -29,12 +29,12 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 class Reply(NamedTuple):
     value: Any
-    failure: dict[str, str]  # the cells `status` and `detail`, if there is no value
+    failure: dict[str, Any]  # the cells `status` and `detail`, if there is no value
     output: str
 
 
 class _Lost(Exception):
-    """With a status and its detail."""
+    """With a status, its detail, and perhaps further cells."""
 
 
 class Worker:
@@ -98,10 +98,10 @@ class Worker:
         if not failure:
             return Reply(value, {}, output)
         detail = without_paths(failure[1], self._source)
-        return Reply(None, {"status": failure[0], "detail": detail}, output)
+        return Reply(None, dict(*failure[2:], status=failure[0], detail=detail), output)
 
     def _answer(self, on_compile: Callable[[], None], objection: Callable[[], str | None]) -> Any:
-        seconds, excuse = PATIENCE
+        seconds, excuse, is_timed = PATIENCE
         deadline, was_dead = time.monotonic() + seconds, False
         while True:
             left = deadline - time.monotonic()
@@ -112,7 +112,9 @@ class Worker:
             except Empty:
                 if left <= _SECONDS_BETWEEN_LOOKS:
                     self._ask_where_it_is()
-                    raise _Lost("timeout", excuse) from None
+                    # Only the timed fit's own overrun says that it takes longer than the limit.
+                    cells = {} if is_timed else {"time_limit": None}
+                    raise _Lost("timeout", excuse, cells) from None
                 if reason := objection():
                     raise _Lost("crashed", reason) from None
                 # A child of its own may keep the pipe open. Its last messages get one more look.
@@ -123,7 +125,8 @@ class Worker:
             if kind == "ended":
                 raise _Lost("crashed", f"the worker process ended ({self._cause_of_death()})")
             if kind == "deadline":
-                deadline, excuse = time.monotonic() + content[0], content[1]
+                seconds, excuse, is_timed = content
+                deadline = time.monotonic() + seconds
             elif kind == "imported":
                 self.imported = content
             elif kind == "compiling":
@@ -150,6 +153,9 @@ class Worker:
             with suppress(OSError):
                 if sys.platform != "win32":
                     os.killpg(self.pid, signal.SIGKILL)  # and what the plug-in started
+                elif self._process.poll() is None:
+                    tree = ["taskkill", "/F", "/T", "/PID", str(self.pid)]
+                    subprocess.run(tree, capture_output=True, check=False)
             self._process.kill()
             self._process.wait()
             with suppress(OSError):

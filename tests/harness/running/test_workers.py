@@ -139,6 +139,7 @@ def test_the_speed_protocol(desk, run):
         desk.method("b", log, "NAME = 'b'\nTOLERANCES = (1e3, 1e2)"),
         desk.method("c", log + "\nif problem.tol: time.sleep(1000)", "NAME = 'c'"),
         desk.method("d", log + "\ntime.sleep(1000)", "NAME = 'd'"),
+        desk.method("e", "return Fit(discoveries=[0])"),
     ]
     study = desk.study(*methods, protocol="speed", replications=3, time_limit=1, n_lambdas=4)
     results, said = run(study, jobs=2)
@@ -153,3 +154,11 @@ def test_the_speed_protocol(desk, run):
     assert list(timed["replication"]) == [0, 1, 2]
     assert (timed["kkt"] <= 1e-3).all()
     assert not rows["contended"].any()
+
+
+def test_only_an_overrun_of_the_fit_itself_bounds_its_time(desk, run):
+    hurry = "from irl.harness.workers import measure\nmeasure._UNTIMED_GRACE_SECONDS = 0\n"
+    stalls = desk.method("stalls", "pass", hurry + "def prepare(problem): time.sleep(1000)")
+    rows = run(desk.study(stalls, desk.method("slow", "time.sleep(1000)"), time_limit=0.2))[0].rows
+    assert list(rows["status"]) == ["timeout", "skipped"] * 2
+    assert list(rows["time_limit"].fillna(0)) == [0, 0, 0.2, 0.2]
