@@ -27,6 +27,8 @@ WORKLOADS = {
     "thin sparse": ("sparse", {"n": 500, "p": 40, "density": 0.1, "n_true": 10, "size": 1.0}, 1e-2),
     "cox": ("survival", {"n": 2000, "p": 50, "n_times": 200}, 1e-2),
     "wide cox": ("survival", {"n": 100, "p": 1000, "strength": 2}, 0.1),
+    "cox, 10,000 rows": ("survival", {"n": 10_000, "p": 50}, 1e-2),
+    "cox, 100,000 rows": ("survival", {"n": 100_000, "p": 50}, 1e-2),
     "groups": ("categories", {"n": 2000, "n_groups": 16}, 1e-2),
     "wide groups": ("categories", {"n": 150, "n_groups": 200, "most_levels": 4}, 0.1),
     "very sparse": ("sparse", {"n": 1500, "p": 3000, "density": 0.005, "n_true": 200}, 1e-2),

@@ -55,8 +55,6 @@ def test_adapter_certifies_the_whole_grid_or_refuses(name, case):
     method, problem = installed(name), example(*EVERY_CASE[case])
     if (name, case) == ("r_glmnet", "gamma"):
         pytest.skip("R's IRLS loop does not converge here: its certificate stays at 0.002")
-    if name in ("irl", "static") and case in BEYOND:
-        pytest.skip("the solver does not fit these yet")
     if case in REFUSED.get(name, ()):
         with pytest.raises(Unavailable, match="does not support"):
             method.fit(problem)
@@ -115,6 +113,15 @@ def test_static_matches_glmnet_called_as_its_users_would(family, option, layout)
         fit = load_method(name).fit(replace(problem, tol=tol))
         np.testing.assert_allclose(fit.coefs, theirs.coefs_, atol=1e-4, rtol=0)
         np.testing.assert_allclose(fit.intercepts, theirs.intercepts_, atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("case", ["logistic", "sparse poisson with all", "multinomial"])
+def test_glmnet_has_the_same_losses_in_r_and_in_python(case):
+    problem = example(*EVERY_CASE[case])
+    data = Draw(problem.family, problem.train, problem.validation, test=problem.validation)
+    in_r, in_python = (score(data, installed(name).fit(problem)) for name in ("r_glmnet", "glmnet"))
+    for figure in ("lambda", "test_loss", "n_selected"):
+        assert in_r[figure] == pytest.approx(in_python[figure], rel=1e-6)
 
 
 def test_glmnet_past_its_pass_limit_gives_a_short_path():

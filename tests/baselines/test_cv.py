@@ -8,6 +8,7 @@ from method_cases import (
     CASES,
     COX_CASES,
     EVERYTHING,
+    GROUP_CASES,
     NEW_FAMILIES,
     example,
     installed,
@@ -28,7 +29,7 @@ def test_glmnet_chooses_as_our_estimator_does_on_the_plain_lasso(family, name):
     np.testing.assert_allclose(theirs.coefs[theirs.chosen], ours.coefs[ours.chosen], atol=0.02)
 
 
-@pytest.mark.parametrize("family", ["logistic", "poisson", "gaussian", *NEW_FAMILIES])
+@pytest.mark.parametrize("family", ["logistic", "poisson", "gaussian", *NEW_FAMILIES, "cox"])
 @pytest.mark.parametrize("rows", ["plain", "some of weight 0", "repeated measurements"])
 def test_glmnet_s_folds_are_those_of_our_estimators(family, rows):
     problem, n = example(family, {"wide"}), 40
@@ -66,6 +67,12 @@ def test_our_methods_are_the_estimator_at_its_defaults():
     assert default.lambdas[default.chosen] == pytest.approx(model.lambda_)
     assert len(whole.lambdas) == 100
     assert worst_certificate(problem, default) <= 1e-3
+
+
+@pytest.mark.parametrize("case", ["cox with all", "breslow", "groups with all"])
+def test_our_estimators_get_the_ties_the_strata_and_the_groups(case):
+    problem = example(*(COX_CASES | GROUP_CASES)[case])
+    assert worst_certificate(problem, load_method("irl_cv").fit(problem)) <= 1e-3
 
 
 @pytest.mark.parametrize("name", ["irl_cv", "static_cv", "glmnet_cv", "r_cv_glmnet"])
