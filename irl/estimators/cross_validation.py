@@ -1,4 +1,8 @@
-"""One computation, in which the folds and the fit on all rows go down the grid together."""
+"""Cross-validation of a path: one fold after another, so that only one holds a working set.
+
+A held-out curve can rise and then fall much further, so its shape so far is no reason to stop.
+Only a survey of all the rest of the grid, on every fold, may rule that rest out.
+"""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,16 +19,20 @@ from irl.problem.families import Floats
 from irl.problem.matrix import is_sparse
 from irl.solver.api import start_path
 from irl.solver.compiled.threads import Team
+from irl.solver.path import WIDEST_GAP
 from irl.solver.result import LassoPath
 from irl.solver.walk import Walk
 from irl.stages import second_stage
 from irl.stages.candidate import Candidate
 
-TURNED = "the cross-validation curve has turned"
-# In step, every fold holds its memory at once. More folds than this are fitted one at a time.
-MOST_FOLDS_IN_STEP = 25
+TURNED = "the cross-validation curve has turned, and a survey found nothing better further down"
+_MOST_FOLDS_KEPT = 25  # beyond, a fold's models are fitted again when they are needed again
 _LEAST_ENTRIES_FOR_THREADS = 50_000
 _MOST_ENTRIES_COPIED = 20_000_000
+# Rows, and entries of X, from which a survey costs much less than the fits that it may spare.
+_LEAST_SURVEYED = 2_000, 100_000
+_SURVEY_TOL = 0.05  # about as if λ were that far off, which is small beside the survey's spacing
+_LEAST_SAVING = 0.25  # of the grid; if the first fold promises less, the survey is given up
 
 
 class Stage(NamedTuple):
@@ -43,28 +51,29 @@ class Fold:
         self, whole: Walk, rows: Observations, split: Split, scorer: Scorer, is_kept: bool
     ) -> None:
         self.train, self.test = split
-        self._whole, self._is_kept, self._rows = whole, is_kept, rows
-        self._start = whole.on_rows(self.train)
+        self._whole, self._is_kept, self._offset = whole, is_kept, rows.offset
         self._walk: Walk | None = None
-        self._given: tuple[Any, Floats | None, Any] | None = None
         self.held_out = scorer.held_out(rows, self.test, self.train)
         self.misses = 0
 
+    def fit(self, lambdas: Floats, tol: float | None = None) -> Walk:
+        walk = self._whole.on_rows(self.train, tol).along(lambdas)
+        walk.advance()
+        return walk
+
     def walk(self, stop: int) -> Walk:
-        walk = self._walk or self._start()
-        walk.advance(stop)
+        """The fit at the first `stop` values of the grid, or more."""
+        walk = self._walk
+        if walk is None or walk.done < stop:
+            walk = self.fit(self._whole.lambdas[:stop])
         self._walk = walk if self._is_kept else None
         return walk
 
     def link(self, model: Walk | Candidate, *points: int) -> Floats:
-        if self._given is None:
-            X, offset, test = self._whole.inputs.X, self._rows.offset, self.held_out.rows
-            # A model uses few of a wide X's columns: predicting every row is cheaper than a copy.
-            if is_sparse(X) or (X.shape[0] > X.shape[1] and X.size <= _MOST_ENTRIES_COPIED):
-                self._given = X[test], None if offset is None else offset[test], slice(None)
-            else:
-                self._given = X, offset, test
-        X, offset, rows = self._given
+        X, offset, rows = self._whole.inputs.X, self._offset, self.held_out.rows
+        # A model uses few of a wide X's columns: predicting every row is cheaper than a copy.
+        if is_sparse(X) or (X.shape[0] > X.shape[1] and X.size <= _MOST_ENTRIES_COPIED):
+            return model.link(X[rows], None if offset is None else offset[rows], *points)
         return model.link(X, offset, *points)[rows]
 
 
@@ -82,25 +91,55 @@ class CrossValidation:
         # Whole folds share out better than the passes of one fit, which get what is left.
         self.options = options | {"n_threads": max(self.threads // (len(splits) + 1), 1)}
         self.whole = start_path(**rows._asdict(), **self.options)
-        self.in_step = len(splits) <= MOST_FOLDS_IN_STEP
-        self.folds = [Fold(self.whole, rows, split, self.scorer, self.in_step) for split in splits]
+        is_kept = len(splits) <= _MOST_FOLDS_KEPT
+        self.folds = [Fold(self.whole, rows, split, self.scorer, is_kept) for split in splits]
         totals = np.array([rows.sample_weight[test].sum() for _, test in splits])
         self.shares = totals / totals.sum()
 
     def first_stage(self, may_stop: bool) -> Stage:
-        """Fit the whole grid on every fold."""
-        end = len(self.whole.lambdas)
+        """Fit the grid; or with `may_stop`, as much of it as a survey cannot rule out."""
+        whole, end = self.whole, len(self.whole.lambdas)
+        with self._mapper() as run:
+            stop, hope = self._survey(run) if may_stop and self._survey_pays() else (end, np.inf)
+            curve = self._curve(run, stop)
+            if stop < end and not curve.beats(hope):  # the survey flattered the part that was kept
+                curve = self._curve(run, stop := end)
+            whole.advance(stop)
+        path = whole.path(stop, TURNED if stop < end else None)
+        return Stage(path, curve, sum(fold.misses for fold in self.folds))
+
+    def _curve(self, run: Callable[..., Iterator[Any]], stop: int) -> Curve:
+        def score(fold: Fold) -> Floats:
+            walk = fold.walk(stop)
+            fold.misses = walk.misses()
+            return self.scorer(fold.held_out, fold.link(walk))
+
+        return Curve(np.array(list(run(score, self.folds))), self.shares, self.scorer.sign)
+
+    def _survey_pays(self) -> bool:
+        """Scores of ranks or counts move in steps, so a survey's points cannot speak for others."""
+        size = len(self.whole.inputs.kept), self.whole.problem.entries
+        is_large = all(np.greater_equal(size, _LEAST_SURVEYED))
+        return is_large and self.scorer.name == "deviance" and len(self.folds) > 1
+
+    def _survey(self, run: Callable[..., Iterator[Any]]) -> tuple[int, float]:
+        """Fit every fold roughly, on a coarse grid that goes to the end. Return how many values of
+        λ are not ruled out, and the least loss that could lie among the others."""
+        lambdas, tol = self.whole.lambdas, max(_SURVEY_TOL, self.whole.settings.tol)
+        end, widest = len(lambdas), -np.diff(np.log(lambdas)).min(initial=-1e-9)
+        points = np.unique(np.arange(end - 1, -1, -max(int(WIDEST_GAP / widest), 1)))
 
         def score(fold: Fold) -> Floats:
-            walk = fold.walk(end)
-            fold.misses = walk.misses()
-            return self.scorer(fold.held_out, fold.link(walk, 0, end))
+            walk = fold.fit(lambdas[points], tol)
+            is_sound = not walk.misses()
+            return self.scorer(fold.held_out, fold.link(walk)) if is_sound else np.nan * points
 
-        with self._mapper() as run:
-            scores = np.array(list(run(score, self.folds)))
-        self.whole.advance()
-        curve = Curve(scores, self.shares, self.scorer.sign)
-        return Stage(self.whole.path(), curve, sum(fold.misses for fold in self.folds))
+        first = score(self.folds[0])
+        if not np.isfinite(first[0]) or points[first.argmin()] > (1 - _LEAST_SAVING) * end:
+            return end, np.inf
+        survey = Curve(np.array([first, *run(score, self.folds[1:])]), self.shares)
+        count, hope = survey.hopeful_part()
+        return (end, np.inf) if count >= len(points) else (int(points[count]) + 1, hope)
 
     def second_stage(self, name: str, first: Stage) -> Stage:
         """Repeat the second stage on each fold's own first stage, and keep the best setting."""

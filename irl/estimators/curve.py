@@ -1,12 +1,14 @@
 """A cross-validation curve: what it picks, and when it cannot choose."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from irl.problem.families import Floats
 
 _NEGLIGIBLE = 0.1  # standard errors
+_CLEARLY = 0.25  # standard errors
 _FLAT = 1e-10
 
 
@@ -44,6 +46,22 @@ class Curve:
         best, loss = self.best, self.loss
         within = loss <= loss[best] + np.nan_to_num(self.standard_error[best])
         return {"min": best, "1se": int(np.argmax(within))}
+
+    def beats(self, loss: Any) -> Any:
+        """Whether the best is below this loss, by enough that rough fits cannot explain it."""
+        return self.loss[self.best] + _CLEARLY * self.standard_error[self.best] < loss
+
+    def hopeful_part(self) -> tuple[int, float]:
+        """How many leading points may be near a best λ, and the least loss possible after them.
+
+        Between its points, and through their roughness, the curve is taken to dip by no more than
+        it changes from one to the next.
+        """
+        with np.errstate(invalid="ignore"):
+            change = np.abs(np.diff(self.loss, prepend=self.loss[0], append=self.loss[-1]))
+            floor = self.loss - np.maximum(change[:-1], change[1:])
+        count = int(np.flatnonzero(~self.beats(floor))[-1]) + 1
+        return count, float(floor[count:].min(initial=np.inf))
 
     def is_flat(self) -> bool:
         mean = self.mean

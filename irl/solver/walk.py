@@ -1,7 +1,6 @@
 """A path that is fitted on demand, so that cross-validation can stop it, and its result."""
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,10 +53,10 @@ class Walk:
         self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
         return self
 
-    def on_rows(self, rows: Any) -> Callable[[], "Walk"]:
-        """What starts the same problem on these rows alone, along the whole of the same grid."""
-        shared = self.solver.working_set.panels  # taken now, as this walk may let go of them
-        return lambda: Walk(self.inputs.on_rows(rows), self.settings, shared).along(self.lambdas)
+    def on_rows(self, rows: Any, tol: float | None = None) -> "Walk":
+        """Start the same problem on these rows alone, perhaps to another `tol`."""
+        settings = self.settings if tol is None else self.settings._replace(tol=tol)
+        return Walk(self.inputs.on_rows(rows), settings, self.solver.working_set.panels)
 
     @property
     def finished(self) -> bool:
@@ -74,20 +73,19 @@ class Walk:
                 self.done += len(self._batches[-1].coefs)
         if self.finished:
             self.solver.working_set.close()
+            self.problem.matrix = self.problem.matrix._replace(X=None)  # a fold's may be a copy
 
     def link(
         self, X: Any, offset: Floats | None = None, start: int = 0, stop: int | None = None
     ) -> Floats:
         """h at these fitted points, as `LassoPath.predict` shapes it, for an X that is checked."""
-        p, parts = self.problem.p, []
-        for intercepts, features, coefs in self._models(start, stop):
-            if self.problem.predictors == 1:
-                parts.append(times_columns(X, features, coefs.T) + intercepts.T)
-                continue
+        p, (intercepts, features, coefs) = self.problem.p, self._models(start, stop)
+        if self.problem.predictors == 1:
+            h = times_columns(X, features, coefs.T)
+        else:
             classes = [features // p == k for k in range(self.problem.predictors)]
-            by_class = [times_columns(X, features[own] % p, coefs[:, own].T) for own in classes]
-            parts.append(np.stack(by_class, axis=1) + intercepts.T)
-        h = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+            h = np.stack([times_columns(X, features[own] % p, coefs[:, own].T) for own in classes], 1)
+        h += intercepts.T.reshape(h.shape[1:])
         return h if offset is None else h + offset[..., None]
 
     def misses(self, stop: int | None = None) -> int:
@@ -98,14 +96,10 @@ class Walk:
         """The fitted points before index `stop`."""
         problem, (loss, kkt, steps) = self.problem, (f[:stop] for f in self.solver.figures())
         count, shape = len(loss), self.inputs.rows.offset.shape[1:]
+        intercepts, features, used = self._models(0, count)
         coefs = np.zeros((count, problem.predictors * problem.p))
-        intercepts = np.empty((count, problem.predictors))
-        extent, terms, top = np.abs(problem.mean) + problem.deviation, np.empty(count), 0
-        for models in self._models(0, count):
-            lines = slice(top, top := top + len(models.coefs))
-            coefs[lines, models.features], intercepts[lines] = models.coefs, models.intercepts
-            terms[lines] = np.abs(models.coefs) @ extent[models.features % problem.p]
-        terms += np.abs(intercepts).max(axis=1)
+        coefs[:, features], extent = used, np.abs(problem.mean) + problem.deviation
+        terms = np.abs(used) @ extent[features % problem.p] + np.abs(intercepts).max(axis=1)
         coefs, intercepts = coefs.reshape(count, *shape, -1), intercepts.reshape(count, *shape)
         self.inputs.centre_free_columns(coefs)
 
@@ -143,10 +137,17 @@ class Walk:
         explainable = null_loss - family.mean_saturated_loss(y, weight)
         return explainable if explainable > 1e-12 * abs(null_loss) else math.inf
 
-    def _models(self, start: int, stop: int | None) -> list[Models]:
-        stop, top, chosen = self.done if stop is None else stop, 0, []
+    def _models(self, start: int, stop: int | None) -> Models:
+        """These points, on the features that any of them uses."""
+        stop, top, parts = self.done if stop is None else min(stop, self.done), 0, []
+        is_used = np.zeros(self.problem.predictors * self.problem.p, bool)
         for intercepts, features, coefs in self._batches:
             lines, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
             if len(coefs[lines]):
-                chosen.append(Models(intercepts[lines], features, coefs[lines]))
-        return chosen
+                parts.append(Models(intercepts[lines], features, coefs[lines]))
+                is_used[features] = True
+        features, top = is_used.nonzero()[0], 0
+        joined = np.zeros((stop - start, len(features)))
+        for _, own, coefs in parts:
+            joined[top : (top := top + len(coefs)), features.searchsorted(own)] = coefs
+        return Models(np.concatenate([part.intercepts for part in parts]), features, joined)

@@ -35,7 +35,7 @@ def test_a_fold_sees_only_its_own_rows(p, layout):
     X, y = example(n=90, p=p, density=0.7)
     train, options = np.r_[:60, :5], {"tol": 1e-8, "scaling": "static", "lambdas": [0.2, 0.1, 0.05]}
     X[60:], y[60:] = 1e6 * X[60:], 1
-    fold = start_path(layout(X), y, **options).on_rows(train)()
+    fold = start_path(layout(X), y, **options).on_rows(train).along(np.array([0.2, 0.1, 0.05]))
     fold.advance()
     np.testing.assert_allclose(
         fold.path().coefs, certified(X[train], y[train], **options).coefs, atol=1e-6
@@ -52,7 +52,7 @@ def test_a_fold_that_reads_the_whole_datas_panels_misses_no_feature(family, scal
     weights, options = rng.uniform(0.2, 3, 90) * (np.arange(90) > 2), {"family": family}
     options |= {"scaling": scaling, "fit_intercept": fit_intercept}
     whole = start_path(X, y, sample_weight=weights, lambda_min_ratio=0.1, **options)
-    fold = whole.on_rows(np.arange(60))()
+    fold = whole.on_rows(np.arange(60)).along(whole.lambdas)
     assert fold.solver.working_set.panels is whole.solver.working_set.panels is not None
     fold.advance()
     path = fold.path()

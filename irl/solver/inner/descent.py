@@ -16,6 +16,7 @@ _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
 _MOST_SWEEPS_IF_FOLLOWED = 4
+_MOST_SWEEPS_IF_MOVING = 200
 _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
@@ -27,13 +28,15 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     positions, tol = np.empty(len(step.scale), dtype=np.int64), step.tol
     size = _list_members(step, positions)
     members, totals = np.empty(size, record_type(Member)), np.zeros(1, record_type(Totals))
-    short = _describe_members(step, columns.to_model(current).centre, positions, members)
+    centres = columns.to_model(current).centre
+    short = _describe_members(step, centres, columns.trusted_step, positions, members)
     sweep, change, is_following = columns.sweeper(current, step.may_follow and 2 * short > size)
-    totals["curvature"] = current.spread[0] ** 2
+    totals["curvature"], totals["per_curvature"] = current.spread[0] ** 2, current.spread[0] ** -2
     descent = Descent(members, positions[:size], totals[0])
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
-    for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS):
+    most = _MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS_IF_MOVING if share else _MOST_SWEEPS
+    for sweeps in range(most):
         largest, restless, visited, read = sweep(descent, tol, share)
         visits, entries = visits + visited, entries + read
         tol, share = max(tol, share * largest), 0.0
@@ -86,7 +89,7 @@ def _list_members(step: Step, positions: Indices) -> int:
 
 
 @kernel
-def _describe_members(step: Step, centres: Floats, positions: Indices, members: Any) -> int:
+def _describe_members(step: Step, centres: Floats, trusted: Floats, positions: Indices, members: Any) -> int:
     """Fill in `members`, and count the short columns."""
     model, penalty, scale, lam = step.model, step.penalty, step.scale, step.lam
     short = 0
@@ -100,6 +103,9 @@ def _describe_members(step: Step, centres: Floats, positions: Indices, members: 
         member.ridge = unit * penalty.ridge[j] * scale[j]
         member.following, member.growth = 0.5 * is_short / diagonal, 1.0
         member.lower, member.upper = penalty.lower[j], penalty.upper[j]
+        if len(trusted):
+            member.lower = max(member.lower, step.coefs[j] - trusted[j])
+            member.upper = min(member.upper, step.coefs[j] + trusted[j])
         short += is_short
     return short
 

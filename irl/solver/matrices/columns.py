@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.point import Point
 from irl.solver.compiled.threads import Team
@@ -44,6 +46,7 @@ class Columns(ABC):
     expected_sweeps: float  # of coordinate descent for one step, until one has been measured
     evaluation_cost: float
     longest_step: Floats | None = None  # of each coefficient, if there is a limit
+    trusted_step: Floats = np.empty(0)  # a limit for coordinate descent alone, unless it is empty
 
     @abstractmethod
     def evaluate(self, point: Point) -> float:

@@ -10,7 +10,8 @@ from irl.solver.compiled.arrays import Indices
 from irl.solver.compiled.jit import helper, inlined
 from irl.solver.compiled.vectormath import clip
 
-_MOST_REVISITS = 30  # a bound for safety: the budget of visits usually ends them
+# A few dependent columns pass their effect along slowly, but visiting them costs next to nothing.
+_MOST_REVISITS = 500
 
 # The largest violation met; how many members are still restless; visits made; and entries read.
 Swept = tuple[float, int, int, float]
@@ -39,6 +40,7 @@ class Totals:
 
     change: float  # of a v X (b − b_model)
     curvature: float
+    per_curvature: float
 
 
 class Descent(NamedTuple):

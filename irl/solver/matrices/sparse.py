@@ -16,6 +16,8 @@ from irl.solver.matrices.coordinates import Descent, Swept
 from irl.solver.matrices.moments import MOST_PIVOTS, Moments, column_moments, store_moments
 
 _FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
+# In h, on a column's own rows. Further, they may lose their curvature, and the next step is wild.
+_TRUSTED_STEP = 2.0
 _Sums = tuple[float, float, float]
 
 
@@ -42,6 +44,9 @@ class SparseColumns(Columns):
         self._terms = np.empty(loss.n, record_type(_Terms))
         self._active = np.empty(width, dtype=np.int64)
         self._sums, self._no_pivots = Moments(*np.zeros((3, width))), np.zeros(width)
+        if not loss.rows.family.is_least_squares:
+            shares = np.append(loss.n, np.diff(self._columns.indptr)) / loss.n
+            self.trusted_step = _TRUSTED_STEP * np.sqrt(shares)
         row_lengths = np.bincount(self._columns.indices).astype(float)
         self._row_pairs = float(row_lengths @ row_lengths / 2)
 

@@ -83,15 +83,17 @@ def _follow(rows: Any, values: Floats, columns: SweptColumns, totals: Totals, me
     """Update a member with its η moving too, to first order, so that IRL needs fewer steps.
 
     A short column's η rests on a few rows and moves fast. Its centre is near 0, so
-    δη² = Σ x² (v′/v) a v δh, which needs no other rows.
+    δη² = Σ x² (v′/v) a v δh, which needs no other rows. δh includes the intercept's move.
     """
-    product = shift = slope = 0.0  # the last two are δη², and its derivative in b
+    product = shift = level = slope = 0.0  # δη², and its derivatives in the intercept and in b
     for e in range(len(rows)):
         x, i = values[e], rows[e]
         change, tilted = columns.rows[i].change, x * x * columns.tilt[i]
         product += x * change
         shift += tilted * change
-        slope += tilted * x * columns.rows[i].curvature
+        level += tilted * columns.rows[i].curvature
+        slope += tilted * columns.rows[i].curvature * x
+    shift -= level * totals.change * totals.per_curvature
     rate = member.following
     member.growth = growth = 1 + clip(rate * shift, -_MOST_GROWTH, _MOST_GROWTH)
     side = member.coef if member.coef != 0 else -(member.gradient + product)
