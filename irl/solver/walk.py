@@ -84,7 +84,9 @@ class Walk:
             h = times_columns(X, features, coefs.T)
         else:
             classes = [features // p == k for k in range(self.problem.predictors)]
-            h = np.stack([times_columns(X, features[own] % p, coefs[:, own].T) for own in classes], 1)
+            h = np.stack(
+                [times_columns(X, features[own] % p, coefs[:, own].T) for own in classes], 1
+            )
         h += intercepts.T.reshape(h.shape[1:])
         return h if offset is None else h + offset[..., None]
 

@@ -13,16 +13,24 @@ from irl.solver.middle.stepper import Stepper
 from irl.solver.screening.panels import Panels
 from irl.solver.standardised import Standardised
 
-# The working set has this many features for each one that is needed now, and this many times √p.
-# A larger one makes every step dearer, and a failed batch rarer.
-_GROWTH, _SPARE = 1.5, 1.5
+_GROWTH = 1.5  # working features for each one that is needed now, beyond the spare ones
 _SAFE = 0.95  # the pressure under which a feature is not expected to enter in the next batch
 _NEEDED = 2.0  # the priority above which it has entered, or is about to
-_LARGEST_SHARE = 0.65  # of the features; beyond it, screening the rest saves nothing
 _FEWEST_SCREENED = 64, 250_000  # features, and entries of X, from which screening repays its set-up
 _ALWAYS_SCREENED = 300  # features
+_FEWEST_SPARSE = 4_000  # features; and they must outnumber the rows, or the rows' work dominates
 _JUMP = 15  # steps; a λ that took more is dear to repeat
 _ABOVE_ALL = 1e250  # a λ at which no feature's pressure is near 1
+
+
+class _Size(NamedTuple):
+    """A larger working set makes every step dearer, and a failed batch rarer."""
+
+    spare: float  # features, over √p
+    largest_share: float  # of the features; beyond it, screening the rest saves nothing
+
+
+_DENSE, _SPARSE = _Size(1.5, 0.65), _Size(16.0, 0.35)  # short columns enter with little warning
 
 
 class _Trail(NamedTuple):
@@ -44,9 +52,7 @@ class WorkingSet:
         self._trail = _Trail(np.zeros((PATH_MEMORY, len(problem.factor))), np.zeros(PATH_MEMORY))
         self._trail.coefs[-1, places] = null.point.coefs
         self._needed: int | None = None  # features, if the working set lacks some of them
-        fewest, smallest = _FEWEST_SCREENED
-        least = fewest if problem.entries >= smallest else _ALWAYS_SCREENED
-        if not (problem.is_dense and len(problem.usable) >= least and problem.inputs.l1_ratio > 0):
+        if not _screening_pays(problem):
             self._restart(problem.usable)
             return
         self.screen, self._priority = problem.screen(shared), np.zeros(len(problem.factor))
@@ -88,9 +94,12 @@ class WorkingSet:
         """Move to the features that the latest check calls for, unless we have them."""
         if self._needed is None:
             return
-        features = self._problem.usable
-        size, self._needed = int(_GROWTH * self._needed + _SPARE * math.sqrt(len(features))), None
-        if size > _LARGEST_SHARE * len(features):
+        features, rule = self._problem.usable, _DENSE if self._problem.is_dense else _SPARSE
+        size, self._needed = (
+            int(_GROWTH * self._needed + rule.spare * math.sqrt(len(features))),
+            None,
+        )
+        if size > rule.largest_share * len(features):
             self.screen = None
         else:
             chosen = np.empty(len(self._priority), dtype=np.int64)
@@ -112,6 +121,15 @@ class WorkingSet:
         coefs, lambdas = self._trail
         first = max(lambdas.tolist().count(0) - 1, 0)
         self.stepper.retrace(lambdas[first:], coefs[first:].take(self.places, 1))
+
+
+def _screening_pays(problem: Standardised) -> bool:
+    count, (fewest, smallest) = len(problem.usable), _FEWEST_SCREENED
+    if problem.inputs.l1_ratio == 0:  # every feature is in
+        return False
+    if not problem.is_dense:
+        return problem.predictors == 1 and count >= max(_FEWEST_SPARSE, len(problem.inputs.kept))
+    return count >= (fewest if problem.entries >= smallest else _ALWAYS_SCREENED)
 
 
 @kernel

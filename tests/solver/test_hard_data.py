@@ -8,9 +8,12 @@ from solver_cases import FAMILIES, SCALINGS, certified, example, respond
 import irl
 from irl.plugins import load_dataset
 from irl.solver import working_set
+from irl.solver.compiled.threads import Team
 from irl.solver.inner import subproblem
 from irl.solver.losses.rows import IndependentRows
+from irl.solver.matrices.columns import WholeMatrix
 from irl.solver.middle import compact
+from irl.solver.screening.bounds import BoundingScreen
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
 BOTH = pytest.mark.parametrize("scaling", SCALINGS)
@@ -164,7 +167,7 @@ def test_both_inner_solvers_give_one_answer(family, scaling, layout, monkeypatch
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize(("n", "p"), [(101, 3001), (3001, 101)])
 def test_screening_misses_no_feature(n, p, order, scaling, monkeypatch):
-    monkeypatch.setattr(working_set, "_SPARE", 0.2)  # so that the working set is often too small
+    monkeypatch.setattr(working_set, "_DENSE", working_set._Size(0.2, 0.65))  # often too small
     X, y = example(n=n, p=p, signal=1.5)
     rng = np.random.default_rng(0)
     X = np.asarray((X + 1e4) * 10.0 ** rng.uniform(-6, 6, p), order=order)
@@ -173,6 +176,56 @@ def test_screening_misses_no_feature(n, p, order, scaling, monkeypatch):
     path = certified(X, y, scaling=scaling, tol=1e-5, lambda_min_ratio=0.02, **options)
     assert path.n_passes < 0.8 * path.n_iter.sum()  # it did screen
     assert not path.coefs[0, :-2].any()
+
+
+@BOTH
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_screening_misses_no_sparse_feature(fit_intercept, scaling, monkeypatch):
+    monkeypatch.setattr(working_set, "_SPARSE", working_set._Size(0.2, 0.65))
+    X, y = short_columns(np.random.default_rng(0), "poisson", 500, 5000, 0.02, 0.3)
+    options = {"scaling": scaling, "fit_intercept": fit_intercept, "lambda_min_ratio": 0.2}
+    path = certified(X, y, family="poisson", **options)
+    assert path.n_passes < 0.8 * path.n_iter.sum()  # it did screen
+
+
+@pytest.mark.parametrize("residual", [1 + 1e-9, -1 - 1e-9])
+def test_single_precision_never_clears_a_feature_that_is_over_its_threshold(residual):
+    rng = np.random.default_rng(0)
+    X, r, weight = rng.normal(size=(200, 2000)), rng.normal(size=200), np.full(200, 1 / 200)
+    whole = WholeMatrix(X, np.arange(200), weight, X.mean(0), X.std(0), True, Team(1))
+    gradient = np.abs((r - r.mean()) @ X / X.std(0))
+    screen = BoundingScreen(whole, abs(residual) / gradient[None], False, None)
+    screen.note(0, [(residual * r, weight)], 1.0)
+    screen.check(1, priority := np.zeros(2000))
+    assert np.isinf(priority).all()
+
+
+@BOTH
+@pytest.mark.parametrize("family", ["logistic", "poisson", "gaussian"])
+def test_tall_one_hot_columns_give_the_path_of_their_dense_copy(family, scaling):
+    rng = np.random.default_rng(0)
+    X = np.hstack([np.eye(k)[rng.integers(k, size=2500), 1:] for k in (3, 20, 40)])
+    y = respond(rng, family, X @ rng.normal(0, 0.4, 60))
+    options = {"family": family, "scaling": scaling, "tol": 1e-7, "n_lambdas": 10}
+    options |= {"sample_weight": rng.uniform(1, 2, 2500), "offset": rng.normal(0, 0.1, 2500)}
+    X *= rng.normal(size=60)
+    by_rows, dense = (certified(form(X), y, **options) for form in (sparse.csr_array, np.asarray))
+    np.testing.assert_allclose(by_rows.predict(X, 0 * y), dense.predict(X, 0 * y), atol=1e-5)
+
+
+def test_a_loose_tol_on_a_short_grid_takes_few_steps(data_dir):
+    train = load_dataset("rt_polarity").draw(np.random.default_rng(0), holdout=False).train
+    assert certified(train.X, train.y, tol=0.1, n_lambdas=25, max_iter=30).n_iter.sum() < 100
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(6))
+def test_rounding_does_not_tip_the_first_point_of_a_ridge_path_over_tol(seed):
+    X, y = example(n=300, seed=seed)
+    path = irl.fit_path(X, y, l1_ratio=0, n_lambdas=20)
+    assert (
+        irl.certificate(X, y, path.lambdas, path.intercepts, path.coefs, l1_ratio=0).max() <= 1e-3
+    )
 
 
 @LAYOUTS

@@ -130,7 +130,7 @@ def on_compile(tell: Callable[[], object]) -> Iterator[None]:
 
         def on_start(self, started: Any) -> None:
             module = started.data["dispatcher"].py_func.__module__
-            if not self.told and module.startswith("irl.solver"):
+            if not self.told and module.startswith("irl."):
                 self.told = True
                 tell()
 

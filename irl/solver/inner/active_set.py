@@ -13,7 +13,7 @@ import numpy as np
 from irl.solver.compiled.arrays import Floats, Indices, new_record, record_type
 from irl.solver.compiled.jit import either_way, helper, kernel
 from irl.solver.compiled.point import EXTRA, FIRST, Step, fit_intercept
-from irl.solver.compiled.vectormath import add_multiple, clip, select_largest
+from irl.solver.compiled.vectormath import add_multiple, clip, dot, select_largest
 from irl.solver.inner import cholesky
 from irl.solver.penalties.lasso import violation
 
@@ -72,15 +72,24 @@ def begin(counts: Counts, members: int, credit: float) -> None:
 
 def factor_at_once(active: ActiveSet, step: Step) -> None:
     """Have LAPACK factor a fresh Gram matrix, where appending each column would be slow."""
+    from scipy.linalg.lapack import dpotrf  # numba has loaded it already
+
     free = np.flatnonzero(step.coefs[active.positions])
-    block, chosen = active.gram.take(free, axis=0).take(free, axis=1), active.positions[free]
+    block, chosen = np.empty((len(free), len(free))), active.positions[free]
     ridge = step.lam * step.penalty.ridge[chosen] * step.scale[chosen] ** 2
+    _take_upper(active.gram, free, block)
     block.flat[:: len(free) + 1] = (block.diagonal().clip(1e-290) + ridge) * (1 + cholesky.DAMPING)
-    try:
-        active.factor[: len(free), : len(free)] = np.linalg.cholesky(block.T).T
-    except np.linalg.LinAlgError:
-        return  # appending one column at a time copes with it
-    active.order[: len(free)], active.counts.free = free, len(free)
+    # If it fails, appending one column at a time copes.
+    if len(free) and not dpotrf(block.T, lower=True, clean=False, overwrite_a=True)[1]:
+        active.factor[: len(free), : len(free)] = block
+        active.order[: len(free)], active.counts.free = free, len(free)
+
+
+@kernel
+def _take_upper(gram: Floats, chosen: Indices, block: Floats) -> None:
+    for k in range(len(chosen)):
+        for other in range(k, len(chosen)):
+            block[k, other] = gram[np.uint64(chosen[k]), np.uint64(chosen[other])]
 
 
 @kernel
@@ -168,9 +177,12 @@ def _load(active: ActiveSet, step: Step, growth: float) -> None:
         j, member = active.positions[k], active.members[k]
         unit = step.lam * step.scale[j]
         gradient = model.gradient[j] + unit * penalty.ridge[j] * step.scale[j] * model.coefs[j]
-        active.gradient[k], member.coef = gradient / growth, step.coefs[j]
+        coef, ahead = step.coefs[j], model.coefs[j]
         member.threshold, member.slack = unit * penalty.lasso[j] / growth, unit * step.tol / growth
-        member.lower, member.upper = penalty.lower[j], penalty.upper[j]
+        lower, upper = member.lower, member.upper = penalty.lower[j], penalty.upper[j]
+        # The gradient is known at the model's coefficients, so free ones start there.
+        is_free = (coef * ahead > 0) & (min(coef, ahead) > lower) & (max(coef, ahead) < upper)
+        active.gradient[k], member.coef = gradient / growth, ahead if is_free else coef
     for k in range(count):
         moved = active.members[k].coef - model.coefs[active.positions[k]]
         if moved != 0:
@@ -246,11 +258,19 @@ def _descend(active: ActiveSet) -> bool:
         end = clip(0.0 if side * goal < 0 else goal, member.lower, member.upper)
         if abs(end - goal) > 0:
             length, blocked, wall = (end - member.coef) / direction[position], position, end
+    moves = active.scratch[: counts.members]
+    for k in range(counts.members):
+        moves[k] = 0.0
     for position in range(len(direction) if length > 0 else 0):
-        k, move = order[position], length * direction[position]
+        k = order[position]
+        member, moves[k] = active.members[k], length * direction[position]
+        member.coef = clip(member.coef + moves[k], member.lower, member.upper)
+    for k in range(counts.members if length > 0 else 0):
         member = active.members[k]
-        member.coef = clip(member.coef + move, member.lower, member.upper)
-        add_multiple(active.gradient, move, active.gram[k][: counts.members])
+        if member.sign == 0:
+            active.gradient[k] += dot(moves, active.gram[k])
+        else:  # the direction was solved to cancel this
+            active.gradient[k] -= length * (active.gradient[k] + member.threshold * member.sign)
     if blocked >= 0:
         member = active.members[order[blocked]]
         member.coef, member.sign = wall, 0.0

@@ -15,8 +15,7 @@ _MOST_SWEEPS = 200  # after these a new model is worth more than further sweeps
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
-_MOST_SWEEPS_IF_FOLLOWED = 4
-_MOST_SWEEPS_IF_MOVING = 200
+_MOST_SWEEPS_IF_FOLLOWED = 6
 _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
@@ -35,8 +34,7 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     descent = Descent(members, positions[:size], totals[0])
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
-    most = _MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS_IF_MOVING if share else _MOST_SWEEPS
-    for sweeps in range(most):
+    for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS):
         largest, restless, visited, read = sweep(descent, tol, share)
         visits, entries = visits + visited, entries + read
         tol, share = max(tol, share * largest), 0.0
@@ -89,7 +87,9 @@ def _list_members(step: Step, positions: Indices) -> int:
 
 
 @kernel
-def _describe_members(step: Step, centres: Floats, trusted: Floats, positions: Indices, members: Any) -> int:
+def _describe_members(
+    step: Step, centres: Floats, trusted: Floats, positions: Indices, members: Any
+) -> int:
     """Fill in `members`, and count the short columns."""
     model, penalty, scale, lam = step.model, step.penalty, step.scale, step.lam
     short = 0

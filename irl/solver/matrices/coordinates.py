@@ -77,7 +77,7 @@ def sweep_and_revisit(
 ) -> Swept:
     """Most members settle at once. Revisit the few that have not, for about a sweep's cost."""
     visit, members = descent.visit, descent.members
-    size, visits, entries, largest = len(visit), 0, 0.0, 0.0
+    size, visits, entries, whole, largest = len(visit), 0, 0.0, 0.0, 0.0
     for k in range(size):
         visit[k] = k
     for revisit in range(_MOST_REVISITS + 1):
@@ -89,6 +89,12 @@ def sweep_and_revisit(
         for k in visit[:before]:
             visit[size] = k
             size += members[k].moved > least / 2
-        if not largest > least or size == 0 or visits + size > 2 * len(visit):
+        whole = whole if revisit else entries
+        if (
+            not largest > least
+            or size == 0
+            or visits + size > 2 * len(visit)
+            or entries > 3 * whole
+        ):
             break
     return largest, size, visits, entries

@@ -9,7 +9,7 @@ from irl.solver.compiled.arrays import Floats, Indices, record_type
 from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
 from irl.solver.compiled.point import Point
 from irl.solver.losses.rows import Loss, RowTable
-from irl.solver.matrices import sparse_sweeps
+from irl.solver.matrices import indicators, sparse_sweeps
 from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
 from irl.solver.matrices.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
 from irl.solver.matrices.coordinates import Descent, Swept
@@ -49,18 +49,28 @@ class SparseColumns(Columns):
             self.trusted_step = _TRUSTED_STEP * np.sqrt(shares)
         row_lengths = np.bincount(self._columns.indices).astype(float)
         self._row_pairs = float(row_lengths @ row_lengths / 2)
+        self._indicators = None
+        if loss.by_rows and indicators.suits(self._columns):
+            self._by_row = as_matrix(self._columns.tocsr())
+            self._indicators = indicators.Indicators(self._columns, self._by_row)
 
     def evaluate(self, point: Point) -> float:
-        _predict(self._matrix, self.loss.table, point.coefs, self._active)
-        loss: float = self.loss.evaluate()
-        self._add_up(point)
+        if self._indicators:
+            loss = self._indicators.add_up(self.loss, point, self._sums)
+        else:
+            _predict(self._matrix, self.loss.table, point.coefs, self._active)
+            loss = self.loss.evaluate()
+            self._add_up()
+        self._store_sums(point)
         return loss
 
-    def _add_up(self, point: Point) -> None:
-        sums, table, pivots = self._sums, self.loss.table, self._no_pivots
-        sums.slope[0], sums.first[0] = _pair_terms(table, self._terms)
-        add_up = partial(_column_sums, self._matrix, self._terms, sums)
+    def _add_up(self) -> None:
+        self._sums.slope[0], self._sums.first[0] = _pair_terms(self.loss.table, self._terms)
+        add_up = partial(_column_sums, self._matrix, self._terms, self._sums)
         self._team.split(add_up, self.entries, 2 * self.entries)
+
+    def _store_sums(self, point: Point) -> None:
+        sums, table, pivots = self._sums, self.loss.table, self._no_pivots
         for _ in range(MOST_PIVOTS):
             if store_moments(sums, pivots, point, self.has_intercept):
                 break
@@ -128,7 +138,8 @@ class SparseColumns(Columns):
 
     def measure(self, curvature: Floats, point: Point) -> None:
         self.loss.table.curvature[:] = curvature
-        self._add_up(point)
+        self._add_up()
+        self._store_sums(point)
 
     def covariances(self, groups: Any, positions: Indices, point: Point) -> None:
         curvature = self.loss.table.curvature

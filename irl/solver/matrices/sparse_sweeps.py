@@ -17,6 +17,7 @@ from irl.solver.matrices.coordinates import (
     update_coordinate,
 )
 
+_ONE = np.uint64(1)  # signed indices cost a check for negative ones
 _LONGEST_FOLLOWED = 200  # entries; a longer column's η moves slowly
 _MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
 _MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
@@ -43,50 +44,48 @@ def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> 
 @ordered_helper
 def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
     (matrix, by_row, tilt), entries = columns, 0
-    starts, all_rows, all_values = matrix
-    for number, k in enumerate(visit):
-        ahead = descent.members[visit[min(number + AHEAD, len(visit) - 1)]]
+    (starts, rows, values), last = matrix, len(visit) - 1
+    for number in range(len(visit)):
+        ahead = descent.members[np.uint64(visit[np.uint64(min(number + AHEAD, last))])]
         prefetch_column(matrix, np.int64(ahead.position))
-        member = descent.members[k]
-        span = slice(starts[member.position - np.uint64(1)], starts[member.position])
-        rows, values = all_rows[span], all_values[span]
-        entries += len(rows)
-        if len(tilt) and len(rows) <= _LONGEST_FOLLOWED:
-            step = _follow(rows, values, columns, descent.totals, member)
+        member = descent.members[np.uint64(visit[np.uint64(number)])]
+        start, stop = starts[member.position - _ONE], starts[member.position]
+        entries += np.int64(stop - start)
+        if len(tilt) and stop - start <= _LONGEST_FOLLOWED:
+            step = _follow(columns, start, stop, descent.totals, member)
         else:
             step = update_coordinate(
-                member, descent.totals, _product(rows, values, by_row), 1.0, 0.0
+                member, descent.totals, _product(columns, start, stop), 1.0, 0.0
             )
         if step != 0:
-            for e in range(len(rows)):
-                by_row[rows[e]].change += step * values[e] * by_row[rows[e]].curvature
+            for e in range(start, stop):
+                row = by_row[rows[e]]
+                row.change += step * values[e] * row.curvature
     return entries
 
 
 @ordered_helper
-def _product(rows: Any, values: Floats, by_row: Any) -> float:
-    # Four sums, so that no addition waits for the one before.
-    a = b = c = d = 0.0
-    for quad in range(len(rows) // 4):
-        e = 4 * quad
-        a += values[e] * by_row[rows[e]].change
-        b += values[e + 1] * by_row[rows[e + 1]].change
-        c += values[e + 2] * by_row[rows[e + 2]].change
-        d += values[e + 3] * by_row[rows[e + 3]].change
-    for e in range(len(rows) // 4 * 4, len(rows)):
-        a += values[e] * by_row[rows[e]].change
-    return (a + b) + (c + d)
+def _product(columns: SweptColumns, start: Any, stop: Any) -> float:
+    (_, rows, values), by_row, e = columns.matrix, columns.rows, start
+    even = odd = 0.0  # apart, so that no addition waits for the one before
+    while e + _ONE < stop:
+        even += values[e] * by_row[rows[e]].change
+        odd += values[e + _ONE] * by_row[rows[e + _ONE]].change
+        e += _ONE + _ONE
+    product: float = even + odd + (values[e] * by_row[rows[e]].change if e < stop else 0.0)
+    return product
 
 
 @ordered_helper
-def _follow(rows: Any, values: Floats, columns: SweptColumns, totals: Totals, member: Any) -> float:
+def _follow(columns: SweptColumns, start: Any, stop: Any, totals: Totals, member: Any) -> float:
     """Update a member with its η moving too, to first order, so that IRL needs fewer steps.
 
     A short column's η rests on a few rows and moves fast. Its centre is near 0, so
     δη² = Σ x² (v′/v) a v δh, which needs no other rows. δh includes the intercept's move.
     """
     product = shift = level = slope = 0.0  # δη², and its derivatives in the intercept and in b
-    for e in range(len(rows)):
+    _, rows, values = columns.matrix
+    for e in range(start, stop):
         x, i = values[e], rows[e]
         change, tilted = columns.rows[i].change, x * x * columns.tilt[i]
         product += x * change
