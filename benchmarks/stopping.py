@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-_MOST_ROWS, _MOST_LEVELS, _MOST_COLUMNS = 12_000, 40, 250
+_MOST_ROWS, _MOST_LEVELS, _MOST_COLUMNS = 8_000, 40, 150
 _LARGE = 2_500, 100_000  # rows and entries, from which the default may stop before the end
 
 
