@@ -39,32 +39,80 @@ def fit_path(
     strata: ArrayLike | None = None,
     feature_groups: ArrayLike | None = None,
 ) -> LassoPath:
-    """Fit a lasso or elastic-net GLM at every λ of a grid, and certify each fit.
+    """Fit a lasso or elastic-net model at every λ of a grid, and certify each fit.
 
-    The penalty is λ Σ f_j (α η_j |b_j| + (1 − α) η_j² b_j² / 2). The intercept is not penalised.
+    The penalty is λ Σ f_j (α η_j |b_j| + (1 − α) η_j² b_j² / 2), where η_j is column j's scale.
+    The intercept is not penalised.
 
     Parameters
     ----------
-    X : array or SciPy sparse matrix, shape (n, p). It is never changed, nor made dense.
-    y : 0 or 1 (or a proportion) for "logistic", class labels for "multinomial", else numbers.
-    family : "logistic", "poisson", "gaussian", "gamma", "multinomial", `NegativeBinomial(theta)` or
-        `Tweedie(power)`.
-    scaling : η. "irl" weights each column's deviation by the loss's curvature at the solution,
-        "static" is its plain standard deviation, as in glmnet, and an array fixes it.
-    lambdas : the λ values, all of which are fitted, largest first. By default `n_lambdas`
-        log-spaced values from λ_max, ending early once 99.9% of the deviance is explained.
-    lambda_min_ratio : where the default grid ends: 1e-4 λ_max, or 1e-2 λ_max when n < p.
-    tol : the bound on the certificate `kkt` at every λ.
-    sample_weight, offset : one value for each row. Weights are rescaled to sum to 1.
-    penalty_factor : f, rescaled to sum to p. 0 leaves a feature unpenalised; inf leaves it out.
-    l1_ratio : α, from 0 (ridge) to 1 (lasso).
-    max_iter : the most Newton steps at one λ, and at each one that bridges a wide gap.
-    n_threads : threads to use on a large problem, or -1 for one on every core.
-    lower_bounds, upper_bounds : a number, or one for each feature, in X's units. They include 0.
-    fit_intercept : False holds the intercept at 0.
+    X : array, memory map, data frame or sparse matrix of shape (n, p)
+        The features, as numbers. X is never changed, nor made dense.
+    y : array-like of shape (n,)
+        0 or 1, or a proportion, for "logistic"; class labels for "multinomial"; otherwise numbers.
+        For "cox" it is (time, event) or (start, stop, event): see `Cox`.
+    family : str or family object, default="logistic"
+        "logistic", "poisson", "gaussian", "gamma", "multinomial", "cox", `NegativeBinomial(theta)`,
+        `Tweedie(power)` or `Cox(ties)`. The last three may be spelled as "tweedie(1.5)" is.
+    scaling : {"irl", "static"} or array-like of shape (p,), default="irl"
+        η. "irl" is each column's deviation with the rows weighted by the loss's curvature at the
+        solution. "static" is its plain standard deviation, as in glmnet. An array fixes η, in X's
+        own units.
+    lambdas : array-like, optional
+        The values of λ, all of which are fitted, largest first. By default they are log-spaced
+        down from λ_max, and end early once 99.9% of the deviance is explained.
+    n_lambdas : int, default=100
+        The length of the default grid.
+    lambda_min_ratio : float, optional
+        Where the default grid ends, over λ_max. By default 1e-4, or 1e-2 if n < p.
+    tol : float, default=1e-3
+        The bound on the certificate at every λ: see `certificate`.
+    sample_weight : array-like of shape (n,), optional
+        The rows' weights. They are rescaled to sum to 1.
+    offset : array-like of shape (n,), optional
+        A known term of the linear predictor, such as log(exposure). The multinomial family takes
+        a column for each class.
+    penalty_factor : array-like, dict or Series, optional
+        f, for each column or each group, rescaled to average 1. With 0 a feature always stays,
+        and with inf it is left out. A dict or a Series is matched to X's columns by name.
+    l1_ratio : float, default=1
+        α, from 0 (ridge) to 1 (lasso). Ridge has no λ_max; its grid starts where α = 0.001's would.
+    max_iter : int, default=1000
+        The most Newton steps at one λ.
+    n_threads : int, default=1
+        Threads for a large problem, or -1 for one on every core.
+    lower_bounds, upper_bounds : float, array-like, dict or Series, optional
+        Limits on the coefficients, in X's units. They must include 0.
+    fit_intercept : bool, default=True
+        False holds the intercept at 0.
+    strata : array-like of shape (n,), optional
+        For the Cox model: rows with the same label share a baseline hazard.
+    feature_groups : array-like, dict or Series, optional
+        A label for each column. Columns with the same label are selected together or not at all.
 
-    A point that misses `tol` is returned all the same, flagged in `converged`, with one
-    `ConvergenceWarning` for the path. Bad input raises a ValueError.
+    Returns
+    -------
+    LassoPath
+        A point that misses `tol` is returned all the same, and flagged in `converged`.
+
+    Raises
+    ------
+    ValueError
+        For bad input. The message names the argument, the cause and the place.
+
+    Warns
+    -----
+    ConvergenceWarning
+        Once for the path, if any point misses `tol`.
+
+    Examples
+    --------
+    >>> import irl
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> path = irl.fit_path(X, y, n_lambdas=20, lambda_min_ratio=0.01)
+    >>> path.coefs.shape, bool(path.kkt.max() <= 1e-3)
+    ((20, 30), True)
     """
     walk = start_path(**locals())
     if lambdas is None:

@@ -82,7 +82,7 @@ class Lasso(NamedTuple):
     def reach(self) -> tuple[Floats, bool]:
         """1 / (f α η), or 0 if unpenalised; and whether η is left out, for screening to bound."""
         threshold = self.lasso if self.is_irl else self.lasso * self.fixed_scale
-        return np.where(self.lasso > 0, 1 / threshold, 0), self.is_irl
+        return 1 / np.where(self.lasso > 0, threshold, np.inf), self.is_irl
 
     def pulls(self, gradient: Floats, scale: Floats) -> Floats:
         """|g| / η. A feature at 0 stays there while this is under λ f α."""

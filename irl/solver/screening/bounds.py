@@ -107,7 +107,7 @@ class BoundingScreen:
         if owner is not whole and not has_spreads:
             self._reach = reach * owner.deviation / np.where(reach > 0, whole.deviation, 1)
         self._rows = owner.kept.searchsorted(whole.kept)
-        weight = owner.weight[self._rows]
+        weight = whole.weight if owner is whole else owner.weight[self._rows]
         self.recordings = [Recording.of(weight, has_spreads, whole.has_intercept) for _ in reach]
 
     def note(self, k: int, row_terms: list[tuple[Floats, Floats]], lam: float) -> None:
