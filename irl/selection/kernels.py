@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from irl.problem.families import Floats
 
 Indices = NDArray[np.int64]
+Places = NDArray[np.uint32]  # unsigned, which spares numba a test for negative indices
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 QUADRATIC, LOGISTIC, COUNTS, COX = range(4)
@@ -29,9 +29,9 @@ _RAREST_RETURN = -10.0  # log chance; a quadratic model says nothing useful of r
 class Risks(NamedTuple):
     """Cox's risk sets. A row is at risk at the event times numbered first ≤ t < end."""
 
-    first: Indices
-    end: Indices
-    events: Indices  # their rows
+    first: Places
+    end: Places
+    events: Places  # their rows
     gone: Floats  # for each event, the share of its ties that Efron's rule takes out
     weight: Floats  # for each event, the mean over its ties
 
@@ -108,7 +108,12 @@ def _compiled(function: Function) -> Function:
 
 def _inner(function: Function) -> Function:
     """For kernels that only kernels call. They compile faster without a way in from Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _inlined(function: Function) -> Function:
+    """For a kernel with one caller. Each level of calls has LLVM optimise all below it again."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 @_inner
@@ -198,9 +203,11 @@ def _sums_at_risk(risks: Risks, by_row: Floats) -> Floats:
     running, tied, sums = np.zeros(count), np.zeros(count), np.empty(count - 1)
     for i in range(len(by_row)):
         running[risks.end[i]] += by_row[i]
-        running[risks.first[i]] -= by_row[i]
-    for t in range(count - 2, 0, -1):
-        running[t] += running[t + 1]
+        if risks.first[i]:
+            running[risks.first[i]] -= by_row[i]
+    total = 0.0
+    for t in range(count - 1, 0, -1):
+        running[t] = total = total + running[t]
     for i in risks.events:
         tied[risks.end[i]] += by_row[i]
     for e in range(count - 1):
@@ -218,8 +225,9 @@ def _sums_while_at_risk(risks: Risks, by_event: Floats) -> Floats:
         t = risks.end[risks.events[e]]
         running[t] += by_event[e]
         tied[t] += risks.gone[e] * by_event[e]
-    for t in range(1, count):
-        running[t] += running[t - 1]
+    total = 0.0
+    for t in range(count):
+        running[t] = total = total + running[t]
     for i in range(len(sums)):
         sums[i] = running[risks.end[i]] - running[risks.first[i]]
     for i in risks.events:
@@ -227,7 +235,7 @@ def _sums_while_at_risk(risks: Risks, by_event: Floats) -> Floats:
     return sums
 
 
-@_inner
+@_inlined
 def _cox_terms(model: Model, link: Floats, residual: Floats, curvature: Floats) -> Terms:
     risks, risk, top, total = model.risks, np.empty(len(link)), -1e300, 0.0
     for h in link:
@@ -427,7 +435,7 @@ def _options(
     if size > prior.most_members and place == k:
         chances[size] = -1e3
     total, holding = 0.0, 0.0
-    log_chances = np.full(size + 1, -1e3)
+    log_chances = np.zeros(size + 1)
     for a in range(model.n_fixed, size + 1):
         rate = rates[members[a]] if a < size else all_rates
         log_priors[a] += np.log(rate)
@@ -476,7 +484,7 @@ def _predicted(fit: Fit, options: Options, choice: int, precision: float) -> Fit
     return Fit(members, coefs, covariance, peak, log_volume, fit.terms)
 
 
-@_inner
+@_inlined
 def _visit(
     model: Model,
     prior: Prior,

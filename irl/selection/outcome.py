@@ -63,7 +63,7 @@ class Outcome(NamedTuple):
     ) -> Model:
         """The log likelihood over the dispersion. Least squares still lack their Gram matrix."""
         family, y, weight = self.family, self.y, self.weight / dispersion
-        form, degrees, none = kernels.COUNTS, 0.0, np.empty(0, np.int64)
+        form, degrees, none = kernels.COUNTS, 0.0, np.empty(0, np.uint32)
         risks = Risks(none, none, none, np.empty(0), np.empty(0))
         if isinstance(family, Cox):
             form, y, risks = kernels.COX, y[:, EVENT].copy(), _risks(family, y, weight)
@@ -128,4 +128,5 @@ def _risks(family: Cox, y: Floats, weight: Floats) -> Risks:
     gone = (np.arange(len(times)) - times.searchsorted(times)) / ties * (family.ties == "efron")
     first, end = (np.where(sets.is_at_risk, edge, 0) for edge in (sets.first, sets.end))
     mean_weight = np.bincount(times, weight[sets.events])[times] / ties
-    return Risks(first, end, sets.events, gone, mean_weight)
+    first, end, events = (places.astype(np.uint32) for places in (first, end, sets.events))
+    return Risks(first, end, events, gone, mean_weight)

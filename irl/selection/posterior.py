@@ -203,9 +203,11 @@ class Posterior:
 
     def _sweeps(self, size: float) -> float:
         k = size + 5
-        visit = 20 * k * k + 4000
+        visit: float = 20 * k * k + 4000
         if self.model.form != kernels.QUADRATIC:
             visit += len(self.link) * k * (1 + (k + 40) / 20)
+        if self.model.form == kernels.COX:
+            visit *= 2  # for the sums over risk sets
         return float(np.clip(_WORK / (visit * self.rates.sum()), _SWEEPS / 10, _SWEEPS))
 
     def _run(self, state: State, sweeps: float, n_states: int) -> "_Run":
