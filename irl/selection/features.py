@@ -73,13 +73,21 @@ class Columns:
             original[order[ranks]] = order[firsts[np.cumsum(is_new) - 1]]
         return original
 
-    def row_patterns(self) -> Indices:
-        """A number for each row, the same for rows that are equal."""
+    def row_patterns(self) -> Indices | None:
+        """A number for each row, the same for equal rows; None if those cannot pass for copies."""
         marks = self.matrix @ np.random.default_rng(0).standard_normal(self.p) / np.sqrt(self.p)
         order = np.argsort(marks, kind="stable")
-        pattern = np.empty(self.n, np.int64)
-        pattern[order] = np.cumsum(np.diff(marks[order], prepend=marks.min()) > 1e-12)
-        return pattern
+        is_new = np.diff(marks[order], prepend=-np.inf) > 1e-12
+        pattern, firsts = np.empty(self.n, np.int64), order[is_new]
+        pattern[order] = np.cumsum(is_new) - 1
+        if len(firsts) > 0.95 * self.n:
+            return None
+        if len(firsts) >= max(20, self.n / 12):
+            return pattern
+        # Coarse columns make few patterns by themselves. Measurements, different in each, do not.
+        values = np.sort(self.take(np.arange(min(self.p, 50)))[:, firsts], axis=1)
+        measured = np.count_nonzero(np.diff(values, axis=1).all(axis=1))
+        return pattern if measured >= 3 and len(firsts) >= 4 else None
 
 
 class Features:

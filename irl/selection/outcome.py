@@ -40,14 +40,13 @@ class Outcome(NamedTuple):
         is_plain = self.groups is None and not np.ptp(self.weight)
         return self.family.is_binary and self.has_events and is_plain
 
-    def with_copies_grouped(self, pattern: Indices) -> "Outcome":
+    def with_copies_grouped(self, pattern: Indices | None) -> "Outcome":
         """Rows that repeat, outcome and all, far beyond chance are copies, and no new evidence."""
+        if pattern is None or self.groups is not None:
+            return self
         n, firsts = len(pattern), np.unique(pattern, return_index=True)[1]
         codes = np.unique(self.y, return_inverse=True, axis=0)[1].ravel()
         repeats = n - len(firsts)
-        # A few patterns that each fill many rows are a rule that y follows, and no copies.
-        if self.groups is not None or repeats < n / 20 or len(firsts) < max(20, n / 12):
-            return self
         agreeing = np.count_nonzero(codes == codes[firsts[pattern]]) - len(firsts)
         chance = np.sum((np.bincount(codes) / n) ** 2)
         if agreeing < 0.95 * repeats or bdtrc(agreeing - 1, repeats, chance) > 1e-6:
