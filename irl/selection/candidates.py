@@ -20,8 +20,8 @@ _NEIGHBOURS = 30  # of each column of a start: those that could stand in for it
 class Candidates(NamedTuple):
     chosen: Indices  # columns of X, rising
     starts: list[Indices]  # places in `chosen`, the largest effect first; `best`, `deep`, `early`
-    null_link: Floats  # without the offset
-    best_link: Floats
+    null_level: float  # the null model's mean linear predictor, without the offset
+    best_link: Floats  # the linear predictor of `best`, likewise
 
 
 def find_candidates(
@@ -35,7 +35,7 @@ def find_candidates(
 
     def largest(point: int, count: int) -> Indices:
         order = np.argsort(-coefs[point], kind="stable")[: min(count, columns.n // 4 + 1)]
-        return order[coefs[point, order] > 0]
+        return np.asarray(order[coefs[point, order] > 0])
 
     # The extended BIC picks the best guess. The path's end adds what only shows together, such
     # as a difference of correlated columns.
@@ -60,7 +60,7 @@ def find_candidates(
         place[np.isin(chosen, guess)] = -1
         chosen = np.sort(chosen[np.argsort(place, kind="stable")[:room]])
     starts = [np.searchsorted(chosen, start) for start in starts]
-    return Candidates(chosen, starts, links[0], links[best])
+    return Candidates(chosen, starts, links[0].mean() * outcome.family.has_intercept, links[best])
 
 
 def _path(columns: Columns, features: Features, outcome: Outcome, scaling: str) -> LassoPath:

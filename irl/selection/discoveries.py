@@ -19,7 +19,7 @@ _LEAST_LEAD = 0.02  # a feature less likely than this, with its near copies, sta
 
 
 class Discovery(NamedTuple):
-    features: tuple[int, ...]
+    features: tuple[int, ...]  # the likeliest first
     probability: float
 
 
@@ -30,7 +30,7 @@ def discoveries(draws: NDArray[np.bool_], likeness: Floats, rate: float) -> list
     """
     chances = draws.mean(axis=1)
     found = {
-        tuple(sorted(features)): probability
+        tuple(sorted(features, key=lambda feature: (-chances[feature], feature))): probability
         for lead in np.flatnonzero((likeness >= NEAR_COPY) @ chances >= _LEAST_LEAD)
         for features, probability in _growing_sets(draws, chances, likeness[lead], int(lead))
         if probability >= LEAST_PROBABILITY

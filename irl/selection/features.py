@@ -8,6 +8,8 @@ from scipy import sparse
 from irl.problem.families import Floats
 from irl.selection.kernels import Indices
 
+_FAINTEST = 1e-140
+
 
 class Columns:
     """The columns with the mean 0 and the variance 1. A sparse X is centred only as it is read."""
@@ -32,6 +34,9 @@ class Columns:
         if not np.isfinite(deviation).all():
             column = np.flatnonzero(~np.isfinite(deviation))[0]
             raise ValueError(f"X has values too large to square in column {column}; rescale it")
+        faint = np.flatnonzero(deviation < _FAINTEST)
+        if not sparse.issparse(X) and len(faint := faint[X[:, faint].any(axis=0)]):
+            raise ValueError(f"X varies too little to square in column {faint[0]}; rescale it")
         self.varies = deviation > rounding * np.abs(mean)
         self.deviation = np.where(self.varies, deviation, np.inf)
         if sparse.issparse(X):

@@ -42,7 +42,7 @@ def global_pvalue(
     seed = rng.integers(2**63)
 
     def pvalue(tested: Columns, chosen: Indices) -> float:
-        draw, largest = np.random.default_rng(seed), []
+        draw, largest = np.random.default_rng(seed), list[Floats]()
         if not is_exchangeable:
             # Flips leave these sums of squares as they are.
             variance = np.empty(len(chosen))

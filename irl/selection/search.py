@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irl.problem.families import Floats
 from irl.selection.candidates import find_candidates
-from irl.selection.discoveries import discoveries
+from irl.selection.discoveries import Discovery, discoveries
 from irl.selection.features import Columns, Features
 from irl.selection.global_test import global_pvalue
 from irl.selection.kernels import Indices
+from irl.selection.likelihood import Likelihood
 from irl.selection.outcome import Outcome
 from irl.selection.posterior import Posterior
 
@@ -55,43 +57,61 @@ def search(
         return Selection([], np.zeros(columns.p), 1.0)
 
     candidates = find_candidates(columns, features, outcome, scaling)
-    posterior = Posterior(columns, features, outcome, candidates, rng)
-    level = max(fdr, _LEAST_LEVEL)
-    free = np.flatnonzero(features.is_free)
-    pvalue = global_pvalue(columns, free, outcome, *posterior.null_model(), level, rng)
+    fixed = np.vstack([np.ones(columns.n), columns.take(features.fixed)])
+    likelihood = Likelihood(outcome, fixed, columns.take(candidates.chosen), candidates.null_level)
+    free, level = np.flatnonzero(features.is_free), max(fdr, _LEAST_LEVEL)
+    null = fixed, likelihood.null_residual, likelihood.null_curvature
+    pvalue = global_pvalue(columns, free, outcome, *null, level, rng)
+    posterior = Posterior(likelihood, features, candidates, rng)
     supports = posterior.sample(1.0 if pvalue <= level else _IDLE_EFFORT, progress)
 
-    # From here on, only the candidates that were ever drawn, gathered into their features.
-    places = np.flatnonzero(supports.any(axis=0))
-    places = places[np.argsort(features.number[candidates.chosen[places]], kind="stable")]
-    chosen = candidates.chosen[places]
-    numbers, firsts = np.unique(features.number[chosen], return_index=True)
-    probabilities = np.zeros(category.max() + 2)  # the last is for copies of kept columns
-    if not len(places):
+    probabilities = np.zeros(category.max() + 2)  # by feature; the last is for kept columns' copies
+    if not supports.any():
         return Selection([], probabilities[features.number], pvalue)
-    draws = np.logical_or.reduceat(supports.T[places], firsts)
+    numbers, draws, likeness = _by_feature(columns, features, outcome, candidates.chosen, supports)
     probabilities[numbers] = draws.mean(axis=1)
-    sets = []
-    if pvalue <= level:
-        is_wide = len(free) > min(len(candidates.chosen), columns.n)
-        rate = fdr * (_SPENT_IF_WIDE if is_wide else _SPENT)
-        values = columns.take(chosen) * np.sqrt(outcome.weight / columns.n)
-        likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
-        sets = discoveries(draws, np.maximum.reduceat(likeness, firsts, axis=1), rate)
+    is_wide = len(free) > min(len(candidates.chosen), columns.n)
+    rate = fdr * (_SPENT_IF_WIDE if is_wide else _SPENT)
+    sets = discoveries(draws, likeness, rate) if pvalue <= level else []
+    found = _described(columns, features, likelihood, numbers, sets, unit)
+    return Selection(found, probabilities[features.number], pvalue)
 
-    ranked = [numbers[list(found.features)] for found in sets]
-    ranked = [set_[np.argsort(-probabilities[set_], kind="stable")] for set_ in ranked]
-    leads = [np.flatnonzero(features.is_free & (features.number == set_[0])) for set_ in ranked]
-    coefs, strengths = posterior.refitted(leads)
+
+def _by_feature(
+    columns: Columns,
+    features: Features,
+    outcome: Outcome,
+    chosen: Indices,
+    supports: NDArray[np.bool_],
+) -> tuple[Indices, NDArray[np.bool_], Floats]:
+    """The features that were ever drawn, their draws, and their columns' largest correlations."""
+    places = np.flatnonzero(supports.any(axis=0))
+    places = places[np.argsort(features.number[chosen[places]], kind="stable")]
+    numbers, firsts = np.unique(features.number[chosen[places]], return_index=True)
+    values = columns.take(chosen[places]) * np.sqrt(outcome.weight / columns.n)
+    likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
+    draws = np.logical_or.reduceat(supports.T[places], firsts)
+    return numbers, draws, np.maximum.reduceat(likeness, firsts, axis=1)
+
+
+def _described(
+    columns: Columns,
+    features: Features,
+    likelihood: Likelihood,
+    numbers: Indices,
+    sets: list[Discovery],
+    unit: float,
+) -> list[Found]:
+    """With the effect of each one's likeliest feature. Its Wald statistic orders the sure ones."""
+    held = [[features.number == numbers[f] for f in one.features] for one in sets]
+    leads = [np.flatnonzero(features.is_free & masks[0]) for masks in held]
+    coefs, walds = likelihood.refitted([columns.take(lead) for lead in leads])
     found = []
-    for set_, lead, coef, (_, probability) in zip(ranked, leads, coefs, sets, strict=True):
-        members = np.concatenate([np.flatnonzero(features.number == number) for number in set_])
-        is_category = bool(features.is_level[lead[0]])
-        effect = (
-            np.ptp(coef @ columns.take(lead))
-            if is_category
-            else coef[0] / columns.deviation[lead[0]]
-        )
-        found.append(Found(members, probability, float(effect * unit), is_category))
-    order = np.lexsort((-strengths, [-one.probability for one in found]))
-    return Selection([found[d] for d in order], probabilities[features.number], pvalue)
+    for one, masks, lead, coef in zip(sets, held, leads, coefs, strict=True):
+        if is_category := bool(features.is_level[lead[0]]):
+            effect = np.ptp(coef @ columns.take(lead))
+        else:
+            effect = coef[0] / columns.deviation[lead[0]]
+        members = np.concatenate([np.flatnonzero(mask) for mask in masks])
+        found.append(Found(members, one.probability, float(effect * unit), is_category))
+    return [found[d] for d in np.lexsort([-walds, -np.array([one.probability for one in sets])])]

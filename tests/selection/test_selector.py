@@ -100,7 +100,7 @@ def test_a_wide_sparse_matrix_gives_what_its_dense_form_does(rng):
 
 
 def test_tall_data_use_one_quadratic_model(rng, monkeypatch):
-    monkeypatch.setattr("irl.selection.posterior._LARGEST_REFIT", 0)
+    monkeypatch.setattr("irl.selection.likelihood._LARGEST_REFIT", 0)
     X = np.column_stack([rng.normal(size=(2000, 4)), rng.random((2000, 30)) < 0.002])
     assert sets(strict().fit(X, X[:, 0] - X[:, 1] > 3 + rng.logistic(size=2000))) == [[0], [1]]
 
@@ -221,6 +221,8 @@ def test_a_seed_repeats_and_another_nearly_does(X, y):
         ({}, {"y": np.ones(N)}, "one class"),
         ({}, {"y": (np.ones(N), np.zeros(N))}, "no event"),
         ({}, {"X": np.full((N, 2), np.nan)}, "NaN at row 0"),
+        ({}, {"X": 1e-200 * np.eye(N, 2)}, "too little"),
+        ({}, {"X": 1e200 * np.eye(N, 2)}, "too large"),
         ({}, {"groups": [1, 2]}, "groups has length 2"),
         ({}, {"strata": np.ones(N)}, "Cox model alone"),
         ({}, {"y": np.arange(N), "offset": np.full(N, 365)}, "log scale"),
