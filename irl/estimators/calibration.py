@@ -13,7 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
-from irl.problem.certificate import column_moments, judged_groups, row_terms, static_scales
+from irl.problem.certificate import (
+    column_moments,
+    group_scale,
+    judged_groups,
+    row_terms,
+    static_scales,
+)
 from irl.problem.families import Floats
 from irl.problem.inputs import Inputs
 from irl.problem.matrix import blocks, is_sparse
@@ -40,7 +46,7 @@ def calibrated_lambda(walk: Walk, level: Any, random_state: Any) -> float:
     centres, thresholds = _entry_thresholds(inputs, curvatures)
     entries = []  # a group's columns, and the map that gives their gradient the length λ
     for group in judged_groups(inputs, np.isfinite(thresholds[0])):
-        basis = group.basis @ group.whitening(curvatures)[0][0] if inputs.is_irl else group.basis
+        basis = group.basis @ group_scale(inputs, group, curvatures)[0][0]
         size = inputs.l1_ratio * inputs.penalty_factor[group.columns[0]] * math.sqrt(group.rank)
         entries.append((group.columns, basis / size))
         thresholds[:, group.columns] = np.inf
@@ -79,9 +85,8 @@ def _gradient(residuals: Floats, block: Any, centres: Floats) -> Floats:
 def _entry_thresholds(inputs: Inputs, curvatures: Floats) -> tuple[Floats, Floats]:
     """The columns' centres, and α f η for each class: λ times it is the gradient that enters."""
     centres, deviations = static_scales(inputs)
-    scales = inputs.fixed_scale(deviations)
-    if inputs.is_irl:
-        scales = column_moments(inputs.X, curvatures, curvatures, inputs.fit_intercept)[1]
+    spreads = column_moments(inputs.X, curvatures, curvatures, inputs.fit_intercept)[1]
+    scales = inputs.scale(spreads, deviations)
     can_enter = (deviations > 0) & (inputs.penalty_factor > 0)
     with np.errstate(invalid="ignore"):
         thresholds = np.where(can_enter, inputs.l1_ratio * inputs.penalty_factor * scales, np.inf)

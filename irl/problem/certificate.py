@@ -101,7 +101,7 @@ def certify_points(inputs: Inputs, lambdas: Floats, intercepts: Floats, coefs: F
     """`certificate`, for inputs that have been checked."""
     X, p, factor = inputs.X, coefs.shape[-1], inputs.penalty_factor
     mean, deviation = static_scales(inputs)
-    fixed, is_irl = inputs.fixed_scale(deviation), inputs.is_irl
+    fixed = inputs.fixed_scale(deviation)
     left_out = np.isinf(factor) | np.isinf(fixed)
     judged = (deviation > 0) & ~left_out
     groups = judged_groups(inputs, judged)
@@ -117,7 +117,7 @@ def certify_points(inputs: Inputs, lambdas: Floats, intercepts: Floats, coefs: F
             b, lam = coefs[points].reshape(-1, p), np.repeat(lambdas[points], classes)[:, None]
             residual, curvature = row_terms(inputs, intercepts[points], coefs[points], origins)
             gradient, spread = column_moments(X, residual, curvature, inputs.fit_intercept)
-            scale = spread if is_irl else fixed
+            scale = inputs.scale(spread, deviation)
             pull = gradient + lam * factor * (1 - inputs.l1_ratio) * scale**2 * b
             threshold = lam * factor * inputs.l1_ratio * scale
             # How fast the objective would fall if b_j rose, or fell, where its bounds allow that.
@@ -132,7 +132,7 @@ def certify_points(inputs: Inputs, lambdas: Floats, intercepts: Floats, coefs: F
             if not inputs.rows.family.has_intercept:
                 pass  # the loss ignores a constant
             elif inputs.fit_intercept:
-                unit = lam[:, 0] * (np.sqrt(curvature.sum(axis=1)) if is_irl else 1.0)
+                unit = lam[:, 0] * (np.sqrt(curvature.sum(axis=1)) if inputs.is_irl else 1.0)
                 worst = np.maximum(worst, np.abs(residual.sum(axis=1)) / unit)
             else:
                 worst[intercepts[points].ravel() != 0] = np.inf
@@ -151,14 +151,18 @@ def judged_groups(inputs: Inputs, is_usable: NDArray[np.bool_]) -> list[Group]:
     return [group for group in groups if group.rank]
 
 
+def group_scale(inputs: Inputs, group: Group, curvature: Floats) -> tuple[Floats, Floats]:
+    """`Group.whitening` for this scaling. The coordinates are white already under a static one."""
+    return group.whitening(curvature) if inputs.is_irl else (np.eye(group.rank)[None],) * 2
+
+
 def _group_excess(
     inputs: Inputs, group: Group, lam: Floats, coefs: Floats, gradient: Floats, curvature: Floats
 ) -> Floats:
     """In coordinates where H is the identity, this is the plain group lasso's condition."""
     pull, b = gradient[:, group.columns] @ group.basis, group.coordinates(coefs)
-    if inputs.is_irl:
-        forward, back = group.whitening(curvature)
-        pull, b = np.einsum("lj,ljk->lk", pull, forward), np.einsum("lj,ljk->lk", b, back)
+    forward, back = group_scale(inputs, group, curvature)
+    pull, b = np.einsum("lj,ljk->lk", pull, forward), np.einsum("lj,ljk->lk", b, back)
     penalty, root = lam * inputs.penalty_factor[group.columns[0]], np.sqrt(group.rank)
     threshold, length = penalty * inputs.l1_ratio * root, np.linalg.norm(b, axis=1, keepdims=True)
     pull += penalty * (1 - inputs.l1_ratio) * b + np.where(length > 0, threshold * b / length, 0)

@@ -25,7 +25,6 @@ from irl.problem.survival import EVENT, check_survival
 _LARGEST_RESPONSE = 1e100
 _LARGEST_OFFSET = 200.0  # on the log scale; the kernels' exp saturates soon after
 _SMALLEST_DEVIATION = 1e-140
-_DOUBLE_ROUNDING = rounding_of(None)
 
 
 class Rows(NamedTuple):
@@ -46,7 +45,7 @@ class Inputs(NamedTuple):
     bounds: Floats | None  # the lower and the upper bound of each feature
     fit_intercept: bool  # True for Cox too: its loss ignores a constant, so columns are centred
     groups: Indices | None = None  # each column's, numbered from 0; None if each stands alone
-    rounding: Floats = _DOUBLE_ROUNDING  # see `rounding_of`
+    rounding: Floats = rounding_of(None)
 
     @property
     def is_irl(self) -> bool:
@@ -56,6 +55,10 @@ class Inputs(NamedTuple):
     def fixed_scale(self, deviation: Floats) -> Floats:
         """η unless `is_irl`: the scale that was given, or the columns' standard deviations."""
         return deviation if isinstance(self.scaling, str) else self.scaling
+
+    def scale(self, spread: Floats, deviation: Floats) -> Floats:
+        """η, given the columns' deviations under a v and under a."""
+        return spread if self.is_irl else self.fixed_scale(deviation)
 
     def is_constant(self, mean: Floats, deviation: Floats) -> NDArray[np.bool_]:
         """The columns that vary by no more than the rounding of their values."""
@@ -144,11 +147,6 @@ def check_inputs(
         rounding=rounding,
     )
     return _without_idle_rows(inputs if groups is None else _checked_groups(inputs))
-
-
-def is_constant(mean: Floats, deviation: Floats) -> NDArray[np.bool_]:
-    """The columns that vary by no more than the rounding of their values."""
-    return deviation <= _DOUBLE_ROUNDING * np.abs(mean)
 
 
 def check_deviations(inputs: Inputs, deviation: Floats) -> None:

@@ -79,7 +79,7 @@ def _headline(fit: FitSummary) -> str:
 
 def _description(fit: FitSummary) -> str:
     model = fit.model
-    method = "the Iteratively Rescaled Lasso" if model.scaling == "irl" else "the plain lasso"
+    method = {"irl": "the Iteratively Rescaled Lasso", "static": "the plain lasso"}[model.scaling]
     extras = {
         f"a ridge term (l1 ratio {model.l1_ratio:g})": model.l1_ratio < 1,
         f"the {model.second_stage} second stage": model.second_stage,
