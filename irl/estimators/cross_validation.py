@@ -131,8 +131,9 @@ class CrossValidation:
 
         def score(fold: Fold) -> Floats:
             walk = fold.fit(lambdas[points], tol)
-            is_sound = not walk.misses()
-            return self.scorer(fold.held_out, fold.link(walk)) if is_sound else np.nan * points
+            if walk.misses():
+                return np.full(len(points), np.nan)
+            return self.scorer(fold.held_out, fold.link(walk))
 
         first = score(self.folds[0])
         if not np.isfinite(first[0]) or points[first.argmin()] > (1 - _LEAST_SAVING) * end:

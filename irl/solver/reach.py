@@ -35,7 +35,7 @@ def default_grid(walk: Walk, fractions: Floats) -> Floats:
         with np.errstate(all="ignore"):
             gradient, spread = column_moments(inputs.X, residual, curvature, inputs.fit_intercept)
             noise = column_moments(inputs.X, residual, residual**2, inputs.fit_intercept)[1]
-            scale = spread if inputs.is_irl else inputs.fixed_scale(walk.problem.deviation)
+            scale = inputs.scale(spread, walk.problem.deviation)
             entry = np.abs(gradient) / (factor * scale)
         is_clear = np.abs(gradient) > (math.sqrt(2 * math.log(gradient.size)) + _MARGIN) * noise
         top = entry[is_clear & is_far].max(initial=0) / max(inputs.l1_ratio, LEAST_L1_RATIO)

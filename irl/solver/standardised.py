@@ -53,19 +53,13 @@ class Standardised:
         self.usable = self._by_place(self._is_usable(scale), True)[1:].nonzero()[0]
         self.factor = factor = self._by_place(inputs.penalty_factor, 0.0)
         lower, upper = (-np.inf, np.inf) if inputs.bounds is None else inputs.bounds * unit
-        self.lasso = Lasso(
-            inputs.l1_ratio * factor,
-            (1 - inputs.l1_ratio) * factor,
-            self._by_place(lower, -np.inf),
-            self._by_place(upper, np.inf),
-            self._by_place(scale / unit, 1.0),
-            inputs.is_irl,
-        )
+        limits = self._by_place(lower, -np.inf), self._by_place(upper, np.inf)
+        self.lasso = Lasso.of(inputs, factor, *limits, self._by_place(scale / unit, 1.0))
         self.penalty: Any = self.lasso
         self._grouping, self._holds_any = None, False
         if inputs.groups is not None and len(self.usable):
             self._grouping = self._group(self.usable)
-            self.usable = np.sort(self.penalty.positions) - 1
+            self.usable = np.sort(self._grouping.penalty.positions) - 1
         self.unpenalised = self.usable[factor[1:][self.usable] == 0]
 
     @property
@@ -103,7 +97,9 @@ class Standardised:
         inputs, matrix = self.inputs, self.matrix
         is_usable = (self.deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
         if not (weight := inputs.rank_weights()).all():  # Cox's rows that are never at risk
-            by_row = np.bincount(matrix.kept, weight, len(matrix.X)) if self.is_dense else weight
+            by_row: Any = (
+                np.bincount(matrix.kept, weight, len(matrix.X)) if self.is_dense else weight
+            )
             is_usable &= column_scales(matrix.X, by_row, inputs.rounding)[1] > 0
         is_plain = inputs.l1_ratio == 1 and inputs.bounds is None and inputs.groups is None
         if self.is_dense or not is_plain or matrix.shift.any():

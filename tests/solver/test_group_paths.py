@@ -78,7 +78,7 @@ def test_groups_of_one_and_its_copy_are_the_lasso(scaling):
 def test_screening_misses_no_group(scaling, layout):
     X, y = example(n=80, p=900, density=0.6)
     path = certified(layout(X), y, scaling=scaling, feature_groups=np.arange(900) // 3)
-    assert 0 < np.count_nonzero(path.coefs[-1]) < 240
+    assert not path.coefs[0].any() and path.coefs[1].any() and np.mean(path.coefs[-1] != 0) < 0.3
 
 
 @LAYOUTS

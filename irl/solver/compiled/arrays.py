@@ -30,15 +30,16 @@ def record_type(fields: type) -> np.dtype[Any]:
 
 def new_record(fields: type[Fields]) -> Fields:
     """Zeros with these names, for kernels to change."""
-    return cast(Fields, np.zeros(1, record_type(fields))[0])
+    return cast(Fields, np.zeros(1, record_type(cast(Any, fields)))[0])
 
 
 def shared_record(fields: type[Fields]) -> tuple[Fields, Fields]:
     """One `new_record` in two forms: one that is quick in Python, and one for kernels."""
-    numbers = _structure(fields)()
-    return numbers, cast(Fields, np.frombuffer(numbers, record_type(fields))[0])
+    numbers = _structure(cast(Any, fields))()
+    return numbers, cast(Fields, np.frombuffer(numbers, record_type(cast(Any, fields)))[0])
 
 
 @cache
 def _structure(fields: type) -> Any:
-    return np.ctypeslib.as_ctypes_type(np.dtype(list(fields.__annotations__.items()), align=True))
+    layout: Any = np.dtype(list(fields.__annotations__.items()), align=True)
+    return np.ctypeslib.as_ctypes_type(layout)

@@ -78,4 +78,4 @@ class GroupSubproblem(Subproblem):
         change = self.columns.times(coefs) - point.centre @ coefs
         self.entries_read += 2 * self.columns.entries
         weighted = self.columns.loss.table.curvature * change
-        return self.columns.products(weighted[None])[0, self._members]
+        return np.asarray(self.columns.products(weighted[None])[0, self._members])

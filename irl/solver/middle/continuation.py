@@ -26,7 +26,7 @@ _MOST_CURVES = 5  # the end of one is off by its last linearisation, and starts 
 
 
 def can_follow(stepper: Stepper) -> bool:
-    size = np.count_nonzero(stepper.point.coefs)
+    size = int(np.count_nonzero(stepper.point.coefs))
     return isinstance(stepper.penalty, Lasso) and size <= _LARGEST_MODEL
 
 

@@ -28,7 +28,8 @@ def extrapolate(state: State) -> bool:
         return False
     weights, newest = state.weights[: min(solved, PATH_MEMORY)], (solved - 1) % PATH_MEMORY
     _lagrange(state.solved_at, newest, math.log(state.progress.lam), weights)
-    _blend(state.solved, newest, weights, len(state.trial), state.guess)
+    _blend(state.solved, newest, weights, state.guess)
+    state.penalty.repair(state.guess, state.solved[newest])
     return True
 
 
@@ -47,7 +48,8 @@ def mix(state: State) -> bool:
     state.penalty.error_products(by_age, state.progress.lam, state.system)
     weights = state.weights[:count]
     shortest_mix(state.system, weights)
-    _blend(recent, newest, weights, len(state.trial), state.guess)
+    _blend(recent, newest, weights, state.guess)
+    state.penalty.repair(state.guess, recent[newest])
     return True
 
 
@@ -61,7 +63,7 @@ def _lagrange(ring: Floats, newest: int, target: float, by_age: Floats) -> None:
 
 
 @kernel
-def _blend(ring: Floats, newest: int, by_age: Floats, width: int, guess: Floats) -> None:
+def _blend(ring: Floats, newest: int, by_age: Floats, guess: Floats) -> None:
     """The weighted sum of up to four points, in one pass. The weights sum to 1."""
     leverage = a = b = c = 0.0
     first = second = third = newest
@@ -72,6 +74,3 @@ def _blend(ring: Floats, newest: int, by_age: Floats, width: int, guess: Floats)
     base, x, y, z = ring[newest], ring[first], ring[second], ring[third]
     for j in range(len(base)):
         guess[j] = base[j] + (a * (x[j] - base[j]) + b * (y[j] - base[j]) + c * (z[j] - base[j]))
-    spread, known = guess[3 * width : 4 * width], base[3 * width :]
-    for j in range(width):  # the fourth piece of a point, its spread, must stay positive
-        spread[j] = spread[j] if spread[j] > known[j] / 2 else known[j] / 2

@@ -50,6 +50,6 @@ def rescue(stepper: Stepper, previous: Floats, tol: float) -> None:
 
 def _is_curve_due(stepper: Stepper, number: int) -> bool:
     """A step along a curve costs an evaluation for each coefficient, so large models wait."""
-    size = np.count_nonzero(stepper.point.coefs)
+    size = int(np.count_nonzero(stepper.point.coefs))
     has_waited = stepper.progress.steps >= min(2 * size, 100 + size / 2)
     return stepper.is_repelled or (number >= _FIRST_CURVE_ROUND and number % 2 == 1 and has_waited)

@@ -113,14 +113,14 @@ def _eigenvectors(penalty: Groups, point: Point) -> Any:
         covariance[:, range(k), range(k)] = spread**2
         yield members, *np.linalg.eigh(covariance / total**2)
     for own in groups[groups["is_disjoint"]]:
-        members = np.arange(own["start"], own["start"] + own["size"])
-        at = penalty.positions[members]
+        span = np.arange(own["start"], own["start"] + own["size"])
+        at = penalty.positions[span]
         mean = point.centre[at] - penalty.origin[at]
         # H = diag(squares) − mean meanᵀ can be singular only along this direction.
         vector = mean / ((point.spread[at] / total) ** 2 + mean**2)
         value, size = (mean @ vector) * (1 - mean @ vector), np.linalg.norm(vector) or 1.0
         values = np.array([[value / size**2 if mean @ vector > 0.5 else 1.0, 1.0]])
-        yield members[None], values, np.column_stack([vector / size, 0 * vector])[None]
+        yield span[None], values, np.column_stack([vector / size, 0 * vector])[None]
 
 
 def _dependent(members: Indices, null: Floats) -> Indices:

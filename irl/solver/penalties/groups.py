@@ -15,6 +15,8 @@ from irl.solver.matrices.columns import Columns
 from irl.solver.penalties import roots
 from irl.solver.penalties.lasso import Tuning
 
+_FAINT = 0.03  # of the intercept's spread; a higher limit forgoes more of what guesses save
+
 
 class Groups(NamedTuple):
     groups: Any  # of type `roots.Group`; each one's columns are linearly independent
@@ -41,6 +43,18 @@ class Groups(NamedTuple):
         if self.fixed_scale is None:
             columns.covariances(self.groups, self.positions, point)
             roots.write_roots(self.groups, self.positions, self.origin, point)
+
+    def repair(self, guess: Floats, newest: Floats) -> None:
+        """A column that has lost its curvature loses it exponentially, which no sum can guess."""
+        point, known = self.point_in(guess), self.point_in(newest)
+        np.maximum(point.spread, known.spread / 2, out=point.spread)
+        is_faint = known.spread < _FAINT * known.spread[0]
+        if self.fixed_scale is None and is_faint.any():
+            for mine, theirs in zip(point[:4], known[:4], strict=True):
+                mine[is_faint] = theirs[is_faint]
+            by_group = np.logical_or.reduceat(is_faint[self.positions], self.groups["start"])
+            is_copied = np.append(False, by_group.repeat(block_lengths(self.groups)))
+            point.scale[is_copied] = known.scale[is_copied]
 
     def on(self, places: Indices) -> "Groups":
         """`places` must hold all of a group or none of it."""

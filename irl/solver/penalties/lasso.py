@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from irl.problem.inputs import Inputs
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.intrinsics import float_from_bits, float_to_bits
 from irl.solver.compiled.jit import either_way, helper, kernel, with_methods
@@ -49,6 +50,13 @@ class Lasso(NamedTuple):
     fixed_scale: Floats
     is_irl: bool
 
+    @classmethod
+    def of(
+        cls, inputs: Inputs, factor: Floats, lower: Floats, upper: Floats, scale: Floats
+    ) -> "Lasso":
+        alpha = inputs.l1_ratio
+        return cls(alpha * factor, (1 - alpha) * factor, lower, upper, scale, inputs.is_irl)
+
     @either_way
     def point_in(self, vector: Floats) -> Point:
         width = len(self.lasso)
@@ -56,6 +64,13 @@ class Lasso(NamedTuple):
         centre, spread = vector[2 * width : 3 * width], vector[3 * width :]
         scale = spread if self.is_irl else self.fixed_scale  # this line makes it IRL
         return Point(coefs, gradient, centre, spread, scale)
+
+    @kernel
+    def repair(self, guess: Floats, newest: Floats) -> None:
+        """Keep a guess's spreads positive."""
+        spread, known = self.point_in(guess).spread, self.point_in(newest).spread
+        for j in range(len(spread)):
+            spread[j] = spread[j] if spread[j] > known[j] / 2 else known[j] / 2
 
     @property
     def sizes(self) -> tuple[int, int]:

@@ -124,7 +124,7 @@ class BoundingScreen:
 
         def share(start: int, stop: int) -> int:
             holding, width = count, _BLOCK * PANEL_WIDTH
-            sums = _Sums(*np.empty((3, BATCH, width)), np.empty(width), np.empty(width))
+            sums = _Sums(*np.empty((3, BATCH, width)), *np.empty((2, width)))
             for first, panels in self.panels.pieces(start, stop):
                 left = first * PANEL_WIDTH
                 for k, recording in enumerate(self.recordings):

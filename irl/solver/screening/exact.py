@@ -19,11 +19,13 @@ class ExactScreen:
         self._reach = np.where(lasso > 0, 1 / lasso, 0)
         self._point = penalty.point_in(np.zeros(penalty.point_length))
         self._residuals, self._curvatures = np.empty((2, BATCH, columns.loss.n))
+        self._lambdas = np.empty((BATCH, 1))
 
     def note(self, k: int, row_terms: list[tuple[Floats, Floats]], lam: float) -> None:
         ((residual, curvature),) = row_terms
         shift = residual.sum() / curvature.sum() * self._columns.has_intercept
-        self._residuals[k], self._curvatures[k] = (residual - shift * curvature) / lam, curvature
+        self._residuals[k], self._curvatures[k] = residual - shift * curvature, curvature
+        self._lambdas[k] = lam
 
     def check(self, count: int, priority: Floats) -> int:
         """As `BoundingScreen.check`."""
@@ -34,18 +36,21 @@ class ExactScreen:
         for start in range(0, count, SPAN):
             span = slice(start, min(start + SPAN, count))
             # A weighted variance grows with every weight, so a span's least weights bound them all.
-            pressure[span] = self._pressure(gradients[span], self._curvatures[span].min(axis=0))
-            for k in start + np.flatnonzero(((pressure[span] > 1) & is_outside).any(axis=1)):
+            pressure[span] = self._pressure(gradients, span, self._curvatures[span].min(axis=0))
+            for k in (
+                start + np.flatnonzero((pressure[span] > 1).any(1, where=is_outside))
+            ).tolist():
                 if clear == count:
-                    pressure[k] = self._pressure(gradients[k], self._curvatures[k])
+                    pressure[k] = self._pressure(gradients, k, self._curvatures[k])
                     clear = k if (pressure[k] > 1).any(where=is_outside) else clear
         rise = (pressure[-1] - pressure[max(count - 1 - TREND_SPAN, 0)]).clip(0)
         heading = pressure[-1] + rise * (LOOK_AHEAD / TREND_SPAN)
         priority[features] = np.where(pressure.max(axis=0) > 1, np.inf, heading)[1:]
-        return int(clear)
+        return clear
 
-    def _pressure(self, gradients: Floats, curvature: Floats) -> Floats:
+    def _pressure(self, gradients: Floats, k: int | slice, curvature: Floats) -> Floats:
         if self._penalty.tuning.can_repel:  # the scale moves with the curvature
             self._columns.measure(curvature, self._point)
             self._penalty.rescale(self._columns, self._point)
-        return np.asarray(self._penalty.pulls(gradients, self._point.scale) * self._reach)
+        pulls = self._penalty.pulls(gradients[k], self._point.scale)
+        return np.asarray(pulls * self._reach / self._lambdas[k])
