@@ -45,7 +45,7 @@ def numeric_matrix(X: Any) -> tuple[Any, Indices, Floats]:
 def kept_columns(keep: Any, labels: tuple[str, ...] | None, p: int) -> Indices:
     if keep is None:
         return np.empty(0, np.int64)
-    given: list[Any] = [keep] if isinstance(keep, str | Integral) else list(keep)
+    given: list[Any] = list(keep) if np.iterable(keep) and not isinstance(keep, str) else [keep]
     if given and all(isinstance(entry, bool | np.bool_) for entry in given):
         if len(given) != p:
             raise ValueError(f"keep is a mask of length {len(given)}, but X has {p} columns")

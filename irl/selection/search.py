@@ -89,9 +89,11 @@ def _by_feature(
     places = places[np.argsort(features.number[chosen[places]], kind="stable")]
     numbers, firsts = np.unique(features.number[chosen[places]], return_index=True)
     values = columns.take(chosen[places]) * np.sqrt(outcome.weight / columns.n)
-    likeness = np.maximum.reduceat(np.abs(values @ values.T), firsts)
-    draws = np.logical_or.reduceat(supports.T[places], firsts)
-    return numbers, draws, np.maximum.reduceat(likeness, firsts, axis=1)
+    draws, likeness = supports.T[places], np.abs(values @ values.T)
+    if len(numbers) < len(places):
+        draws = np.logical_or.reduceat(draws, firsts)
+        likeness = np.maximum.reduceat(np.maximum.reduceat(likeness, firsts), firsts, axis=1)
+    return numbers, draws, likeness
 
 
 def _described(

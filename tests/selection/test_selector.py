@@ -214,6 +214,7 @@ def test_a_seed_repeats_and_another_nearly_does(X, y):
         ({"family": "poisson"}, {}, "must not be negative"),
         ({"scaling": "pilot"}, {}, "scaling must be"),
         ({"keep": ["age"]}, {}, "keep names 'age'"),
+        ({"keep": 1.5}, {}, "numbers from 0 to 9"),
         ({"keep": [10]}, {}, "numbers from 0 to 9"),
         ({"feature_groups": [1, 2]}, {}, "feature_groups has length 2"),
         ({"random_state": "x"}, {}, "random_state must be"),
