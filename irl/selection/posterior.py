@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from irl.problem.families import Floats
 from irl.selection import kernels
 from irl.selection.candidates import Candidates
+from irl.selection.discoveries import LEAST_PROBABILITY, RELATED
 from irl.selection.features import Features
 from irl.selection.kernels import Indices, Prior
 from irl.selection.likelihood import Likelihood
@@ -18,6 +19,7 @@ _PILOT_SHARE = 0.4  # of the progress that is shown
 _STATES = 1000  # stored by each chain
 _SWEEPS = 150  # visits by each chain to a likely column; more make two seeds agree better
 _WORK = 4e8  # multiplications for each chain, which cut its sweeps on large problems
+_EFFORT_IF_CLEAR = 0.2  # of those sweeps, if the warm-up leaves nothing in doubt
 _CROWDING = 1.1  # each further true feature is this much less likely; more would favour proxies
 _RAREST_VISIT = 0.02  # to an unlikely column, against a likely one
 _LOST = 10.0  # a chain this far below the best, in mean log posterior, has missed something
@@ -69,6 +71,8 @@ class Posterior:
         least = best.log_posterior - _LOST - len(best.state.members)
         states = [run.state if run.log_posterior > least else best.state for run in warmed]
         size = max(run.supports.sum(axis=1).mean() for run in warmed) + self.n_fixed
+        if self._is_clear(np.vstack([run.supports for run in warmed]).mean(axis=0)):
+            effort = min(effort, _EFFORT_IF_CLEAR)
         supports = []
         for number, state in enumerate(states):
             progress(_PILOT_SHARE + (1 - _PILOT_SHARE) * number / len(states))
@@ -100,6 +104,13 @@ class Posterior:
                 coefs = fit.coefs
                 tried.append((kernels.log_posterior(model, prior, fit), (members, coefs, scale)))
         return State(*max(tried, key=lambda pair: pair[0])[1])
+
+    def _is_clear(self, chances: Floats) -> bool:
+        """Whether each column is sure, or far from a discovery even with its related columns."""
+        unsure = np.flatnonzero((chances > 0) & (chances < 0.95))
+        columns = self.likelihood.columns[unsure]
+        is_related = np.abs(columns @ columns.T) >= RELATED * self.n
+        return bool(np.all(is_related @ chances[unsure] < 0.6 * LEAST_PROBABILITY))
 
     def _aim(self, inclusions: Floats) -> None:
         """Visit the likely columns more often."""
