@@ -113,3 +113,14 @@ def test_a_category_is_named_selected_whole_and_matched_by_its_levels(monkeypatc
         model.predict(FRAME.assign(region=FRAME.region.where(FRAME.index != 3)))
     with pytest.raises(ValueError, match=r"categorical columns.*multinomial"):
         irl.IRLClassifier().fit(FRAME, np.arange(len(y)) % 3)
+
+
+@pytest.mark.parametrize("family", ["logistic", "poisson", "cox"])
+def test_a_level_with_no_events_is_certified_along_the_whole_path(family):
+    matrix, groups = recoded(None)
+    y, has_events = OUTCOMES[family], (FRAME.region != "z").to_numpy()
+    y = (y[0], y[1] & has_events) if family == "cox" else y * has_events
+    given = {"family": family, "feature_groups": groups}
+    path = irl.fit_path(matrix, y, max_iter=100, **given)
+    kkt = irl.certificate(matrix, y, path.lambdas, path.intercepts, path.coefs, **given)
+    assert len(kkt) == 100 and kkt.max() <= 1e-3
