@@ -2,7 +2,7 @@
 
 Every `python` block is run, and the `irl ...` lines of every `sh` block, unless the line
 `<!-- not run -->` stands before the block. `irl gate` needs a git checkout and minutes, so
-only its options are checked.
+only its options are checked. A `text` block right after a block that is run shows its output.
 """
 
 import re
@@ -18,6 +18,14 @@ import pytest
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"(<!-- not run -->\s*)?^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
+OUTPUT = re.compile(r"```\n```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# In the page's own process, so that the libraries are imported once.
+COMMAND = """\
+try:
+    __import__("irl.cli").cli.main({!r})
+except SystemExit as end:
+    assert not end.code"""
+
 
 def program(markdown):
     """One Python program that runs the page's examples in order, or "" if there are none."""
@@ -28,10 +36,26 @@ def program(markdown):
         elif language == "sh" and not skipped:
             for line in body.replace("\\\n", " ").splitlines():
                 if line.split()[:1] == ["irl"]:
-                    command = [sys.executable, "-m", *shlex.split(line, comments=True)]
-                    command += ["--help"] if "gate" in command[3:4] else []
-                    steps.append(f"__import__('subprocess').run({command!r}, check=True)")
+                    words = shlex.split(line, comments=True)[1:]
+                    steps.append(COMMAND.format(words + ["--help"] * (words[:1] == ["gate"])))
     return "\n".join(steps)
+
+
+def not_printed(markdown, printed):
+    """The sentences that a page shows as output and that were not printed, figures apart."""
+
+    def wording(text):
+        return re.sub(r"[-+]?\d[\d,.]*(e-?\d+)?", "#", " ".join(text.split()))
+
+    shown = [
+        line.removesuffix("...")
+        for block in BLOCK.finditer(markdown)
+        if not block[1] and "irl gate" not in block[3]
+        if (output := OUTPUT.match(markdown, block.end() - len("```")))
+        for line in output[1].splitlines()
+        if not line.startswith(" ")
+    ]
+    return [line for line in shown if wording(line) not in wording(printed)]
 
 
 def run(markdown, folder):
@@ -52,6 +76,21 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     ended = run(PAGES[page], tmp_path)
     assert ended.returncode == 0, ended.stdout + ended.stderr
+    assert not not_printed(PAGES[page], ended.stdout + ended.stderr)
+
+
+def test_output_that_was_not_printed_is_noticed():
+    page = "```sh\nirl fit\n```\n```text\nKept 3 of 1,200, ...\n  a table\nNo more.\n```"
+    assert not_printed(page, "Kept 4 of\n12, at last.") == ["No more."]
+
+
+def test_the_readme_links_to_every_page():
+    unlinked = [name for name in PAGES if f"(docs/{name})" not in PAGES["README.md"]]
+    assert unlinked == ["README.md"]
+
+
+def test_the_manual_stays_short():
+    assert sum(len(text.split()) for text in PAGES.values()) < 25_000
 
 
 @pytest.mark.parametrize(
