@@ -66,4 +66,5 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_static_path = ["_site/site.css"]
 html_css_files = ["site.css"]
+html_show_search_summary = False  # a browser cannot fetch excerpts from a folder
 html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
