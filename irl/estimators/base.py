@@ -266,24 +266,88 @@ class Classifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     family = "logistic"  # or the multinomial, for more than two classes
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The log odds of `classes_[1]`; for more classes, each one's linear predictor."""
+        """The log odds of `classes_[1]`; for more classes, each one's linear predictor.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, n_classes)
+        """
         return self._link(X, offset)
 
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The probability of each class, in the order of `classes_`."""
+        """The probability of each class, in the order of `classes_`.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n, n_classes)
+        """
         return np.asarray(softmax(self._class_links(X, offset), axis=1))
 
     def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The logarithm of `predict_proba`, finite even where that rounds to 0."""
+        """The logarithm of `predict_proba`, finite even where that rounds to 0.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n, n_classes)
+        """
         return np.asarray(log_softmax(self._class_links(X, offset), axis=1))
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> NDArray[Any]:
-        """The likeliest class."""
+        """The likeliest class.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         likeliest = self._class_links(X, offset).argmax(axis=1)
         return np.asarray(self.classes_[likeliest])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of rows whose class is predicted rightly."""
+        """The share of rows whose class is predicted rightly.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        y : array-like
+            Their outcomes, as in `fit`.
+        sample_weight : array-like of shape (n,), optional
+            How much each row counts.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        float
+        """
         predicted = self.predict(X, offset)
         y = checked_outcome(y, len(predicted))
         _check_labels(y, self.classes_)
@@ -350,12 +414,40 @@ class Regressor(RegressorMixin, LinearModel):  # type: ignore[misc]
         return tags
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The expected response."""
+        """The expected response.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         link = self._link(X, offset)
         return family_of(self.path_.family).mean(link)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> float:
-        """The share of deviance explained, against a constant mean: R² for Gaussian data."""
+        """The share of deviance explained, against a constant mean: R² for Gaussian data.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        y : array-like
+            Their outcomes, as in `fit`.
+        sample_weight : array-like of shape (n,), optional
+            How much each row counts.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        float
+        """
         link, family = self._link(X, offset), family_of(self.path_.family)
         y = _in_range(checked_outcome(y, len(link)), family)
         weights = check_weights(sample_weight, len(y))

@@ -57,11 +57,35 @@ class SurvivalModel(LinearModel):
         return [Baseline(*parts) for parts in self._baselines]
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The risk score: the logarithm of the relative hazard. Higher means an earlier event."""
+        """The risk score: the logarithm of the relative hazard. Higher means an earlier event.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         return self._link(X, offset)
 
     def predict_risk(self, X: Any, offset: ArrayLike | None = None) -> Floats:
-        """The hazard relative to that of a row of zeros: the exponential of `predict`."""
+        """The hazard relative to that of a row of zeros: the exponential of `predict`.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
         return np.exp(self._link(X, offset))
 
     def predict_cumulative_hazard(
@@ -71,7 +95,23 @@ class SurvivalModel(LinearModel):
         offset: ArrayLike | None = None,
         strata: ArrayLike | None = None,
     ) -> Floats:
-        """The hazard summed up to each time: minus the logarithm of `predict_survival`."""
+        """The hazard summed up to each time: minus the logarithm of `predict_survival`.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        times : array-like of shape (n_times,), optional
+            By default `event_times_`.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+        strata : array-like of shape (n,), optional
+            Each row's stratum, if the fit had strata.
+
+        Returns
+        -------
+        ndarray of shape (n, n_times)
+        """
         link = self._link(X, offset)
         times = self.event_times_ if times is None else np.atleast_1d(as_floats("times", times))
         if times.ndim != 1:
@@ -114,6 +154,23 @@ class SurvivalModel(LinearModel):
         """Harrell's concordance: the share of pairs in which the earlier event has the higher risk.
 
         With `strata`, only pairs within a stratum count. It is NaN if no pair can be ordered.
+
+        Parameters
+        ----------
+        X : array, data frame or sparse matrix of shape (n, p)
+            The rows, with the columns of the fit.
+        y : array-like
+            Their outcomes, as in `fit`.
+        sample_weight : array-like of shape (n,), optional
+            How much each row counts.
+        offset : array-like, optional
+            Added to each row's linear predictor. Needed if the fit had one.
+        strata : array-like of shape (n,), optional
+            Each row's stratum, if the fit had strata.
+
+        Returns
+        -------
+        float
         """
         link = self._link(X, offset)
         table, weights = (

@@ -213,6 +213,8 @@ def column_scales(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from irl.plugins import column_scales
     >>> column_scales([[1, 7], [3, 7]], np.array([0.5, 0.5]))
     (array([2., 7.]), array([1., 0.]))
     """

@@ -355,6 +355,7 @@ def family_of(family: Any) -> Family:
 
     Examples
     --------
+    >>> from irl.plugins import family_of
     >>> family_of("tweedie(1.5)").has_log_link
     True
     """

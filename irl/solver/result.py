@@ -14,7 +14,19 @@ _PICKLE_VERSION = 2  # 1 has no number, `classes` or `_signature`, and gets thei
 
 
 class ConvergenceWarning(UserWarning):
-    """Some point of a path missed `tol`. `LassoPath.converged` says which."""
+    """Some point of a path missed `tol`. `LassoPath.converged` says which.
+
+    Examples
+    --------
+    To make it an error:
+
+    >>> import warnings
+    >>> import irl
+    >>> with warnings.catch_warnings(action="error", category=irl.ConvergenceWarning):
+    ...     path = irl.fit_path([[-1], [1]], [-1, 1], "gaussian")
+    >>> bool(path.converged.all())
+    True
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

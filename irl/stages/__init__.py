@@ -36,6 +36,7 @@ def second_stage(name: str, first: "LassoPath", point: int, **arguments: Any) ->
     Examples
     --------
     >>> import irl
+    >>> from irl.plugins import second_stage
     >>> given = {"X": [[0], [1], [2], [4]], "y": [0, 2, 1, 5], "family": "gaussian"}
     >>> paths = second_stage("relaxed", irl.fit_path(**given), 10, **given)
     >>> [path.setting for path in paths]
