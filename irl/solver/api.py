@@ -116,7 +116,7 @@ def fit_path(
     """
     walk = start_path(**locals())
     if lambdas is None:
-        walk.along(walk.lambdas, may_stop=True)
+        walk.end_once_explained()
     walk.advance()
     path = walk.path()
     warn_of_misses(path, walk)

@@ -22,10 +22,14 @@ _FARTHER = 1.5  # than the null model's tolerance took a runaway coefficient, to
 LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 # A wider gap in log λ is bridged by stones: more of them cost steps, and fewer may leave the path.
 WIDEST_GAP, _MOST_STONES, _STONE_TOL = math.log(1.4), 40, 1e-2
+# Without screening a longer batch saves Python's time, but takes room and delays Ctrl-C.
+_LONGEST_BATCH, _BATCH_ENTRIES = 128, 20_000
 _FINEST_UNIT = 1e-4  # of the strongest pull: where a grid would end if all factors were equal
 
 
 class PathSolver:
+    enough = -math.inf  # a loss at which the path ends early
+
     def __init__(self, problem: Standardised, shared: Panels | None) -> None:
         self._problem, size = problem, problem.gradient_size()
         null, places = _null_model(problem, size)
@@ -40,13 +44,13 @@ class PathSolver:
         if np.abs(point.gradient * (factor > 0)).max() <= _NO_SIGNAL * size:
             self.lambda_max = self.strongest = least_pull  # any grid gives the null model
 
-    def plan(self, lambdas: Floats, tol: float, max_steps: int, enough: float) -> None:
-        """Set the λ values to solve. They end early once the loss is down to `enough`."""
+    def plan(self, lambdas: Floats, tol: float, max_steps: int) -> None:
+        """Set the λ values to solve."""
         self._lambdas, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max)
         self._tols = self._tolerances(self._lambdas, tol)
         self._tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
         self._loss, self._kkt, self._steps = np.empty((3, len(self._lambdas)))
-        self._max_steps, self._enough, self._done = max_steps, enough, 0
+        self._max_steps, self._done = max_steps, 0
         self._rescue, self.is_finished = partial(rescue, tol=tol), False
 
     def next_batch(self, wanted: int) -> Models:
@@ -55,20 +59,22 @@ class PathSolver:
         working_set.prepare()
         stepper, screen = working_set.stepper, working_set.screen
         # One pass of screening checks a whole batch, however little of it was wanted.
-        span = slice(start, start + (BATCH if screen else min(wanted, BATCH)))
+        longest = min(max(_BATCH_ENTRIES // len(working_set.places), BATCH), _LONGEST_BATCH)
+        span = slice(start, start + (BATCH if screen else min(wanted, longest)))
         lambdas, figures = (
             self._lambdas[span],
             (self._loss[span], self._kkt[span], self._steps[span]),
         )
         coefs = np.empty((len(lambdas), len(working_set.places)))
-        batch = Batch(lambdas, self._tols[span], self._enough, *figures, coefs)
+        batch = Batch(lambdas, self._tols[span], self.enough, *figures, coefs)
         found = stepper.solve_batch(batch, screen, self._max_steps, self._rescue)
         confirmed = working_set.confirm(batch, found)
 
         self._done, is_wanted = start + confirmed, self._is_wanted[start : start + confirmed]
-        is_enough = confirmed > 0 and is_wanted[-1] and batch.loss[confirmed - 1] <= self._enough
+        is_enough = confirmed > 0 and is_wanted[-1] and batch.loss[confirmed - 1] <= self.enough
         self.is_finished = bool(is_enough) or self._done == len(self._lambdas)
-        return self._problem.in_own_units(stepper.columns.features, coefs[:confirmed][is_wanted])
+        coefs = coefs[:confirmed].compress(is_wanted, axis=0)
+        return self._problem.in_own_units(stepper.columns.features, coefs)
 
     def figures(self) -> tuple[Floats, Floats, Floats]:
         """The loss, certificate and steps so far. A stone's steps count toward the next λ."""

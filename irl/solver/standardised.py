@@ -180,7 +180,8 @@ class Standardised:
         return Models(intercepts, used[:count].copy(), coefs[:, :count].copy())
 
     def _by_place(self, by_column: Any, for_intercepts: Any) -> Any:
-        table = np.full(1 + self.predictors * self.p + self._intercepts, for_intercepts)
+        table = np.empty(1 + self.predictors * self.p + self._intercepts, type(for_intercepts))
+        table.fill(for_intercepts)
         table[1 : len(table) - self._intercepts].reshape(self.predictors, -1)[:] = by_column
         return table
 

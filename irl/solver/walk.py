@@ -32,6 +32,7 @@ class Walk:
     """Never warns. How far it is asked to go at a time has no bearing on what it finds."""
 
     lambdas: Floats
+    _saturated: float | None = None
 
     def __init__(self, inputs: Inputs, settings: Settings, shared: Panels | None = None) -> None:
         self.inputs, self.settings, self.done = inputs, settings, 0
@@ -40,18 +41,19 @@ class Walk:
             self.problem = Standardised(inputs, self._team)
             self.solver = PathSolver(self.problem, shared)
 
-    def along(self, lambdas: Floats, may_stop: bool = False) -> "Walk":
-        """Set the grid. With `may_stop`, it ends once nearly all the deviance is explained."""
+    def along(self, lambdas: Floats) -> "Walk":
+        """Set the grid."""
         self.lambdas, problem, tol = lambdas, self.problem, self.settings.tol
-        enough = -math.inf
-        if may_stop:
-            enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable
         is_far = np.abs(problem.matrix.shift) > _FAR_FROM_ZERO * problem.deviation
         if is_far.any() and problem.deviation[is_far].any():
             tol /= 2
         tol *= _MARGIN
-        self.solver.plan(lambdas, tol, self.settings.max_iter, enough)
+        self.solver.plan(lambdas, tol, self.settings.max_iter)
         return self
+
+    def end_once_explained(self) -> None:
+        """Let the grid end once nearly all the deviance is explained."""
+        self.solver.enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable()
 
     def on_rows(self, rows: Any, tol: float | None = None) -> "Walk":
         """Start the same problem on these rows alone, perhaps to another `tol`."""
@@ -73,7 +75,7 @@ class Walk:
                 self.done += len(self._batches[-1].coefs)
         if self.finished:
             self.solver.working_set.close()
-            self.problem.matrix = self.problem.matrix._replace(X=None)  # a fold's may be a copy
+            del self.problem.matrix  # a fold's may be a copy
 
     def link(
         self, X: Any, offset: Floats | None = None, start: int = 0, stop: int | None = None
@@ -102,7 +104,10 @@ class Walk:
         coefs = np.zeros((count, problem.predictors * problem.p))
         coefs[:, features], extent = used, np.abs(problem.mean) + problem.deviation
         terms = np.abs(used) @ extent[features % problem.p] + np.abs(intercepts).max(axis=1)
-        coefs, intercepts = coefs.reshape(count, *shape, -1), intercepts.reshape(count, *shape)
+        coefs, intercepts = (
+            coefs.reshape(count, *shape, -1),
+            intercepts.reshape(count, *shape).copy(),
+        )
         self.inputs.centre_free_columns(coefs)
 
         # In X's own units the point is rounded again. Where that could matter, it is judged again.
@@ -126,30 +131,37 @@ class Walk:
             kkt=kkt,
             converged=kkt <= tol,
             n_iter=steps.astype(np.int64),
-            deviance_ratio=(self.solver.null_loss - loss) / self._explainable,
+            deviance_ratio=(self.solver.null_loss - loss) / self._explainable(),
             n_passes=1 + self.solver.working_set.passes,
             stop_reason=stop_reason or reason,
             classes=self.inputs.classes,
             _signature=self.settings.signature,
         )
 
-    @property
     def _explainable(self) -> float:
-        (family, y, weight, _), null_loss = self.inputs.rows, self.solver.null_loss
-        explainable = null_loss - family.mean_saturated_loss(y, weight)
-        return explainable if explainable > 1e-12 * abs(null_loss) else math.inf
+        """The null model's loss above the saturated model's."""
+        if self._saturated is None:
+            family, y, weight, _ = self.inputs.rows
+            self._saturated = family.mean_saturated_loss(y, weight)
+        gap = self.solver.null_loss - self._saturated
+        return gap if gap > 1e-12 * abs(self.solver.null_loss) else math.inf
 
     def _models(self, start: int, stop: int | None) -> Models:
         """These points, on the features that any of them uses."""
-        stop, top, parts = self.done if stop is None else min(stop, self.done), 0, []
-        is_used = np.zeros(self.problem.predictors * self.problem.p, bool)
-        for intercepts, features, coefs in self._batches:
-            lines, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
-            if len(coefs[lines]):
-                parts.append(Models(intercepts[lines], features, coefs[lines]))
-                is_used[features] = True
-        features, top = is_used.nonzero()[0], 0
-        joined = np.zeros((stop - start, len(features)))
-        for _, own, coefs in parts:
-            joined[top : (top := top + len(coefs)), features.searchsorted(own)] = coefs
-        return Models(np.concatenate([part.intercepts for part in parts]), features, joined)
+        if len(self._batches) > 1:
+            self._batches = [_joined(self._batches, self.problem.predictors * self.problem.p)]
+        intercepts, features, coefs = self._batches[0]
+        return Models(intercepts[start:stop], features, coefs[start:stop])
+
+
+def _joined(batches: list[Models], n_features: int) -> Models:
+    is_used, top = np.zeros(n_features, bool), 0
+    for batch in batches:
+        is_used[batch.features] = True
+    features, intercepts = is_used.nonzero()[0], np.concatenate([b.intercepts for b in batches])
+    coefs = np.zeros((len(intercepts), len(features)))
+    for batch in batches:
+        coefs[top : (top := top + len(batch.coefs)), features.searchsorted(batch.features)] = (
+            batch.coefs
+        )
+    return Models(intercepts, features, coefs)

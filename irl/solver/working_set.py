@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import kernel
+from irl.solver.compiled.jit import kernel, of_one_signature
 from irl.solver.compiled.vectormath import select_largest
 from irl.solver.middle.state import PATH_MEMORY, Batch
 from irl.solver.middle.stepper import Stepper
@@ -132,6 +132,7 @@ def _screening_pays(problem: Standardised) -> bool:
     return count >= (fewest if problem.entries >= smallest else _ALWAYS_SCREENED)
 
 
+@of_one_signature
 @kernel
 def _extend_trail(trail: _Trail, batch: Batch, confirmed: int, found: int, places: Indices) -> None:
     """Add the confirmed solutions; and a jump that screening failed, to start where it landed."""
@@ -149,6 +150,7 @@ def _extend_trail(trail: _Trail, batch: Batch, confirmed: int, found: int, place
             trail.coefs[-1, at] = batch.coefs[k, j]
 
 
+@of_one_signature
 @kernel
 def _count_needed(
     trail: _Trail, last: Floats, places: Indices, factor: Floats, all_stay: bool, priority: Floats

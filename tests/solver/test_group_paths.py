@@ -101,6 +101,17 @@ def test_a_level_with_one_outcome_only(factor, scaling):
     assert path.predict(X)[X[:, 3] == 1, -1].max() < 0.01
 
 
+@LAYOUTS
+@pytest.mark.filterwarnings("ignore::irl.ConvergenceWarning")
+def test_a_reference_level_with_one_outcome_only_is_never_missed_in_silence(layout):
+    X, y, groups = mixed()
+    y[X[:, 15] == 1] = 0
+    X, groups = np.delete(X, 15, axis=1), np.delete(groups, 15)
+    path = irl.fit_path(layout(X), y, feature_groups=groups, n_lambdas=30, max_iter=100)
+    kkt = irl.certificate(X, y, path.lambdas, path.intercepts, path.coefs, feature_groups=groups)
+    assert kkt[path.converged].max() <= 1.01e-3 and path.converged[:20].all()
+
+
 @BOTH
 def test_nearly_collinear_groups(scaling):
     rng = np.random.default_rng(0)

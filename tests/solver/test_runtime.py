@@ -91,8 +91,8 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
 
 
 def test_a_profiler_sees_the_kernels_own_name_and_file():
-    code = Lasso.certify.py_func.__code__  # which numba reports to it
-    assert (Path(code.co_filename).name, code.co_name) == ("lasso.py", "certify")
+    code = vectormath.copy.py_func.__code__  # which numba reports to it
+    assert (Path(code.co_filename).name, code.co_name) == ("vectormath.py", "copy")
 
 
 def test_the_switch_that_turns_numba_off_is_named():
@@ -180,7 +180,7 @@ LASSO = Lasso(*[VECTOR] * 5, True)
     ids=lambda value: getattr(value, "__name__", ""),
 )
 def test_hot_loops_are_vectorised(loop, arguments, operation):
-    source = getattr(getattr(loop, "body", loop), "py_func", loop)
+    source = getattr(loop, "source", None) or getattr(loop, "py_func", loop)
     fresh = numba.njit(**jit._REORDER)(source)  # only assembled code is optimised
     fresh.compile(tuple(map(numba.typeof, arguments)))
     assert re.search(rf"{operation}[a-z ]* <\d+ x double>", "".join(fresh.inspect_llvm().values()))

@@ -25,21 +25,20 @@ def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
 @cache
 def record_type(fields: type) -> np.dtype[Any]:
     """The NumPy record with this class's annotated fields, which kernels read as attributes."""
-    return np.dtype((np.record, np.dtype(list(fields.__annotations__.items()), align=True)))
+    return np.dtype(list(fields.__annotations__.items()), align=True)
 
 
-def new_record(fields: type[Fields]) -> Fields:
-    """Zeros with these names, for kernels to change."""
-    return cast(Fields, np.zeros(1, record_type(cast(Any, fields)))[0])
+def new_record(fields: type) -> Any:
+    """Zeros with these names: `record.name` in a kernel, and `record["name"]` in Python."""
+    return np.zeros(1, record_type(fields))[0]
 
 
 def shared_record(fields: type[Fields]) -> tuple[Fields, Fields]:
-    """One `new_record` in two forms: one that is quick in Python, and one for kernels."""
+    """One `new_record` in two forms: one with attributes in Python, and one for kernels."""
     numbers = _structure(cast(Any, fields))()
     return numbers, cast(Fields, np.frombuffer(numbers, record_type(cast(Any, fields)))[0])
 
 
 @cache
 def _structure(fields: type) -> Any:
-    layout: Any = np.dtype(list(fields.__annotations__.items()), align=True)
-    return np.ctypeslib.as_ctypes_type(layout)
+    return np.ctypeslib.as_ctypes_type(cast(Any, record_type(fields)))

@@ -58,16 +58,24 @@ def kernel(function: Function, identity: Any = None, options: Any = _REORDER) ->
 
 
 def of_one_signature(compiled: Function) -> Function:
-    """A `kernel` whose arguments always have the same types, which are then looked up only once."""
+    """For a `kernel` that Python calls often, and always with the same types.
+
+    numba then need not work out the types of named tuples, which takes longer than a kernel.
+    """
+    if not _HAS_INTERNALS:
+        return compiled
+    dispatcher: Any = compiled
     entry_point = None
 
+    @wraps(dispatcher.source, updated=())
     def call(*arguments: Any) -> Any:
         nonlocal entry_point
         if entry_point is None:
-            entry_point = cast(Any, compiled).compile((numba.typeof(arguments),))
+            entry_point = dispatcher.compile((numba.typeof(arguments),))
         return entry_point(arguments)
 
-    return cast(Function, call) if _HAS_INTERNALS else compiled
+    vars(call).update(source=dispatcher.source, _numba_type_=numba.typeof(dispatcher.body))
+    return cast(Function, call)
 
 
 def scalar_kernel(function: Function) -> Function:

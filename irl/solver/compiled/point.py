@@ -21,8 +21,8 @@ class Point(NamedTuple):
     scale: Floats  # η
 
 
-# What the middle loop hints of a step: the first at its λ; a later one; one after a failure, which
-# needs the latest curvature; and that, in double precision from now on.
+# What the middle loop hints of a step: the first of its λ or round; a later one; one after a
+# failure, which needs the latest curvature; and that, in double precision from now on.
 FIRST, EXTRA, RENEW, PRECISE = range(4)
 
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices, new_record, record_type
-from irl.solver.compiled.jit import either_way, helper, kernel
+from irl.solver.compiled.jit import helper, kernel, of_one_signature
 from irl.solver.compiled.point import EXTRA, FIRST, Step, fit_intercept
 from irl.solver.compiled.vectormath import add_multiple, clip, dot, select_largest
 from irl.solver.inner import cholesky
@@ -46,7 +46,7 @@ class Member:
 class ActiveSet(NamedTuple):
     """The features that have a line in the Gram matrix. The arrays may have room to spare."""
 
-    counts: Counts
+    counts: Any  # of type `Counts`
     positions: Indices  # ascending
     members: Any  # of type `Member`
     gram: Floats
@@ -61,11 +61,11 @@ def around(gram: Floats, positions: Indices) -> ActiveSet:
     """An active set with this Gram matrix, and no members until `begin`."""
     size = len(positions)
     members, order = np.zeros(size, record_type(Member)), np.zeros(size, np.int64)
-    factor, vectors = np.empty(gram.shape), np.empty((3, size))
-    return ActiveSet(new_record(Counts), positions, members, gram, factor, order, *vectors)
+    room = np.empty(gram.shape), order, np.empty(size), np.empty(size), np.empty(size)
+    return ActiveSet(new_record(Counts), positions, members, gram, *room)
 
 
-@either_way
+@kernel
 def begin(counts: Counts, members: int, credit: float) -> None:
     counts.members, counts.free, counts.credit, counts.is_fresh = members, 0, credit, True
 
@@ -82,7 +82,7 @@ def factor_at_once(active: ActiveSet, step: Step) -> None:
     # If it fails, appending one column at a time copes.
     if len(free) and not dpotrf(block.T, lower=True, clean=False, overwrite_a=True)[1]:
         active.factor[: len(free), : len(free)] = block
-        active.order[: len(free)], active.counts.free = free, len(free)
+        active.order[: len(free)], active.counts["free"] = free, len(free)
 
 
 @kernel
@@ -92,6 +92,7 @@ def _take_upper(gram: Floats, chosen: Indices, block: Floats) -> None:
             block[k, other] = gram[np.uint64(chosen[k]), np.uint64(chosen[other])]
 
 
+@of_one_signature
 @kernel
 def choose_members(step: Step, spare: int, nearness: Floats, positions: Indices) -> int:
     """List the features in play and those nearest to entering, and return how many."""
@@ -104,6 +105,7 @@ def choose_members(step: Step, spare: int, nearness: Floats, positions: Indices)
     return select_largest(nearness, int(GROWTH * in_play) + spare, positions)
 
 
+@of_one_signature
 @kernel
 def solve(active: ActiveSet, step: Step) -> int:
     """Take the step; or, with nothing done, say that the Gram matrix is outdated."""

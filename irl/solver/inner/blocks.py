@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.jit import kernel, scalar_kernel
+from irl.solver.compiled.jit import kernel, of_one_signature, scalar_kernel
 from irl.solver.compiled.vectormath import add_multiple, copy, dot, shortest_mix
 from irl.solver.penalties import roots
 from irl.solver.penalties.groups import value
@@ -20,9 +20,6 @@ from irl.solver.penalties.groups import value
 _DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 _MOST_CYCLES = 100  # of those sweeps; after them a new model is worth more
 _MEMBERS_A_CYCLE = 25  # a Newton step costs about one cycle for each this many members
-# Of tol: a smaller violation is left alone. Under IRL a level with no events would otherwise run
-# on at every step, long after it has ceased to count, until its curvature is all rounding.
-_DEAD_ZONE = 0.2
 _MOST_PRODUCTS = 300  # for one model
 _SHARES = 1.0, 0.5, 0.2, 0.05, 0.01, 0.001  # of a Newton step, to try
 
@@ -36,6 +33,7 @@ class Blocks(NamedTuple):
     steepness: Floats  # for each group, L with gram's block ≈ L Rᵀ R or less; 0 until it is met
     weight: float
     tol: float  # on a whitened violation over √k
+    dead_zone: float  # a whitened violation in one direction that is left alone
     coefs: Floats
     gradient: Floats  # which follows `coefs`
 
@@ -107,7 +105,7 @@ def _newton_step(blocks: Blocks) -> None:
     hessian.flat[:: len(free) + 1] = hessian.diagonal() * (1 + 1e-11) + stiffness
     hessian -= (own[:, None] == own) * np.outer(pull * unit, unit)
     slope = _applied(blocks, _WHITEN_GRADIENT, blocks.gradient)[free] + stiffness * z[free]
-    slope[np.abs(slope) < _DEAD_ZONE * blocks.tol], direction = 0, np.zeros(len(z))
+    slope[np.abs(slope) < blocks.dead_zone], direction = 0, np.zeros(len(z))
     try:
         direction[free] = -np.linalg.solve(hessian, slope)
     except np.linalg.LinAlgError:
@@ -141,6 +139,7 @@ def _apply(groups: Any, scale: Floats, operation: int, lines: Floats) -> None:
                 roots.colour_coefs(group, scale, lines[k][group.start :])
 
 
+@of_one_signature
 @kernel
 def _sweeps(
     blocks: Blocks,
@@ -188,7 +187,7 @@ def _update_block(
         squares = curvature = 0.0
         for i in range(k):
             step[i] = kept * new[i] - z[i]
-            step[i] *= kept == 0 or abs(step[i]) * steepness > _DEAD_ZONE * blocks.tol
+            step[i] *= kept == 0 or abs(step[i]) * steepness > blocks.dead_zone
             squares += step[i] * step[i]
         roots.colour_coefs(group, blocks.scale, step)
         for i in range(k):

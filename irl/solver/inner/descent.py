@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, Indices, record_type
-from irl.solver.compiled.jit import kernel
+from irl.solver.compiled.arrays import Floats, Indices, new_record, record_type
+from irl.solver.compiled.jit import kernel, of_one_signature
 from irl.solver.compiled.point import Point, Step, fit_intercept
 from irl.solver.compiled.vectormath import shortest_mix
 from irl.solver.matrices.columns import Columns
@@ -26,12 +26,13 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     """
     positions, tol = np.empty(len(step.scale), dtype=np.int64), step.tol
     size = _list_members(step, positions)
-    members, totals = np.empty(size, record_type(Member)), np.zeros(1, record_type(Totals))
+    members, totals = np.empty(size, record_type(Member)), new_record(Totals)
     centres = columns.to_model(current).centre
     short = _describe_members(step, centres, columns.trusted_step, positions, members)
-    sweep, change, is_following = columns.sweeper(current, step.may_follow and 2 * short > size)
+    is_moving = step.may_follow and share > 0
+    sweep, change, is_following = columns.sweeper(current, is_moving and 2 * short > size)
     totals["curvature"], totals["per_curvature"] = current.spread[0] ** 2, current.spread[0] ** -2
-    descent = Descent(members, positions[:size], totals[0])
+    descent = Descent(members, positions[:size], totals)
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
     for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS):
@@ -72,9 +73,10 @@ def _accelerate(
     is_allowed = ((members["lower"] <= mixed[0]) & (mixed[0] <= members["upper"])).all()
     if is_allowed and objective(*mixed) < objective(*trail[-1]):
         members["coef"], change[:] = mixed
-        descent.totals.change = mixed[1].sum()
+        descent.totals["change"] = mixed[1].sum()
 
 
+@of_one_signature
 @kernel
 def _list_members(step: Step, positions: Indices) -> int:
     model, penalty, scale, lam = step.model, step.penalty, step.scale, step.lam
@@ -86,6 +88,7 @@ def _list_members(step: Step, positions: Indices) -> int:
     return size
 
 
+@of_one_signature
 @kernel
 def _describe_members(
     step: Step, centres: Floats, trusted: Floats, positions: Indices, members: Any
@@ -110,6 +113,7 @@ def _describe_members(
     return short
 
 
+@of_one_signature
 @kernel
 def _finish(members: Any, step: Step) -> None:
     scale, coefs = step.scale, step.coefs

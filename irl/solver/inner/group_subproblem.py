@@ -12,6 +12,9 @@ from irl.solver.matrices.columns import Columns
 from irl.solver.penalties.groups import Groups, stretches
 
 _NEAR = 0.85  # the pressure from which a group joins the Gram matrix; lower makes it last longer
+# Of tol. Under IRL a level with no events would otherwise run on at every step, long after it has
+# ceased to count, until its curvature is all rounding.
+_DEAD_ZONE = 0.2
 _UNEVEN = 2.0  # how far the diagonal's growth may differ among members before it is outdated
 
 
@@ -47,7 +50,9 @@ class GroupSubproblem(Subproblem):
             times = self._gram.dot if is_stored else partial(self._times_hessian, current)
             gradient = gradient / growth + times(coefs - model.coefs[members])
             weight = step.lam / growth
-            given = self._groups, step.scale, self._gram, self._steepness, weight, weight * step.tol
+            tol = weight * step.tol
+            dead_zone = _DEAD_ZONE * tol if self._tuning.can_repel else 0.0
+            given = self._groups, step.scale, self._gram, self._steepness, weight, tol, dead_zone
             if is_stored:
                 blocks.solve_on_gram(blocks.Blocks(*given, coefs, gradient))
             else:

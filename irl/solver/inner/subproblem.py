@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import kernel
+from irl.solver.compiled.jit import kernel, of_one_signature
 from irl.solver.compiled.point import FIRST, PRECISE, Point, Step
 from irl.solver.compiled.vectormath import clip
 from irl.solver.inner import active_set
@@ -45,20 +45,19 @@ class Subproblem:
 
     def minimise(self, current: Point, step: Step) -> None:
         """Take the step. `current` is the latest point evaluated."""
-        columns, (model, penalty, scale, lam, tol, coefs, hint, may_follow) = self.columns, step
+        columns, model = self.columns, step.model
         if columns.longest_step is not None:
-            limits = coefs + np.outer([-1, 1], columns.longest_step)
-            lower, upper = np.clip(limits, penalty.lower, penalty.upper)
-            penalty = penalty._replace(lower=lower, upper=upper)
-        may_follow &= self._tuning.model_error > 0
-        step = Step(columns.to_model(model), penalty, scale, lam, tol, coefs, hint, may_follow)
+            limits = step.coefs + np.outer([-1, 1], columns.longest_step)
+            lower, upper = np.clip(limits, step.penalty.lower, step.penalty.upper)
+            penalty = step.penalty._replace(lower=lower, upper=upper)
+            step = step._replace(model=columns.to_model(model), penalty=penalty)
         # A Gram matrix only sets the direction, so float32 will do until steps are seen to stall.
-        self._is_rough &= hint != PRECISE
+        self._is_rough &= step.hint != PRECISE
         if not (self._use_gram(step) or (self._renew_gram(current, step) and self._use_gram(step))):
             sweeps, entries = descend(columns, current, step, self._tuning.model_error)
             self._sweeps += (sweeps - self._sweeps) / 2
             self.entries_read += entries
-        columns.from_model(model, coefs)
+        columns.from_model(model, step.coefs)
 
     def _use_gram(self, step: Step) -> bool:
         """False, with nothing done, if there is no Gram matrix or it is outdated."""
@@ -66,7 +65,7 @@ class Subproblem:
             return False
         ahead = step
         if step.may_follow and self._slopes is not None:
-            ahead = step._replace(scale=step.scale.copy())
+            ahead = Step(step.model, step.penalty, step.scale.copy(), *step[3:])
             _anticipate(self._active.positions, self._slopes, ahead)
         if not self._served and len(self._active.positions) > _LAPACK_FROM:
             active_set.factor_at_once(self._active, ahead)
@@ -76,7 +75,9 @@ class Subproblem:
             ahead = ahead._replace(hint=FIRST)
         if status == active_set.OUTDATED:
             return False
-        step.scale[:], self._served = ahead.scale, self._served + 1
+        if ahead is not step:
+            step.scale[:] = ahead.scale
+        self._served += 1
         return True
 
     def _renew_gram(self, current: Point, step: Step) -> bool:
@@ -133,11 +134,13 @@ def fits_a_gram(size: int, columns: Columns) -> bool:
     return size <= _LARGEST_GRAM or size * size <= columns.entries
 
 
+@of_one_signature
 @kernel
 def _anticipate(members: Indices, slopes: Floats, step: Step) -> None:
     """Move each η to where the step will take it, as if it moved with its own gradient alone.
 
     So it does for a one-hot column: δη = slope δg / η, and the step ends at g = ∓λ f α η.
+    The `stiffness` is how far the threshold moves for a unit change in the gradient.
     """
     for k, j in enumerate(members):
         eta, gradient, coef = step.scale[j], step.model.gradient[j], step.coefs[j]

@@ -15,7 +15,7 @@ from irl.problem.inputs import Rows
 from irl.problem.matrix import blocks
 from irl.problem.survival import EVENT, START, STOP, STRATUM
 from irl.solver.compiled.arrays import Floats, Indices, record_type
-from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
+from irl.solver.compiled.jit import kernel, of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.vectormath import clip, exp
 from irl.solver.losses.rows import Loss, RowTable
 
@@ -105,6 +105,7 @@ def _add(value: float, error: float, more: float) -> tuple[float, float]:
     return total, error + ((value - (total - taken)) + (more - taken))
 
 
+@of_one_signature
 @kernel
 def _write_risks(sets: _RiskSets, h: Floats) -> tuple[float, float]:
     """e = a exp(h − shift). Return the shift, and the range of h over the rows ever at risk."""
@@ -118,6 +119,7 @@ def _write_risks(sets: _RiskSets, h: Floats) -> tuple[float, float]:
     return shift, high - low
 
 
+@of_one_signature
 @scalar_kernel
 def _partial_likelihood(sets: _RiskSets, table: RowTable, shift: float) -> float:
     times, loss = sets.times, 0.0

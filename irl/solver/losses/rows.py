@@ -10,7 +10,7 @@ from numba import float64
 from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, aligned
 from irl.solver.compiled.intrinsics import call
-from irl.solver.compiled.jit import callback, helper, kernel
+from irl.solver.compiled.jit import callback, helper, kernel, of_one_signature
 
 # From y, h and the family's parameter: the row's loss, its derivative, v, and the tilt v′/v.
 RowKernel = Callable[[float, float, float], tuple[float, float, float, float]]
@@ -36,11 +36,13 @@ class Loss:
         self.rows, self.n = rows, len(rows.weight)
         self._padded = aligned(len(RowTable._fields), _padded_length(self.n))
         self._padded.fill(0)
-        self.table = self.padded_table(self.n)
+        self.table = self._latest = RowTable(*self._padded[:, : self.n])
         self.table.offset[:] = rows.offset
 
     def padded_table(self, length: int) -> RowTable:
-        return RowTable(*self._padded[:, :length])
+        if len(self._latest.offset) != length:
+            self._latest = RowTable(*self._padded[:, :length])
+        return self._latest
 
     def evaluate(self) -> float:
         """Fill in `table` for its predictor, and return the loss."""
@@ -90,6 +92,7 @@ class IndependentRows(Loss):
         return tilt
 
 
+@of_one_signature
 @kernel
 def evaluate_rows(by_rows: ByRows, table: RowTable, start: int, stop: int) -> float:
     """Write r and a v for these rows, and return their loss."""

@@ -48,7 +48,7 @@ class Descent(NamedTuple):
 
     members: Any  # of type `Member`
     visit: Indices  # the members that are next to be visited
-    totals: Totals
+    totals: Any  # of type `Totals`
 
 
 @helper

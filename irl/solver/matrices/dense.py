@@ -39,8 +39,9 @@ class DenseColumns(Columns):
         self.evaluation_cost = self.padded_rows * (0.3 * width + 3)
         self.loss, self.has_intercept, self._team = loss, whole.has_intercept, whole.team
 
-        origin, unit, coefs, pivots, *sums = np.zeros((7, width + 1))
-        shift, deviation, kind, unit[:] = whole.shift, whole.deviation, np.float64, 1
+        origin, unit, coefs, pivots, *sums = map(np.zeros, [width + 1] * 7)
+        shift, deviation, kind = whole.shift, whole.deviation, np.float64
+        unit.fill(1)
         if X.itemsize < 8 and self.entries > _LARGEST_WIDENED:
             origin[1:], unit[1:], pivots[1:] = (
                 shift[features],

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, record_type
-from irl.solver.compiled.jit import scalar_kernel
+from irl.solver.compiled.jit import of_one_signature, scalar_kernel
 from irl.solver.compiled.point import Point
 from irl.solver.losses.rows import ByRows, RowTable, evaluate_rows
 from irl.solver.matrices.compressed import Matrix
@@ -51,6 +51,7 @@ class Indicators:
         return total
 
 
+@of_one_signature
 @scalar_kernel
 def _pass(
     starts: Any, entries: Any, columns: Any, intercept: float, loss: ByRows, table: RowTable

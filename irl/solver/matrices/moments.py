@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irl.solver.compiled.arrays import Floats
-from irl.solver.compiled.jit import helper, kernel
+from irl.solver.compiled.jit import helper, kernel, of_one_signature
 from irl.solver.compiled.point import Point
 
 LEAST_VARIANCE = 1e-290
@@ -44,6 +44,7 @@ def column_moments(
     return slope, first, second
 
 
+@of_one_signature
 @kernel
 def store_moments(sums: Moments, pivots: Floats, point: Point, has_intercept: bool) -> bool:
     """Fill in `point`. False if a pivot was so far from its centre that digits were lost.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices, record_type
-from irl.solver.compiled.jit import kernel, ordered_helper, scalar_kernel
+from irl.solver.compiled.jit import kernel, of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.point import Point
 from irl.solver.losses.rows import Loss, RowTable
 from irl.solver.matrices import indicators, sparse_sweeps
@@ -61,13 +61,17 @@ class SparseColumns(Columns):
             _predict(self._matrix, self.loss.table, point.coefs, self._active)
             loss = self.loss.evaluate()
             self._add_up()
-        self._store_sums(point)
+        if not store_moments(self._sums, self._no_pivots, point, self.has_intercept):
+            self._store_sums(point)
         return loss
 
     def _add_up(self) -> None:
         self._sums.slope[0], self._sums.first[0] = _pair_terms(self.loss.table, self._terms)
-        add_up = partial(_column_sums, self._matrix, self._terms, self._sums)
-        self._team.split(add_up, self.entries, 2 * self.entries)
+        if self._team.size == 1:
+            _column_sums(self._matrix, self._terms, self._sums, 0, self.entries)
+        else:
+            add_up = partial(_column_sums, self._matrix, self._terms, self._sums)
+            self._team.split(add_up, self.entries, 2 * self.entries)
 
     def _store_sums(self, point: Point) -> None:
         sums, table, pivots = self._sums, self.loss.table, self._no_pivots
@@ -193,6 +197,7 @@ def _column_variances(
         mean[j], variance[j] = pivot + first, second - first * first
 
 
+@of_one_signature
 @scalar_kernel
 def _predict(matrix: Matrix, table: RowTable, coefs: Floats, active: Indices) -> None:
     starts, rows, values = matrix
@@ -211,6 +216,7 @@ def _predict(matrix: Matrix, table: RowTable, coefs: Floats, active: Indices) ->
             h[rows[e]] += coef * values[e]
 
 
+@of_one_signature
 @kernel
 def _pair_terms(table: RowTable, terms: Any) -> tuple[float, float]:
     """Copy r and a v into `terms`, and return their sums."""
@@ -222,6 +228,7 @@ def _pair_terms(table: RowTable, terms: Any) -> tuple[float, float]:
     return residual_sum, curvature_sum
 
 
+@of_one_signature
 @scalar_kernel
 def _column_sums(matrix: Matrix, terms: Any, sums: Moments, first: int, last: int) -> None:
     """The moments of the columns that start from entry `first` on, and before `last`."""

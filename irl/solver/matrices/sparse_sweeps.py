@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import ordered_helper, scalar_kernel
+from irl.solver.compiled.jit import of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.vectormath import clip
 from irl.solver.matrices.compressed import AHEAD, Matrix, prefetch_column
 from irl.solver.matrices.coordinates import (
@@ -36,6 +36,7 @@ class SweptColumns(NamedTuple):
     tilt: Floats  # for each row, v′/v; empty while η is held
 
 
+@of_one_signature
 @scalar_kernel
 def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> Swept:
     return sweep_and_revisit(_visit, columns, descent, tol, share)

@@ -131,13 +131,13 @@ def weighted_block(
     tiles: Tiles, members: Indices, point: Point, first_row: int, block: Any, roots: Floats
 ) -> None:
     """√(a v / Σ a v) (x_j − c_j) for each member, over the rows from `first_row` on."""
-    done, height = 0, tiles.values.shape[2]
+    done, height, per_root = 0, tiles.values.shape[2], 1 / point.spread[0]
     while done < block.shape[1]:
         t, top = (first_row + done) // height, (first_row + done) % height
         count = min(height - top, block.shape[1] - done)
         curvature = tiles.table.curvature[first_row + done :]
         for i in range(count):
-            roots[i] = math.sqrt(curvature[i]) / point.spread[0]
+            roots[i] = math.sqrt(curvature[i]) * per_root
         for k, j in enumerate(members):
             x, target, unit = tiles.values[t, j - 1][top:], block[k][done:], tiles.unit[j]
             shift = point.centre[j] + tiles.origin[j] * unit

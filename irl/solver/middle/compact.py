@@ -24,7 +24,7 @@ _EXTRA_STEPS = 3.0  # that a Gram matrix may cause before it is renewed, since i
 
 @with_methods
 class Compact(NamedTuple):
-    """What `Subproblem` does, where a Gram matrix always pays and no thread would."""
+    """`Subproblem` for when a Gram matrix always pays, no thread would, and η is held in a step."""
 
     tiles: Tiles
     loss: ByRows

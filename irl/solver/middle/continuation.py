@@ -3,7 +3,8 @@
 Let the threshold be (1 − t) T₀ + t λ f α η(b), where T₀ is fixed so that the current b solves the
 problem at t = 0. That problem is a plain lasso, with no other solution. So the curve of solutions
 that leaves b cannot come back to t = 0, and however it folds, it arrives at t = 1, which is IRL.
-From near there, the same with T₀ + λ f α (η(b) − η(b₀)) for T₀ is Newton's method.
+Newton's curve has the threshold λ f α η(b) − (1 − t) G, for a constant G that again makes the
+current b a solution at t = 0. It is shorter, but may be lost unless the start is near.
 Derivatives are taken by differences, which serves every family and suits only small models.
 """
 
@@ -39,7 +40,7 @@ def follow_curve(stepper: Stepper, is_newton: bool) -> None:
             return
         is_regular = _step(stepper, curve, radius)
         coefs, t = curve.place[:-1], curve.place[-1]
-        if t >= 1:  # a correction may have crossed a wall
+        if t >= 1:  # a correction may have crossed 0 or a bound
             is_crossed = (coefs * curve.features["sign"] < 0) & (curve.features["start"] > 0)
             coefs = np.clip(np.where(is_crossed, 0, coefs), penalty.lower, penalty.upper)
         stepper.move_to(coefs)
@@ -69,7 +70,7 @@ def _curve_from(stepper: Stepper, is_newton: bool) -> Homotopy:
     features["sign"], features["is_free"] = np.sign(coefs), is_free
     place, back, onward, heading = np.zeros((4, len(coefs) + 1))
     place[:-1], course = coefs, new_record(homotopy.Course)
-    course.turn, course.is_newton = 1.0, is_newton
+    course["turn"], course["is_newton"] = 1.0, is_newton
     return Homotopy(features, terms, np.zeros_like(terms), place, back, onward, heading, course)
 
 

@@ -148,6 +148,7 @@ def _threshold(curve: Homotopy, j: int) -> tuple[float, float, float]:
 
 @helper
 def _wall(feature: Feature, way: float) -> float:
+    """Where a coefficient that moves this way must stop: at 0, or at a bound."""
     is_toward_zero = feature.start > 0 and feature.sign * way < 0
     return 0.0 if is_toward_zero else feature.upper if way > 0 else feature.lower
 

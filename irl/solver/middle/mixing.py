@@ -64,7 +64,10 @@ def _lagrange(ring: Floats, newest: int, target: float, by_age: Floats) -> None:
 
 @kernel
 def _blend(ring: Floats, newest: int, by_age: Floats, guess: Floats) -> None:
-    """The weighted sum of up to four points, in one pass. The weights sum to 1."""
+    """The weighted sum of up to four points, in one pass. The weights sum to 1.
+
+    If they are too large to trust, the guess is the newest point.
+    """
     leverage = a = b = c = 0.0
     first = second = third = newest
     for age in range(len(by_age)):

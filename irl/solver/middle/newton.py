@@ -61,6 +61,7 @@ def relaxed_round(engine: Any, state: State, number: int) -> None:
     progress = state.progress
     progress.n_solved = 0  # the path may jump here, so earlier solutions predict nothing
     progress.n_recent = min(progress.n_recent, progress.carried)
+    # A single-precision Gram matrix may have caused the stall, so the first round drops it.
     progress.hint = PRECISE if number == 1 else FIRST
     for taken in range(_RELAXED_STEPS + number):
         if not is_unfinished(progress):
@@ -69,18 +70,20 @@ def relaxed_round(engine: Any, state: State, number: int) -> None:
         is_new, is_hurried = number == 1 and taken == 0, number <= _HURRIED_ROUNDS
         state.penalty.relax(state.relaxation, model.scale, is_new, is_hurried, state.scale)
         take_step(engine, state, model, False, False)
-    copy(state.relaxed, newest_point(state).coefs)
+    copy(state.relaxed, state.trial)
     quick_steps(engine, state)
 
 
 @either_way
 def take_step(engine: Any, state: State, model: Point, is_guess: bool, is_quick: bool) -> None:
-    """Minimise `model` plus the penalty with η = `state.scale`; backtrack if that was too far."""
+    """Minimise `model` plus the penalty with η = `state.scale`; backtrack if that was too far.
+
+    In a quick step the inner loop may move `state.scale` along with the coefficients.
+    """
     progress, penalty, current = state.progress, state.penalty, newest_point(state)
     start, trial, scale, lam = state.start, state.trial, state.scale, progress.lam
     start_loss, start_kkt = progress.loss, progress.kkt
-    copy(start, current.coefs)
-    copy(trial, start)
+    copy(start, trial)
     step = Step(
         model, penalty, scale, lam, _INNER_TOL * progress.tol, trial, progress.hint, is_quick
     )
@@ -114,7 +117,7 @@ def move_to_trial(engine: Any, state: State) -> None:
 
 @either_way
 def retrace(engine: Any, state: State, lambdas: Floats, coefs: Floats) -> None:
-    """Move to each line of `coefs` in turn, and remember it as the solution at its λ unless 0."""
+    """Move to each row of `coefs` in turn, and remember it as the solution at its λ unless 0."""
     for k in range(len(lambdas)):
         copy(state.trial, coefs[k])
         move_to_trial(engine, state)
@@ -129,7 +132,7 @@ def keep_solution(engine: Any, state: State, batch: Batch, recording: Any) -> No
     if progress.steps:
         remember(state, progress.lam)
     batch.loss[k], batch.kkt[k], batch.steps[k] = progress.loss, progress.kkt, progress.steps
-    copy(batch.coefs[k], newest_point(state).coefs)
+    copy(batch.coefs[k], state.trial)
     engine.record(recording, k, progress.lam)
     progress.done += 1
     if progress.loss <= batch.enough:

@@ -33,7 +33,8 @@ def rescue(stepper: Stepper, previous: Floats, tol: float) -> None:
                     stepper.move_to(previous)
                 follow_curve(stepper, is_newton=not curves)
                 # The next λ's fixed point is then likely to repel too, so its curve comes first.
-                stepper.is_repelled, curves = not (curves or stepper.is_unfinished), curves + 1
+                stepper.is_repelled = curves == 0 and not stepper.is_unfinished
+                curves += 1
                 if stepper.is_unfinished:
                     stepper.move_to(relaxed)
         if stepper.is_unfinished:

@@ -21,7 +21,7 @@ class Progress:
     hint: int  # for the next step
     loss: float  # of the newest point, and its certificate
     kkt: float
-    newest: int  # its line in `State.recent`
+    newest: int  # its row in `State.recent`
     n_recent: int  # how many of the recent points mixing may use
     carried: int  # and how many it may keep from one λ, or round, to the next
     n_solved: int  # solutions since the path last jumped
@@ -42,7 +42,7 @@ class State(NamedTuple):
     weights: Floats  # of the points that made the guess
     system: Floats  # the equations for those weights
     start: Floats  # the coefficients that a step leaves
-    trial: Floats  # and those that it tries
+    trial: Floats  # and those that it tries; between steps, the newest point's
     scale: Floats  # the η that it solves for
     relaxation: Any  # a `Relaxation` for each entry of that η
     relaxed: Floats  # the coefficients that the latest relaxed steps ended at

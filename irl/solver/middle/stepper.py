@@ -36,7 +36,7 @@ _perform_compiled = of_one_signature(kernel(_perform))
 
 
 class Stepper:
-    is_repelled = False  # whether the latest λ that was rescued had a fixed point that repels
+    is_repelled = False  # whether the latest λ that was rescued yielded to its first curve
 
     def __init__(self, columns: Columns, penalty: Any) -> None:
         self.columns, self.penalty = columns, penalty
@@ -67,7 +67,7 @@ class Stepper:
         self, batch: Batch, screen: Any, max_steps: int, rescue: Callable[..., None]
     ) -> int:
         """Fill in the batch, with a rescue for each λ that needs one. Count the points found."""
-        progress, start, recording = self.progress, self.point.coefs.copy(), screen
+        progress, start, recording = self.progress, self.state.trial.copy(), screen
         if self._perform is _perform_compiled:
             recording = screen.recordings[0] if screen else NO_RECORDING
         progress.done, progress.wanted, progress.max_steps = 0, len(batch.lambdas), max_steps
@@ -82,7 +82,7 @@ class Stepper:
         self._perform(_ROUND, self.engine, self.state, _NO_BATCH, NO_RECORDING, number)
 
     def retrace(self, lambdas: Floats, coefs: Floats) -> None:
-        batch = Batch.of(np.ascontiguousarray(lambdas), np.ascontiguousarray(coefs))
+        batch = Batch(lambdas, *_NO_BATCH[1:-1], np.ascontiguousarray(coefs))
         self._perform(_RETRACE, self.engine, self.state, batch, NO_RECORDING, 0)
 
     def move_to(self, coefs: Floats) -> None:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import ordered_helper, scalar_kernel
+from irl.solver.compiled.jit import of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.point import Point
 from irl.solver.matrices.columns import Columns
 from irl.solver.penalties import roots
 from irl.solver.penalties.lasso import Tuning
 
+_DOUBTFUL = 1e-10  # a column with less of its variance new leaves the certificate few digits
 _FAINT = 0.03  # of the intercept's spread; a higher limit forgoes more of what guesses save
 
 
@@ -42,7 +43,8 @@ class Groups(NamedTuple):
         """Finish a point that `columns` have just evaluated."""
         if self.fixed_scale is None:
             columns.covariances(self.groups, self.positions, point)
-            roots.write_roots(self.groups, self.positions, self.origin, point)
+            novelty = roots.write_roots(self.groups, self.positions, self.origin, point)
+            columns.loss.is_in_doubt |= novelty < _DOUBTFUL
 
     def repair(self, guess: Floats, newest: Floats) -> None:
         """A column that has lost its curvature loses it exponentially, which no sum can guess."""
@@ -155,6 +157,7 @@ def _pulls(
                 pulls[line, positions[group.start + i]] = pull
 
 
+@of_one_signature
 @scalar_kernel
 def _violations(groups: Any, positions: Indices, point: Point, lam: float, out: Floats) -> float:
     """Return the certificate. The first line of `out` gets each group's violation, whitened and

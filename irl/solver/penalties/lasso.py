@@ -11,7 +11,7 @@ import numpy as np
 from irl.problem.inputs import Inputs
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.intrinsics import float_from_bits, float_to_bits
-from irl.solver.compiled.jit import either_way, helper, kernel, with_methods
+from irl.solver.compiled.jit import either_way, helper, kernel, of_one_signature, with_methods
 from irl.solver.compiled.point import Point
 from irl.solver.compiled.vectormath import clip
 
@@ -65,6 +65,7 @@ class Lasso(NamedTuple):
         scale = spread if self.is_irl else self.fixed_scale  # this line makes it IRL
         return Point(coefs, gradient, centre, spread, scale)
 
+    @of_one_signature
     @kernel
     def repair(self, guess: Floats, newest: Floats) -> None:
         """Keep a guess's spreads positive."""
@@ -103,6 +104,7 @@ class Lasso(NamedTuple):
         """|g| / η. A feature at 0 stays there while this is under λ f α."""
         return np.abs(gradient) / scale
 
+    @of_one_signature
     @kernel
     def certify(self, point: Point, lam: float) -> float:
         """The certificate over the working set; inf if the point is not finite."""
@@ -116,6 +118,7 @@ class Lasso(NamedTuple):
         kkt: float = float_from_bits(worst)
         return kkt
 
+    @of_one_signature
     @kernel
     def rise(self, new: Floats, old: Floats, scale: Floats) -> float:
         """The penalty of `new` less that of `old`, over λ."""
@@ -125,6 +128,7 @@ class Lasso(NamedTuple):
             total += (after - before) * (self.lasso[j] + self.ridge[j] * (after + before) / 2)
         return total
 
+    @of_one_signature
     @kernel
     def error_products(self, vectors: Any, lam: float, products: Floats) -> None:
         """The inner products of four points' violations of the optimality conditions.

@@ -25,12 +25,13 @@ class Group:
 
 
 @scalar_kernel
-def write_roots(groups: Any, positions: Indices, origin: Floats, point: Point) -> None:
+def write_roots(groups: Any, positions: Indices, origin: Floats, point: Point) -> float:
     """Turn the covariances below each block's diagonal, and the point's spreads, into its scale.
 
-    `origin` is the standardised value of a zero of X.
+    `origin` is the standardised value of a zero of X. Return the least share of a column's
+    variance that its group's other columns leave.
     """
-    point.scale[0] = point.spread[0]
+    point.scale[0], least = point.spread[0], 1.0
     for group in groups:
         own, block = positions[group.start : group.start + group.size], point.scale[group.block :]
         k, rest = group.size, 1.0
@@ -50,8 +51,11 @@ def write_roots(groups: Any, positions: Indices, origin: Floats, point: Point) -
                 block[i * k + other] = entry = entry / block[other * k + other]
                 left -= entry * entry
             block[i * k + i] = math.sqrt(max(left, _LEAST_NOVELTY * variance))
+            rest = min(rest, left / variance)
+        least = min(least, rest)
         for i in range(k if group.is_disjoint else 0):  # (I − v vᵀ)² = I − u uᵀ
             block[k + i] /= math.sqrt(1 + math.sqrt(max(rest, _LEAST_NOVELTY)))
+    return least
 
 
 @ordered_helper

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import helper, kernel, with_methods
+from irl.solver.compiled.jit import helper, kernel, of_one_signature, with_methods
 from irl.solver.matrices.columns import WholeMatrix
 from irl.solver.screening.panels import Panels, Singles
 from irl.solver.screening.products import LINES, PANEL_WIDTH, add_products, add_squares
@@ -53,6 +53,7 @@ class Recording(NamedTuple):
         spreads = weights(BATCH * has_spreads), weights(LINES * has_spreads)
         return cls(weight, *weights(BATCH), *spreads, has_intercept)
 
+    @of_one_signature
     @kernel
     def note(self, k: int, residual: Floats, curvature: Floats, lam: float) -> None:
         """Make an evaluation the k-th of the batch."""
@@ -95,6 +96,11 @@ class _Sums(NamedTuple):
     reach: Floats  # 1 / (f α η) at the point that is being judged
     worst: Floats  # the largest pressure in the batch
 
+    @classmethod
+    def of_a_block(cls) -> "_Sums":
+        lines, line = (BATCH, _BLOCK * PANEL_WIDTH), _BLOCK * PANEL_WIDTH
+        return cls(*map(np.empty, [lines, lines, lines, line, line]))
+
 
 class BoundingScreen:
     def __init__(
@@ -106,7 +112,7 @@ class BoundingScreen:
         owner, self._team, self._reach = self.panels.whole, whole.team, reach
         if owner is not whole and not has_spreads:
             self._reach = reach * owner.deviation / np.where(reach > 0, whole.deviation, 1)
-        self._rows = owner.kept.searchsorted(whole.kept)
+        self._rows, self._sums = owner.kept.searchsorted(whole.kept), _Sums.of_a_block()
         weight = whole.weight if owner is whole else owner.weight[self._rows]
         self.recordings = [Recording.of(weight, has_spreads, whole.has_intercept) for _ in reach]
 
@@ -123,8 +129,7 @@ class BoundingScreen:
         lines = priority[: self._reach.size].reshape(self._reach.shape)
 
         def share(start: int, stop: int) -> int:
-            holding, width = count, _BLOCK * PANEL_WIDTH
-            sums = _Sums(*np.empty((3, BATCH, width)), *np.empty((2, width)))
+            holding, sums = count, _Sums.of_a_block() if start else self._sums
             for first, panels in self.panels.pieces(start, stop):
                 left = first * PANEL_WIDTH
                 for k, recording in enumerate(self.recordings):
@@ -135,6 +140,7 @@ class BoundingScreen:
         return min(self._team.split(share, self.panels.count, len(self._rows) * self._reach.size))
 
 
+@of_one_signature
 @kernel
 def _bound(
     panels: Singles,
