@@ -403,7 +403,9 @@ def _average(by_row: Floats, weight: Floats | None) -> Floats:
     """A row of weight 0 does not count, even if it is infinite."""
     if weight is not None and not weight.all():
         by_row, weight = by_row[weight > 0], weight[weight > 0]
-    return np.asarray(np.average(by_row, axis=0, weights=weight))
+    if weight is None or by_row.ndim > 2:
+        return np.asarray(np.average(by_row, axis=0, weights=weight))
+    return np.asarray(weight @ by_row / weight.sum())
 
 
 def _check_parameter(name: str, value: Any, low: float, high: float) -> None:

@@ -238,7 +238,7 @@ def _admit(active: ActiveSet) -> bool:
         member = active.members[best]
         member.sign = math.copysign(1.0, member.coef if member.coef else -gradient[best])
         counts.free += 1
-    return counts.free > before
+    return bool(counts.free > before)
 
 
 @helper

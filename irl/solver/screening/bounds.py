@@ -99,7 +99,7 @@ class _Sums(NamedTuple):
     @classmethod
     def of_a_block(cls) -> "_Sums":
         lines, line = (BATCH, _BLOCK * PANEL_WIDTH), _BLOCK * PANEL_WIDTH
-        return cls(*map(np.empty, [lines, lines, lines, line, line]))
+        return cls(*(np.empty(shape) for shape in (lines, lines, lines, line, line)))
 
 
 class BoundingScreen:
