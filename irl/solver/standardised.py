@@ -217,7 +217,8 @@ def _to_own_units(
             predictor, column = feature // p, feature % p
             for k in range(len(found)):
                 own = found[k, at] / unit[column]
-                for bound in bounds[:, column]:
+                for side in range(len(bounds)):
+                    bound = bounds[side, column]
                     own = bound if found[k, at] == bound * unit[column] else own  # exactly
                 coefs[k, count] = own
                 intercepts[k, predictor] -= own * shift[column]

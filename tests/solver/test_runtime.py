@@ -199,7 +199,13 @@ with warnings.catch_warnings(record=True) as heard:
 kkt = irl.certificate(X, y, path.lambdas, path.intercepts, path.coefs)
 print(kkt.max() <= 1e-3, sum("compiling them takes longer" in str(w.message) for w in heard))
 """
-    assert run(code, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", "1"]
+    # This fit is compiled anew, so it can check every index of the dense route as well.
+    assert run(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_BOUNDSCHECK="1") == ["True", "1"]
+
+
+def test_no_two_families_loops_share_a_name_in_the_cache():
+    names = [rows._loop(row).native_name for row in (families.gamma, families.poisson)]
+    assert "gamma" in names[0] and "poisson" in names[1]
 
 
 def test_a_changed_method_of_numbas_is_noticed_too(tmp_path):

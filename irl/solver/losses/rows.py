@@ -119,7 +119,7 @@ def _loop(row: RowKernel) -> Any:
             total += a[i] * loss
         return total
 
-    return callback(loop, row, float64(float64, *[float64[::1]] * 5))
+    return callback(_named_after(row, loop), row, float64(float64, *[float64[::1]] * 5))
 
 
 @cache
@@ -130,4 +130,10 @@ def _tilt_loop(row: RowKernel) -> Callable[[Floats, Floats, float, Floats], None
         for i in range(len(h)):
             tilt[i] = terms(y[i], h[i], parameter)[3]
 
-    return kernel(tilts, row)
+    return kernel(_named_after(row, tilts), row)
+
+
+def _named_after(row: RowKernel, loop: Any) -> Any:
+    """Compiled code is found by its name, so two families' loops must not share one."""
+    loop.__qualname__ = f"{row.__module__}.{row.__qualname__}.{loop.__name__}"
+    return loop

@@ -50,7 +50,8 @@ class Compact(NamedTuple):
 
     @either_way
     def record(self, recording: Recording, k: int, lam: float) -> None:
-        recording.note(k, self.tiles.table.residual, self.tiles.table.curvature, lam)
+        if len(recording.weight):
+            recording.note(k, self.tiles.table.residual, self.tiles.table.curvature, lam)
 
 
 def engine_for(columns: Columns, penalty: Any) -> Compact | None:
