@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from irl.contract.errors import StudyError, unknown
 from irl.harness.study import declared_files, fingerprint, parameters
+from irl.harness.study.former_labels import current_label
 from irl.harness.study.parts import Part, Parts
 from irl.harness.study.schema import (
     BUILT_IN_FOLDER,
@@ -250,6 +251,8 @@ def _wanted_names(asked: Names, settings: list[Setting]) -> set[str]:
     valid = dict.fromkeys(name for setting in settings for name in (setting.group, setting.label))
     wanted = set()
     for text in [asked] if isinstance(asked, str | os.PathLike) else asked:
+        if text not in valid and current_label(str(text)) in valid:
+            text = current_label(str(text))
         # A label may itself hold commas, so a whole match comes before splitting.
         for name in [str(text)] if text in valid else listed(text) or [""]:
             if name not in valid:

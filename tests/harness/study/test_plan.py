@@ -106,6 +106,23 @@ def test_choosing_methods_and_settings():
         make_plan("speed", methods="glmnet", settings="threads")
 
 
+@pytest.mark.parametrize(
+    ("study", "label", "parameters"),
+    [
+        ("quick", "logistic, strong signal, 1000 × 100, ξ=0.1", {"family": "logistic", "n": 1000}),
+        (
+            "quick",
+            "poisson, weak signal, 200 × 20, ξ=inf",
+            {"family": "poisson", "xi": float("inf")},
+        ),
+        ("families", "Tweedie τ=0.01 ξ=0.1", {"family": "tweedie(1.5)", "tau": 0.01, "xi": 0.1}),
+    ],
+)
+def test_a_released_label_still_chooses_its_setting(study, label, parameters):
+    (setting,) = make_plan(study, settings=label).settings
+    assert parameters.items() <= setting.shown.items()
+
+
 def test_seeds_depend_on_the_data_alone():
     def seed(parameters, block=None, **options):
         block = {"dataset": "simulation", "parameters": parameters} | (block or {})
