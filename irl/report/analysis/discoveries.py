@@ -5,6 +5,7 @@ import math
 from importlib.resources import files
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
@@ -64,10 +65,11 @@ def average(values: pd.Series, matrix: pd.Series) -> Interval:
 
 
 def level(rows: pd.DataFrame, method: str, metric: str) -> Interval:
-    """A count or a share, so the interval ends at 0."""
+    """Of a count, whose interval ends at 0, or of a share, whose interval also ends at 1."""
     done = finished(having(rows, method=method))
     centre, low, high = average(done[metric], done["matrix"])
-    return Interval(centre, low if math.isnan(low) else max(low, 0.0), high)
+    most = 1 if metric.endswith("_share") else math.inf
+    return Interval(centre, *np.clip([low, high], 0, most).tolist())
 
 
 def size(rows: pd.DataFrame, method: str) -> float:

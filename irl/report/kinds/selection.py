@@ -67,7 +67,7 @@ def build(results: Results) -> Document:
         [finding for findings, _ in sections[4:] for finding in findings],
         [block for _, blocks in sections for block in blocks],
         _headline(draws, subject, cast),
-        _opening(known, subject),
+        _plot(draws.kept_out, "Truths planted on the matrices that were kept out.", subject),
         verdict=[finding for findings, _ in sections[:4] for finding in findings],
         lead=[Paragraph(_TERMS)],
     )
@@ -100,7 +100,7 @@ def _headline(draws: Draws, subject: _Subject, cast: Cast) -> str:
     return f"There is no verdict: {subject.label} finished no draw with a known truth."
 
 
-def _opening(rows: pd.DataFrame, subject: _Subject) -> Figure | None:
+def _plot(rows: pd.DataFrame, caption: str, subject: _Subject) -> Figure | None:
     cases = {case: _comparable(part) for case, part in split(rows, "case")}
 
     def lines(metric: str) -> dict[str, dict[str, Interval]]:
@@ -118,11 +118,11 @@ def _opening(rows: pd.DataFrame, subject: _Subject) -> Figure | None:
             ("How much is found?", "true discoveries a draw", "true_discoveries", 0.0),
         )
     ]
-    caption = (
-        "Truths planted on the matrices that were kept out, and then the simulations. The line is "
-        "the rate that was asked for. Rivals that met only a few of the draws are compared below."
+    note = (
+        "The line is the rate that was asked for. Methods differ in how many draws they met; "
+        "“Rivals, on the same draws” pairs them, the slow packages too."
     )
-    return Figure(caption, panels)
+    return Figure(f"{caption} {note}", panels)
 
 
 def _comparable(rows: pd.DataFrame) -> pd.DataFrame:
@@ -153,7 +153,15 @@ def _matrices(rows: pd.DataFrame, subject: _Subject) -> Section:
         f"{words.with_ends(shares[order[0]])} over {words.count(len(matrices[order[0]]), 'draw')}. "
         f"It is clearly above the rate on {above or 'none'} of them."
     )
-    case = names(rows, "case")[0]
+    case = names(finished(rows), "case")[0]
+    if len(names(rows, "case")) > 1:
+        alone = {
+            name: level(part, subject.method, "false_share")
+            for name, part in split(_finished_by(having(rows, case=case), subject.method), "matrix")
+        }
+        for name in sorted(alone, key=lambda name: -alone[name].centre)[:1]:
+            share = words.with_ends(alone[name])
+            finding += f" With the “{case}” truth alone the worst is {name}, at {share}."
     body: list[Row] = []
     for name, part in ((name, matrices[name]) for name in order):
         first = _figures(having(part, case=case), subject.method, subject)
@@ -240,7 +248,9 @@ def _power(draws: Draws, subject: _Subject) -> Section:
         )
         if not rows.empty
     ]
-    return findings, [Heading("What each method finds"), *tables] if tables else []
+    note = "Simulations. τ scales the signal, ρ is the correlation, and a finite ξ skews X."
+    blocks = [*filter(None, [_plot(draws.simulated, note, subject)]), *tables]
+    return findings, [Heading("What each method finds"), *blocks] if blocks else []
 
 
 def _by_case(rows: pd.DataFrame, subject: _Subject) -> list[Row]:
@@ -284,6 +294,13 @@ def _rivals(rows: pd.DataFrame, subject: _Subject, cast: Cast) -> Section:
         "more without clearly missing the rate. Case by case, "
         + (f"these do: {'; '.join(winners)}." if winners else "none does.")
     )
+    packages = [
+        f"{cast.label(rival)} {words.with_ends(duel.lead, signed=True)} on {duel.draws} draws"
+        for rival, duel in overall.items()
+        if duel.draws and rival in cast.where(ours=False)
+    ]
+    if packages:
+        finding += f" True discoveries of other packages, less its own: {'; '.join(packages)}."
     findings = [finding]
     if twin in overall and overall[twin].draws:
         duel = overall[twin]
@@ -352,11 +369,14 @@ def _decoys(rows: pd.DataFrame, subject: _Subject) -> Section:
             "share of decoys": subject.share(level(part, method, "decoy_share")),
         }
 
+    most = _finished_by(rows, subject.method).groupby("matrix")["n_discoveries"].max()
+    empty = list(most.index[most == 0])
     finding = (
         f"On {words.count(len(names(rows, 'matrix')), 'real outcome')} it makes "
         f"{level(rows, subject.method, 'n_discoveries').centre:.1f} discoveries a draw, and the "
         f"share of decoys is {words.with_ends(level(rows, subject.method, 'decoy_share'))}."
     )
+    finding += f" It finds nothing on {words.listing(empty)}." * bool(empty)
     by_method = [{"method": m, **figures(rows, m)} for m in names(rows, "method")]
     by_set = [{"set": n, **figures(part, subject.method)} for n, part in split(rows, "matrix")]
     return [finding], [
