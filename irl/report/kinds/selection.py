@@ -227,6 +227,7 @@ def _power(draws: Draws, subject: _Subject) -> Section:
         parts = {
             f"matrices of at least {_TALL} rows and n > p": shape.eval(f"n >= {_TALL} and n > p"),
             "those with p > n": shape.eval("p > n"),
+            "the gene sets alone": rows["kind"] == "genes",
         }
         clauses = [
             f"{found(rows[chosen])} on {place}, at {words.number(each)} features a discovery"
@@ -286,7 +287,7 @@ def _rivals(rows: pd.DataFrame, subject: _Subject, cast: Cast) -> Section:
             if rival != twin and duel.beats(subject.rate):
                 winners.append(
                     f"{cast.label(rival)} at “{case}” ({duel.lead.centre:+.1f}, with a false share "
-                    f"of {duel.false_share.centre:.2f})"
+                    f"of {words.with_ends(duel.false_share)} on {duel.draws} draws)"
                 )
     ahead = [cast.label(r) for r in rivals if r != twin and overall[r].beats(subject.rate)]
     finding = (
