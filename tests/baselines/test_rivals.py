@@ -144,3 +144,23 @@ def test_mcp_meets_its_own_optimality_conditions():
     assert min(map(violation, (3, 10, 30))) < 0.02 < violation(np.inf)
     with pytest.raises(Unavailable, match="does not support offsets"):
         installed("mcp").fit(example("poisson", {"offset"}))
+
+
+@pytest.mark.parametrize(
+    ("dataset", "parameters"),
+    [
+        ("survival", {"p": 12, "n_true": 3, "n_strata": 2}),
+        ("categories", {"n_groups": 6, "n_true": 2}),
+    ],
+)
+@pytest.mark.parametrize("name", [*CERTIFIED, "relaxed_irl"])
+def test_strata_and_groups_reach_every_stage(name, dataset, parameters):
+    draw = load_dataset(dataset).draw(np.random.default_rng(0), n=300, **parameters)
+    problem = make_problem(draw, n_lambdas=12, lambda_min_ratio=0.03)
+    if (name, dataset) == ("pilot", "categories"):
+        with pytest.raises(Unavailable, match="a group's are a matrix"):
+            load_method(name).fit(problem)
+        return
+    scores = score(draw, load_method(name).fit(problem))
+    assert scores["false_discoveries"] < scores["n_discoveries"] and scores["fn"] == 0
+    assert name == "relaxed_irl" or scores["kkt"] <= 1e-3
