@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import eigvalsh
 from scipy.special import expit
 
 import irl
 import irl.baselines
-from irl.plugins import Draw, Sample, load_method, make_problem
+from irl.plugins import Draw, Sample, family_of, load_method, make_problem, row_weights
 
 EVERYTHING = {"weights", "offset", "factors", "unpenalised", "elastic"}
 CASES = {
@@ -109,7 +110,31 @@ def model_of(problem):
     }
 
 
-def worst_certificate(problem, fit):
+def certificates(problem, fit):
     path = fit.lambdas, fit.intercepts, fit.coefs
     X, y = problem.train.X, problem.train.y
-    return irl.certificate(X, y, *path, scaling=fit.scaling, **model_of(problem)).max()
+    return irl.certificate(X, y, *path, scaling=fit.scaling, **model_of(problem))
+
+
+def worst_certificate(problem, fit):
+    return certificates(problem, fit).max()
+
+
+def fisher_scoring_settles(problem):
+    """At which λ. A step overshoots by the ratio of observed to expected information, so it cycles
+    from a ratio of 2, and hardly converges just below."""
+    train, family = problem.train, family_of(problem.family)
+    if family.has_canonical_link or family.is_survival:
+        return np.ones(len(problem.lambdas), bool)
+    path = irl.fit_path(
+        train.X, train.y, scaling="static", lambdas=problem.lambdas, **model_of(problem)
+    )
+    X, ratios = sparse.csr_array(train.X).toarray(), []
+    for intercept, coefs in zip(path.intercepts, path.coefs, strict=True):
+        h = intercept + X @ coefs + (0 if train.offset is None else train.offset)
+        observed = (family.residual(train.y, h + 1e-6) - family.residual(train.y, h)) / 1e-6
+        used = np.column_stack([np.ones(len(X)), X[:, coefs != 0]])
+        used *= np.sqrt(row_weights(train))[:, None]
+        information = [(used.T * v) @ used for v in (observed, family.curvature(h))]
+        ratios.append(eigvalsh(*information).max())
+    return np.array(ratios) < 1.9
