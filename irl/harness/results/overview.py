@@ -1,6 +1,7 @@
 """A run's results as lines of plain text, for a terminal."""
 
 from collections.abc import Iterator
+from itertools import chain, zip_longest
 
 import pandas as pd
 
@@ -26,23 +27,32 @@ def table_lines(rows: pd.DataFrame) -> Iterator[str]:
     is_equal = rows["mode"] == "equal"
     rows = rows[is_equal | ~rows["method"].isin(rows["method"][is_equal])]
     means = [name for name in _MEANS if rows[name].notna().any()]
-    # A long table of accuracies is pooled by group; the report has every setting.
+    # A long table of scores is pooled by group; the report has every setting.
     is_long = table_size(rows) > _MOST_TABLE_ROWS
     by = "group" if is_long and means and rows["peak_megabytes"].isna().all() else "setting"
-    width = max(map(len, ["method", *rows["method"]]))
     is_timed = rows["machine"][rows["status"] == "ok"].nunique() <= 1
 
-    def line(method: str, cells: list[str]) -> str:
-        return (f"  {method:<{width}}" + "".join(f" {cell:>9}" for cell in cells)).rstrip()
+    header = ["method", "finished", "seconds", "certificate", *(_MEANS[name][0] for name in means)]
+    blocks = {
+        str(name): [
+            [method, *_cells(fits, means, is_timed)]
+            for method, fits in block.groupby("method", sort=False)
+        ]
+        for name, block in rows.groupby(by, sort=False)
+    }
+    columns = zip_longest(header, *chain(*blocks.values()), fillvalue="")
+    first, *widths = (max(map(len, column)) for column in columns)
 
-    yield line("method", ["finished", "seconds", "accuracy", *(_MEANS[name][0] for name in means)])
-    for name, block in rows.groupby(by, sort=False):
-        yield str(name)
-        for method, fits in block.groupby("method", sort=False):
-            yield line(method, _cells(fits, means, is_timed))
+    def line(cells: list[str]) -> str:
+        return "  ".join(["", cells[0].ljust(first), *map(str.rjust, cells[1:], widths)]).rstrip()
+
+    yield line(header)
+    for name, block in blocks.items():
+        yield name
+        yield from map(line, block)
     yield ""
     yield f"seconds: {_about_times(rows) if is_timed else 'left out, as the machines differ'}"
-    yield "accuracy: the largest violation of the optimality conditions, relative to λ"
+    yield "certificate: the largest violation of the optimality conditions, relative to λ"
     yield from filter(None, (_MEANS[name][1] for name in means))
 
 
