@@ -81,6 +81,15 @@ def test_screening_misses_no_group(scaling, layout):
     assert not path.coefs[0].any() and path.coefs[1].any() and np.mean(path.coefs[-1] != 0) < 0.3
 
 
+def test_a_group_that_has_barely_entered_still_turns():
+    """On a fine grid many enter with a tiny length, where a tiny step is a large violation."""
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = np.eye(4)[rng.integers(4, size=(150, 100))][..., 1:].reshape(150, -1)
+        y = respond(rng, "logistic", X[:, :15] @ rng.normal(size=15))
+        certified(X, y, feature_groups=np.arange(300) // 3, lambda_min_ratio=0.1)
+
+
 @LAYOUTS
 @BOTH
 def test_a_model_too_large_for_a_gram_matrix_has_the_same_path(scaling, layout, monkeypatch):

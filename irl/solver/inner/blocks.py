@@ -187,7 +187,8 @@ def _update_block(
         squares = curvature = 0.0
         for i in range(k):
             step[i] = kept * new[i] - z[i]
-            step[i] *= kept == 0 or abs(step[i]) * steepness > blocks.dead_zone
+            # The penalty bends sharply round a short z, so there a small step is a large violation.
+            step[i] *= abs(step[i]) * steepness >= kept * blocks.dead_zone
             squares += step[i] * step[i]
         roots.colour_coefs(group, blocks.scale, step)
         for i in range(k):

@@ -10,7 +10,7 @@ from numba import float64
 from irl.problem.inputs import Rows
 from irl.solver.compiled.arrays import Floats, aligned
 from irl.solver.compiled.intrinsics import call
-from irl.solver.compiled.jit import callback, helper, kernel, of_one_signature
+from irl.solver.compiled.jit import Function, callback, helper, kernel, of_one_signature
 
 # From y, h and the family's parameter: the row's loss, its derivative, v, and the tilt v′/v.
 RowKernel = Callable[[float, float, float], tuple[float, float, float, float]]
@@ -133,7 +133,7 @@ def _tilt_loop(row: RowKernel) -> Callable[[Floats, Floats, float, Floats], None
     return kernel(_named_after(row, tilts), row)
 
 
-def _named_after(row: RowKernel, loop: Any) -> Any:
+def _named_after(row: RowKernel, loop: Function) -> Function:
     """Compiled code is found by its name, so two families' loops must not share one."""
     loop.__qualname__ = f"{row.__module__}.{row.__qualname__}.{loop.__name__}"
     return loop
