@@ -39,9 +39,8 @@ def build(fit: FitSummary) -> Document:
         stage = "second" if fit.model.second_stage == "adaptive" else "first"
         stage = "first" if _first_stage_was_kept(fit) else stage
         caption += f" The path is that of the {stage} stage."
-    choice = Figure(
-        caption, [*[_cv_panel(fit) for _ in range(_is_cross_validated(fit))], _path_panel(fit)]
-    )
+    scores = [_cv_panel(fit)] if _is_cross_validated(fit) else []
+    choice = Figure(caption, [*scores, _path_panel(fit)])
     blocks: list[Block] = [Heading("Selected features"), Paragraph(_reading(fit))]
     if fit.ranked():
         blocks += [_coefficient_table(fit), Heading("How λ was chosen"), choice]

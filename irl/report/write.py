@@ -11,7 +11,7 @@ from irl.report import kinds
 from irl.report.analysis.cast import Cast
 from irl.report.page.document import Document
 from irl.report.page.plots import looks_in_order
-from irl.report.page.render import FIGURE_FILE, remove_other_figures, write_document, write_text
+from irl.report.page.render import figure_files, remove_other_figures, write_document, write_text
 from irl.report.page.spreadsheet import write_csv
 from irl.report.sections import record
 from irl.report.sections.summary import summary_frame, without_times
@@ -47,13 +47,11 @@ def _quick_to_slice(rows: pd.DataFrame) -> pd.DataFrame:
 
 def build_document(results: Results) -> Document:
     machines = record.machines(results.rows)
-    results = replace(
-        results, rows=results.rows.assign(machine=results.rows["machine"].map(machines))
-    )
+    rows = results.rows.assign(machine=results.rows["machine"].map(machines))
+    results = replace(results, rows=rows)
     cast = Cast.of(results)
     with looks_in_order([cast.irl, cast.plain, *cast.where()]):
         document = kinds.find(results.report).build(results)
-    rows = results.rows
     return replace(
         document,
         headline=" ".join([*record.opening_findings(rows), document.headline]).strip(),
@@ -73,9 +71,7 @@ def build_document(results: Results) -> Document:
 
 def publish(run: Path, destination: Path) -> Path:
     """Copy a report's small files, which a git host can show. Returns the copy of report.md."""
-    figures = [
-        path.name for path in (run / "figures").glob("*") if FIGURE_FILE.fullmatch(path.name)
-    ]
+    figures = [path.name for path in figure_files(run)]
     names = ["report.md", "summary.csv", *(f"figures/{name}" for name in figures)]
     contents = {name: (run / name).read_bytes().decode() for name in names}
     for name, text in contents.items():

@@ -6,6 +6,7 @@ averaged without their extremes; across sets, only ranks and medians are used.
 
 import math
 import zlib
+from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,12 @@ from irl.signed_ranks import signed_ranks
 NEGLIGIBLE = 0.5  # points
 WILD = -100.0  # a test deviance of twice the empty model's
 _FLOOR = -1e6  # keeps an overflowed loss in sums and ranks
+
+
+def catalogue() -> pd.DataFrame:
+    """The built-in real sets, by name."""
+    with files("irl.datasets").joinpath("catalogue.csv").open("rb") as file:
+        return pd.read_csv(file, index_col="name")
 
 
 def trimmed_mean(values: ArrayLike) -> float:
@@ -87,7 +94,7 @@ def standings(table: pd.DataFrame) -> dict[str, Standing]:
     ranks, regrets = table.rank(axis=1, ascending=False), table.rsub(table.max(axis=1), axis=0)
     return {
         method: Standing(
-            estimate(ranks[method]).with_ends,
+            estimate(ranks[method]).interval,
             int((regrets[method] == 0).sum()),
             *regrets[method].quantile([0.5, 0.9]),
         )

@@ -2,15 +2,15 @@
 
 import json
 import math
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
+from irl.report.analysis.across import catalogue
 from irl.report.analysis.estimates import Interval, estimate
-from irl.report.analysis.rows import finished, having
+from irl.report.analysis.rows import finished, finished_by, having
 
 
 class Draws(NamedTuple):
@@ -34,21 +34,20 @@ class Draws(NamedTuple):
         draws = rows.groupby(rows["draw_id"].fillna(rows["setting"]), sort=False)
         rows = rows.assign(**{key: draws[key].transform("first") for key in ("setting", "group")})
         rows = rows.drop_duplicates(["setting", "replication", "method", "method_seed"])
-        with files("irl.datasets").joinpath("catalogue.csv").open("rb") as file:
-            catalogue = pd.read_csv(file, index_col="name")
+        about = catalogue()
         is_planted = rows["dataset"] == "planted"
         has_truth = rows["setting"].isin(rows["setting"][rows["false_share"].notna()])
         is_real = (rows["decoys"] > 0) & ~has_truth
         rows = rows.assign(
             case=rows["group"].where(is_planted | is_real, rows["setting"]),
             matrix=rows["name"].where(rows["name"].notna(), rows["setting"]),
-            kind=rows["name"].map(catalogue["kind"]),
+            kind=rows["name"].map(about["kind"]),
         )
         questions = {  # the first that applies
             "reseeded": rows["method_seed"] > rows["method_seed"].min(),
             "thresholds": rows["dataset"] == "threshold",
             "no_signal": rows["n_true"] == 0,
-            "kept_out": is_planted & (rows["name"].map(catalogue["half"]) == "kept out"),
+            "kept_out": is_planted & (rows["name"].map(about["half"]) == "kept out"),
             "tuning": is_planted,
             "real": is_real,
             "simulated": has_truth,
@@ -61,12 +60,12 @@ class Draws(NamedTuple):
 def average(values: pd.Series, matrix: pd.Series) -> Interval:
     """The mean over draws. Several matrices stand for others like them, and are then the unit."""
     means = values.astype(float).groupby(matrix).mean().dropna()
-    return estimate(means if len(means) > 1 else values).with_ends
+    return estimate(means if len(means) > 1 else values).interval
 
 
 def level(rows: pd.DataFrame, method: str, metric: str) -> Interval:
     """Of a count, whose interval ends at 0, or of a share, whose interval also ends at 1."""
-    done = finished(having(rows, method=method))
+    done = finished_by(rows, method)
     centre, low, high = average(done[metric], done["matrix"])
     most = 1 if metric.endswith("_share") else math.inf
     return Interval(centre, *np.clip([low, high], 0, most).tolist())
@@ -74,14 +73,14 @@ def level(rows: pd.DataFrame, method: str, metric: str) -> Interval:
 
 def size(rows: pd.DataFrame, method: str) -> float:
     """Features for each discovery, over all the discoveries."""
-    done = finished(having(rows, method=method))
+    done = finished_by(rows, method)
     found = done["n_discoveries"].sum()
     return float(done["n_selected"].sum() / found) if found else math.nan
 
 
 def finds_anything(rows: pd.DataFrame, method: str) -> Interval:
     """The share of draws with a discovery, with Clopper and Pearson's interval."""
-    found = finished(having(rows, method=method))["n_discoveries"] > 0
+    found = finished_by(rows, method)["n_discoveries"] > 0
     if found.empty:
         return Interval(math.nan)
     return Interval(found.mean(), *binomtest(int(found.sum()), len(found)).proportion_ci())

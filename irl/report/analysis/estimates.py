@@ -36,22 +36,18 @@ class Estimate(NamedTuple):
     size: int
 
     @property
-    def interval(self) -> tuple[float, float]:
-        """Student's 95% interval."""
+    def interval(self) -> Interval:
+        """Student's, at 95%."""
         # A few counts are often all equal by chance. Six of one sign pass a sign test.
-        if self.se == 0 and self.mean != 0 and self.size < 6:
-            return math.nan, math.nan
-        half = float(stdtrit(self.size - 1, 0.975)) * self.se if self.size > 1 else math.nan
-        return self.mean - half, self.mean + half
-
-    @property
-    def with_ends(self) -> Interval:
-        return Interval(self.mean, *self.interval)
+        if self.size < 2 or (self.se == 0 and self.mean != 0 and self.size < 6):
+            return Interval(self.mean)
+        half = float(stdtrit(self.size - 1, 0.975)) * self.se
+        return Interval(self.mean, self.mean - half, self.mean + half)
 
     @property
     def verdict(self) -> Verdict:
         """Where the interval lies against zero."""
-        return self.with_ends.against(0)
+        return self.interval.against(0)
 
 
 def estimate(values: ArrayLike, *, overlap: float = 0.0) -> Estimate:

@@ -53,7 +53,7 @@ def pooled(values: pd.Series, *, sampled: bool = False) -> Interval:
     """
     parts = [estimate(part) for _, part in values.dropna().groupby("setting")]
     means = estimate([part.mean for part in parts])
-    return (means if sampled or not parts else mean_of_fixed(parts)).with_ends
+    return (means if sampled or not parts else mean_of_fixed(parts)).interval
 
 
 def mean_of_fixed(parts: list[Estimate]) -> Estimate:
@@ -83,4 +83,4 @@ def ratio(rows: pd.DataFrame, method: str, rival: str, *, sampled: bool = False)
 
 def ratio_by_setting(rows: pd.DataFrame, method: str, rival: str) -> dict[str, Interval]:
     settings = _log_ratios(rows, method, rival).groupby("setting", sort=False)
-    return {str(label): estimate(part).with_ends.exp() for label, part in settings}
+    return {str(label): estimate(part).interval.exp() for label, part in settings}

@@ -35,6 +35,10 @@ def finished(rows: pd.DataFrame) -> pd.DataFrame:
     return having(rows, status="ok")
 
 
+def finished_by(rows: pd.DataFrame, method: str) -> pd.DataFrame:
+    return having(rows, method=method, status="ok")
+
+
 def scored(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[np.isin(rows["status"], _SCORED)]
 
@@ -60,7 +64,7 @@ def mean(setting: pd.DataFrame, metric: str, method: str) -> Estimate:
 
 
 def largest(rows: pd.DataFrame, method: str, column: str) -> float:
-    return float(having(rows, method=method, status="ok")[column].astype(float).max())
+    return float(finished_by(rows, method)[column].astype(float).max())
 
 
 def by_truth(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -127,6 +127,5 @@ def _paths(curves: pd.DataFrame) -> list[Block]:
     for label, part in settings[:MOST_SETTINGS_DRAWN]:
         metrics = ["bias", "fp"] if part["bias"].notna().any() else ["n_selected"]
         panels = [charts.path_panel(part, metric, label) for metric in [*metrics, "test_loss"]]
-        counts = (f"{m} {rows['replication'].nunique()}" for m, rows in split(part, "method"))
-        blocks.append(Figure(f"{label}. Replications: {', '.join(counts)}.", panels))
+        blocks.append(Figure(f"{label}. Replications: {charts.replications(part)}.", panels))
     return blocks

@@ -16,7 +16,7 @@ from irl.problem.families import family_of
 from irl.report.analysis import pairs
 from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import estimate
-from irl.report.analysis.rows import finished, has, having, names, overlap, split
+from irl.report.analysis.rows import finished, finished_by, has, having, names, overlap, split
 from irl.report.analysis.slate import Slate
 from irl.report.page import words
 from irl.report.page.document import (
@@ -32,8 +32,10 @@ from irl.report.page.document import (
 from irl.report.page.intervals import interval_panel
 from irl.report.page.plots import add_legend, look, new_panel, shorten_all
 from irl.report.sections import discoveries, slate
+from irl.report.sections.timings import is_contended
 
 _MOST_FEATURES = 40
+_NO_VERDICT = "There is no verdict: that needs finished fits of IRL and of another method."
 _CLEARLY = {"lower": "clearly fewer", "higher": "clearly more"}
 
 
@@ -118,12 +120,10 @@ def closing_lines(results: Results, fit_command: str) -> list[str]:
 
 def findings(results: Results) -> list[str]:
     """The first sentence says whether IRL helps."""
-    false, cast = discoveries.section(results.rows, Cast.of(results))[0], Cast.of(results)
-    if not (rivals := _rivals(results := _predictors(results))):
-        return [
-            "There is no verdict: that needs finished fits of IRL and of another method.",
-            *false,
-        ]
+    cast = Cast.of(results)
+    false, results = discoveries.section(results.rows, cast)[0], _predictors(results)
+    if not (rivals := _rivals(results)):
+        return [_NO_VERDICT, *false]
     rows, rival = results.rows, rivals[0]  # the table of differences has the other rivals
     family = names(rows, "family")[0]
     sentences = _verdict(results, rival)
@@ -131,8 +131,13 @@ def findings(results: Results) -> list[str]:
         sentences = [
             f"For the {family} family IRL is the plain lasso ({rival}), so it cannot help here."
         ]
-    sentences += [*_grid_advice(results), *_no_signal(results)]
-    ours, theirs = (having(finished(rows), method=method) for method in (cast.irl, rival))
+    if methods := words.listing(_cut_short(results)):
+        sentences.append(
+            f"In at least half of the splits {methods} chose the smallest λ. To see whether a "
+            "smaller one does better, lower --lambda-min-ratio."
+        )
+    sentences += _no_signal(results)
+    ours, theirs = (finished_by(rows, method) for method in (cast.irl, rival))
     for metric, what in (("n_selected", "features"), ("decoys_selected", "decoys")):
         if has(rows, metric):
             verdict = pairs.difference(rows, metric, cast.irl, rival).verdict
@@ -164,7 +169,7 @@ def _verdict(results: Results, rival: str) -> list[str]:
     if loser in _cut_short(results):
         opening = f"No verdict on IRL against {name}: {loser} might catch up at a smaller λ."
     interval = "" if difference.verdict == "unknown" else " (95% interval)"
-    theirs = having(finished(rows), method=rival).set_index("replication")
+    theirs = finished_by(rows, rival).set_index("replication")
     gain = (_null_losses(results) - theirs["test_loss"]).mean()
     scale = f" For scale, {rival}'s loss is {words.number(gain, 2)} below the empty model's."
     return [
@@ -180,14 +185,6 @@ def _cut_short(results: Results) -> list[str]:
     done = finished(results.rows).set_index(["method", "replication"])
     shares = (done["lambda"] <= ends.reindex(done.index)).groupby("method").mean()
     return [str(method) for method in shares.index[shares >= 0.5]]
-
-
-def _grid_advice(results: Results) -> list[str]:
-    methods = words.listing(_cut_short(results))
-    advice = "To see whether a smaller one does better, lower --lambda-min-ratio."
-    return [f"In at least half of the splits {methods} chose the smallest λ. {advice}"] * bool(
-        methods
-    )
 
 
 def _null_losses(results: Results) -> pd.Series:
@@ -220,7 +217,7 @@ def stability(rows: pd.DataFrame) -> float:
 
 
 def _time(rows: pd.DataFrame) -> str:
-    shared = " (while other fits ran)" if rows["contended"].eq(True).any() else ""
+    shared = " (while other fits ran)" if is_contended(rows) else ""
     return words.seconds(rows["fit_seconds"].median()) + shared
 
 
@@ -292,7 +289,7 @@ def _lead_figure(results: Results, with_selectors: pd.DataFrame) -> Figure | Non
     else:
         return None
     lines = {
-        label: {method: estimate(gap, overlap=overlap(rows)).with_ends}
+        label: {method: estimate(gap, overlap=overlap(rows)).interval}
         for label, (method, gap) in zip(labels, gaps.items(), strict=True)
     }
     caption = "The mean difference on the same splits, with its 95% interval."

@@ -17,10 +17,10 @@ from irl.report.analysis.discoveries import (
     size,
 )
 from irl.report.analysis.estimates import Interval
-from irl.report.analysis.rows import at_defaults, finished, having, names, split
+from irl.report.analysis.rows import at_defaults, finished, finished_by, having, names, split
 from irl.report.page import words
 from irl.report.page.document import Cell, Document, Figure, Heading, Paragraph, Row, Section, Table
-from irl.report.page.intervals import interval_panel
+from irl.report.page.intervals import Lines, interval_panel
 from irl.report.sections import thresholds
 
 SHOWS_TIMES = False
@@ -73,10 +73,6 @@ def build(results: Results) -> Document:
     )
 
 
-def _finished_by(rows: pd.DataFrame, method: str) -> pd.DataFrame:
-    return finished(having(rows, method=method))
-
-
 def _headline(draws: Draws, subject: _Subject, cast: Cast) -> str:
     places = {
         "real feature matrices that were kept out of its tuning": draws.kept_out,
@@ -84,7 +80,7 @@ def _headline(draws: Draws, subject: _Subject, cast: Cast) -> str:
         "simulated features": draws.simulated,
     }
     for place, rows in places.items():
-        if not _finished_by(rows, subject.method).empty:
+        if not finished_by(rows, subject.method).empty:
             share = level(rows, subject.method, "false_share")
             verb = {"lower": "holds", "higher": "misses"}.get(share.against(subject.rate))
             others = [
@@ -101,22 +97,20 @@ def _headline(draws: Draws, subject: _Subject, cast: Cast) -> str:
 
 
 def _plot(rows: pd.DataFrame, caption: str, subject: _Subject) -> Figure | None:
+    if finished(rows).empty:
+        return None
     cases = {case: _comparable(part) for case, part in split(rows, "case")}
 
-    def lines(metric: str) -> dict[str, dict[str, Interval]]:
+    def lines(metric: str) -> Lines:
         return {
             case: {method: level(part, method, metric) for method in names(part, "method")}
             for case, part in cases.items()
         }
 
-    if finished(rows).empty:
-        return None
+    false, true = lines("false_share"), lines("true_discoveries")
     panels = [
-        interval_panel(title, xlabel, lines(metric), reference=reference)
-        for title, xlabel, metric, reference in (
-            ("How much is false?", "mean false share", "false_share", subject.rate),
-            ("How much is found?", "true discoveries a draw", "true_discoveries", 0.0),
-        )
+        interval_panel("How much is false?", "mean false share", false, reference=subject.rate),
+        interval_panel("How much is found?", "true discoveries a draw", true),
     ]
     note = (
         "The line is the rate that was asked for. Methods differ in how many draws they met; "
@@ -142,28 +136,26 @@ def _figures(rows: pd.DataFrame, method: str, subject: _Subject) -> Row:
 
 
 def _matrices(rows: pd.DataFrame, subject: _Subject) -> Section:
-    matrices = dict(split(_finished_by(rows, subject.method), "matrix"))
+    matrices = dict(split(finished_by(rows, subject.method), "matrix"))
     if not matrices:
         return [], []
-    shares = {name: level(part, subject.method, "false_share") for name, part in matrices.items()}
-    order = sorted(shares, key=lambda name: -shares[name].centre)
+    shares = _worst_first(rows, subject.method)
+    worst = next(iter(shares))
     above = sum(share.against(subject.rate) == "higher" for share in shares.values())
     finding = (
-        f"The worst of those {len(shares)} matrices is {order[0]}, with a false share of "
-        f"{words.with_ends(shares[order[0]])} over {words.count(len(matrices[order[0]]), 'draw')}. "
+        f"The worst of those {len(shares)} matrices is {worst}, with a false share of "
+        f"{words.with_ends(shares[worst])} over {words.count(len(matrices[worst]), 'draw')}. "
         f"It is clearly above the rate on {above or 'none'} of them."
     )
     case = names(finished(rows), "case")[0]
-    if len(names(rows, "case")) > 1:
-        alone = {
-            name: level(part, subject.method, "false_share")
-            for name, part in split(_finished_by(having(rows, case=case), subject.method), "matrix")
-        }
-        for name in sorted(alone, key=lambda name: -alone[name].centre)[:1]:
-            share = words.with_ends(alone[name])
-            finding += f" With the “{case}” truth alone the worst is {name}, at {share}."
+    alone = _worst_first(having(rows, case=case), subject.method)
+    if alone and len(names(rows, "case")) > 1:
+        name, share = next(iter(alone.items()))
+        ends = words.with_ends(share)
+        finding += f" With the “{case}” truth alone the worst is {name}, at {ends}."
     body: list[Row] = []
-    for name, part in ((name, matrices[name]) for name in order):
+    for name, share in shares.items():
+        part = matrices[name]
         first = _figures(having(part, case=case), subject.method, subject)
         body.append(
             {
@@ -171,11 +163,11 @@ def _matrices(rows: pd.DataFrame, subject: _Subject) -> Section:
                 "kind": part["kind"].iloc[0],
                 "rows × features": words.shape(part["n"].median(), part["p"].median()),
                 "draws": str(len(part)),
-                "false share": subject.share(shares[name]),
+                "false share": subject.share(share),
             }
             | {f"{case}: {key}": cell for key, cell in first.items() if key != "fits"}
         )
-    lines = {f"{n} ({matrices[n]['kind'].iloc[0]})": {subject.method: shares[n]} for n in order}
+    lines = {f"{n} ({matrices[n]['kind'].iloc[0]})": {subject.method: shares[n]} for n in shares}
     panel = interval_panel("All planted truths", "mean false share", lines, reference=subject.rate)
     caption = f"{words.capital(subject.label)} on each matrix that was kept out, the worst first."
     return [finding], [
@@ -185,8 +177,15 @@ def _matrices(rows: pd.DataFrame, subject: _Subject) -> Section:
     ]
 
 
+def _worst_first(rows: pd.DataFrame, method: str) -> dict[str, Interval]:
+    """The false share on each matrix."""
+    matrices = split(finished_by(rows, method), "matrix")
+    shares = [(name, level(part, method, "false_share")) for name, part in matrices]
+    return dict(sorted(shares, key=lambda pair: -pair[1].centre))
+
+
 def _no_signal(rows: pd.DataFrame, subject: _Subject) -> Section:
-    done = _finished_by(rows, subject.method)
+    done = finished_by(rows, subject.method)
     if done.empty:
         return [], []
     shares = {case: finds_anything(part, subject.method) for case, part in split(done, "case")}
@@ -217,12 +216,11 @@ def _percent(share: Interval) -> str:
 
 def _power(draws: Draws, subject: _Subject) -> Section:
     def found(rows: pd.DataFrame) -> str:
-        done = _finished_by(rows, subject.method)
-        truths = (done["tp"] + done["fn"]).mean()
-        return f"{words.with_ends(level(done, subject.method, 'true_discoveries'))} of {truths:g}"
+        truths = (rows["tp"] + rows["fn"]).mean()
+        return f"{words.with_ends(level(rows, subject.method, 'true_discoveries'))} of {truths:g}"
 
     findings = []
-    for case, rows in list(split(_finished_by(draws.kept_out, subject.method), "case"))[:1]:
+    for case, rows in list(split(finished_by(draws.kept_out, subject.method), "case"))[:1]:
         shape = rows.groupby("matrix")[["n", "p"]].transform("max")
         parts = {
             f"matrices of at least {_TALL} rows and n > p": shape.eval(f"n >= {_TALL} and n > p"),
@@ -237,7 +235,7 @@ def _power(draws: Draws, subject: _Subject) -> Section:
             if chosen.any()
         ]
         findings += [f"Of the “{case}” truth it finds {'; '.join(clauses)}."] * bool(clauses)
-    simulations = dict(split(_finished_by(draws.simulated, subject.method), "case"))
+    simulations = dict(split(finished_by(draws.simulated, subject.method), "case"))
     most = max(map(len, simulations.values()), default=0)
     main = [f"{found(rows)} at {case}" for case, rows in simulations.items() if len(rows) == most]
     findings += [f"In the most replicated simulations it finds {'; '.join(main)}."] * bool(main)
@@ -265,7 +263,7 @@ def _by_case(rows: pd.DataFrame, subject: _Subject) -> list[Row]:
 def _rivals(rows: pd.DataFrame, subject: _Subject, cast: Cast) -> Section:
     twin = cast.counterpart(subject.method)
     rivals = [method for method in names(rows, "method") if method != subject.method]
-    if not rivals or _finished_by(rows, subject.method).empty:
+    if not rivals or finished_by(rows, subject.method).empty:
         return [], []
 
     def line(part: pd.DataFrame, rival: str, duel: Duel) -> Row:
@@ -359,7 +357,7 @@ def _whole_percent(share: float) -> str:
 
 
 def _decoys(rows: pd.DataFrame, subject: _Subject) -> Section:
-    if _finished_by(rows, subject.method).empty:
+    if finished_by(rows, subject.method).empty:
         return [], []
 
     def figures(part: pd.DataFrame, method: str) -> Row:
@@ -370,7 +368,7 @@ def _decoys(rows: pd.DataFrame, subject: _Subject) -> Section:
             "share of decoys": subject.share(level(part, method, "decoy_share")),
         }
 
-    most = _finished_by(rows, subject.method).groupby("matrix")["n_discoveries"].max()
+    most = finished_by(rows, subject.method).groupby("matrix")["n_discoveries"].max()
     empty = list(most.index[most == 0])
     finding = (
         f"On {words.count(len(names(rows, 'matrix')), 'real outcome')} it makes "
@@ -393,7 +391,7 @@ def _decoys(rows: pd.DataFrame, subject: _Subject) -> Section:
 
 
 def _tuning_half(draws: Draws, subject: _Subject) -> Section:
-    if _finished_by(draws.tuning, subject.method).empty:
+    if finished_by(draws.tuning, subject.method).empty:
         return [], []
     share = words.with_ends(level(draws.tuning, subject.method, "false_share"))
     return [f"On the matrices that were open to tuning its false share is {share}."], [

@@ -97,14 +97,12 @@ def add_legend(panel: Figure) -> None:
 
 def shorten_all(labels: Collection[str], most: int = 36) -> list[str]:
     """Shortened, but whole and wrapped where two would then read the same."""
-    seen = Counter(shorten(label, most) for label in set(labels))
-    return [
-        shorten(label, most) if seen[shorten(label, most)] == 1 else textwrap.fill(label, most)
-        for label in labels
-    ]
+    short = {label: _shorten(label, most) for label in labels}
+    seen = Counter(short.values())
+    return [short[name] if seen[short[name]] == 1 else textwrap.fill(name, most) for name in labels]
 
 
-def shorten(label: str, most: int = 36) -> str:
+def _shorten(label: str, most: int) -> str:
     """Cut a long label in the middle, since names often differ only at one end."""
     half = most // 2
     return label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}"

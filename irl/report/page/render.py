@@ -11,7 +11,7 @@ from irl.report.page import markdown
 from irl.report.page.document import Document, Figure
 from irl.report.page.plots import Image, to_image
 
-FIGURE_FILE = re.compile(r"figure-\d+-\d+\.svg")
+_FIGURE_FILE = re.compile(r"figure-\d+-\d+\.svg")
 
 
 def write_document(document: Document, out: Path, *, with_markdown: bool = True) -> Path:
@@ -40,10 +40,14 @@ def write_text(path: Path, text: str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def figure_files(out: Path) -> list[Path]:
+    """Those that a report wrote, and no file of the user's."""
+    return [path for path in (out / "figures").glob("*") if _FIGURE_FILE.fullmatch(path.name)]
+
+
 def remove_other_figures(out: Path, keep: set[str]) -> None:
-    """Remove the figures of an earlier report, and no file of the user's."""
-    for path in (out / "figures").glob("*.svg"):
-        if FIGURE_FILE.fullmatch(path.name) and path.name not in keep:
+    for path in figure_files(out):
+        if path.name not in keep:
             path.unlink(missing_ok=True)
 
 

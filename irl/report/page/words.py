@@ -65,7 +65,7 @@ def with_error(value: Estimate) -> str:
 
 def with_interval(value: Estimate) -> str:
     """'mean [95% interval]' of a difference."""
-    low, high = value.interval
+    _, low, high = value.interval
     ends = "" if math.isnan(low) else f" [{number(low, 2)}, {number(high, 2)}]"
     return f"{'+' if value.mean > 0 else ''}{number(value.mean, 2)}{ends}"
 

@@ -9,7 +9,7 @@ from irl.report.analysis.rows import names, split
 from irl.report.page.intervals import interval_panel
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.page.words import METRICS
-from irl.report.sections.timings import timings, unit
+from irl.report.sections.timings import timing, unit
 
 PATH_NOTE = (
     "A line joins the means over replications at each position on the λ grid, and its marker is "
@@ -64,10 +64,17 @@ def time_panel(rows: pd.DataFrame) -> Panel:
     title = " on ".join(
         ["Time of a fit, each library at its own tolerance", *names(rows, "machine")]
     )
-    settings = {label: timings(setting) for label, setting in split(rows, "setting")}
-    lines = {
-        label: {t.method: Interval(t.median, t.fastest, t.slowest) for t in times if t.is_timed}
-        for label, times in settings.items()
-    }
-    late = [(label, t.method) for label, times in settings.items() for t in times if t.is_bound]
+    lines: dict[str, dict[str, Interval]] = {}
+    late = []
+    for label, setting in split(rows, "setting"):
+        times = [timing(setting, method) for method in names(setting, "method")]
+        lines[label] = {
+            t.method: Interval(t.median, t.fastest, t.slowest) for t in times if t.is_timed
+        }
+        late += [(label, t.method) for t in times if t.is_bound]
     return interval_panel(title, unit(rows), lines, reference=None, log=True, hollow=late)
+
+
+def replications(curves: pd.DataFrame) -> str:
+    """How many paths stand behind each method's line."""
+    return ", ".join(f"{m} {part['replication'].nunique()}" for m, part in split(curves, "method"))

@@ -75,9 +75,9 @@ def gap_figure(rows: pd.DataFrame, method: str, rival: str) -> Figure | None:
     for label, gap in differences(rows, "test_loss", method, rival).items():
         excess = matched(having(rows, setting=label), "excess_loss", method, rival)[rival].mean()
         if math.isfinite(gap.mean) and 0 < excess < math.inf:
-            known[label] = {method: gap.with_ends.times(100 / excess)}
+            known[label] = {method: gap.interval.times(100 / excess)}
         elif math.isfinite(gap.mean):
-            unknown[label] = {method: gap.with_ends}
+            unknown[label] = {method: gap.interval}
     views = [
         ("Simulations", f"change in excess loss, % of {rival}'s", known),
         ("Real data", "change in test loss", unknown),

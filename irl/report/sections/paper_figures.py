@@ -8,7 +8,7 @@ from irl.report.analysis import published
 from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import estimate
 from irl.report.analysis.pairs import difference, matched
-from irl.report.analysis.rows import finished, having, mean, names, scored, split
+from irl.report.analysis.rows import finished, having, mean, names, scored
 from irl.report.page import words
 from irl.report.page.document import Block, Figure, Heading, Paragraph, Row, Table
 from irl.report.sections import charts
@@ -69,8 +69,7 @@ def _figure(paths: pd.DataFrame, metrics: list[str], unit: str) -> Figure:
         for title, part in views.items()
         for metric in metrics
     ]
-    counts = (f"{m} {part['replication'].nunique()}" for m, part in split(paths, "method"))
-    caption = f"The first {unit}, and the mean over {unit}s ({', '.join(counts)})."
+    caption = f"The first {unit}, and the mean over {unit}s ({charts.replications(paths)})."
     return Figure(caption, panels)
 
 

@@ -1,7 +1,5 @@
 """What the reports on many real data sets share: gains in words, and the table of the sets."""
 
-from importlib.resources import files
-
 import pandas as pd
 
 from irl.report.analysis import across
@@ -20,8 +18,7 @@ GAIN_NOTE = (
 
 def described(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each set that was fitted, with what the catalogue says of it, if anything."""
-    with files("irl.datasets").joinpath("catalogue.csv").open("rb") as file:
-        catalogue = pd.read_csv(file, index_col="name", usecols=["name", "skewness", "credit"])
+    catalogue = across.catalogue()[["skewness", "credit"]]
     done = finished(rows)
     given = done["name"].where(done["dataset"] == "real") if "name" in done else done["dataset"]
     sets = done.assign(name=given.fillna(done["dataset"])).groupby("setting", sort=False)

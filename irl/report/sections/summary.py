@@ -21,14 +21,14 @@ ACCURACY_NOTE = (
     "rows, so their standard errors are widened by Nadeau and Bengio's correction."
 )
 
-_DESCRIBED = ["group", "dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
+DESCRIBED = ["dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
 _LARGEST = ["kkt", "x_megabytes", "peak_megabytes", "process_megabytes"]
 
 
 def summary_frame(rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each setting, method and mode, and for each tolerance tried."""
     records = []
-    described = rows.groupby("setting")[_DESCRIBED].first()
+    described = rows.groupby("setting")[["group", *DESCRIBED]].first()
     for label, setting in split(rows, "setting"):
         shared = {"setting": label, **described.loc[label]}
         share = overlap(setting)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from irl.report.analysis.rows import CERTIFIED, having, names, split
+from irl.report.analysis.rows import CERTIFIED, having, names
 from irl.report.page import words
 from irl.report.page.document import Cell
 from irl.report.page.words import outcomes
@@ -89,10 +89,6 @@ def timing(rows: pd.DataFrame, method: str) -> Timing:
         has_failed=bool(has_broken or (stalled & ~late).any() or is_bound or kkt > CERTIFIED),
         machine=words.listing(names(rows, "machine")),
     )
-
-
-def timings(rows: pd.DataFrame) -> list[Timing]:
-    return [timing(part, method) for method, part in split(rows, "method")]
 
 
 def ratio(slower: Timing, faster: Timing) -> Ratio:

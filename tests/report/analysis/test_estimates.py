@@ -17,7 +17,7 @@ def test_paired_interval_is_scipys_on_the_replications_that_both_finished():
     gap = difference(results(rows).rows.sample(frac=1, random_state=0), "bias", "irl", "static")
     assert gap.size == 10
     expected = stats.ttest_rel(ours[:10], theirs[:10]).confidence_interval()
-    assert gap.interval == pytest.approx(tuple(expected))
+    assert gap.interval[1:] == pytest.approx(tuple(expected))
 
 
 def test_overlapping_splits_widen_the_standard_error():

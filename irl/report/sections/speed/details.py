@@ -7,7 +7,7 @@ from irl.report.page import words
 from irl.report.page.document import Block, Cell, Figure, Heading, Panel, Paragraph, Row, Table
 from irl.report.page.plots import add_legend, look, new_panel
 from irl.report.sections.speed.workloads import MODES, Workload
-from irl.report.sections.summary import fits_cell
+from irl.report.sections.summary import DESCRIBED, fits_cell
 from irl.report.sections.timings import Ratio, ratio, unit
 
 CURVE_NOTE = (
@@ -36,10 +36,9 @@ def blocks(every: list[Workload], n_lambdas: int) -> list[Block]:
 
 def _threads(every: list[Workload], single: list[Workload]) -> Table:
     """Each workload on several threads, beside the one of the same data on one thread."""
-    data = ["dataset", "family", "n", "p", "density", "tau", "xi", "rho", "gamma"]
     body: list[list[str | Cell]] = []
     for many, one in product((w for w in every if w.is_threaded), single):
-        if one.rows[data].bfill().iloc[0].equals(many.rows[data].bfill().iloc[0]):
+        if one.rows[DESCRIBED].bfill().iloc[0].equals(many.rows[DESCRIBED].bfill().iloc[0]):
             for method in names(many.rows, "method"):
                 slow, fast = one.time(method, "equal"), many.time(method, "equal")
                 body.append([many.name, method, slow.cell(), fast.cell(), ratio(slow, fast).text()])
