@@ -248,8 +248,8 @@ def _power(draws: Draws, subject: _Subject) -> Section:
         if not rows.empty
     ]
     note = "Simulations. τ scales the signal, ρ is the correlation, and a finite ξ skews X."
-    blocks = [*filter(None, [_plot(draws.simulated, note, subject)]), *tables]
-    return findings, [Heading("What each method finds"), *blocks] if blocks else []
+    figures = [figure] if (figure := _plot(draws.simulated, note, subject)) else []
+    return findings, [Heading("What each method finds"), *figures, *tables] if tables else []
 
 
 def _by_case(rows: pd.DataFrame, subject: _Subject) -> list[Row]:
