@@ -10,13 +10,26 @@ from irl.files.columns.declared import as_declared
 from irl.files.columns.encoding import Predictors, SparseInputs
 from irl.files.columns.events import read_survival
 from irl.files.columns.target import Target, joined_labels, read_target, wants_numbers
-from irl.files.options import Doubt, InputError, ReadOptions, Roles, counted, listed, quoted
+from irl.files.options import (
+    Doubt,
+    InputError,
+    ReadOptions,
+    Roles,
+    counted,
+    listed,
+    quoted,
+    split_at_commas,
+)
 from irl.files.reader import read_file
 from irl.files.tables.column import Column, Indices, Labels, Mask, Missing
 from irl.files.tables.source import OnRead, Style, unwatched
 from irl.files.tables.table import DataTable, SparseFile
 from irl.problem.families import Floats
 
+_COUNTED_WITHOUT_EXPOSURE = (
+    ", yet its target is not zero. Nothing can be counted without exposure. Correct or delete the "
+    "row."
+)
 _NUMERIC_ROLES = ("--weights", "--exposure", "--offset", "--time", "--start", "--numeric", "--drop")
 
 
@@ -67,7 +80,8 @@ def load_data(
     path: Path, roles: Roles, options: ReadOptions, progress: OnRead = unwatched
 ) -> FileData:
     notes: list[str] = []
-    names = list(roles.single_columns().values())
+    singles = roles.single_columns()
+    names = list(singles.values())
     most = roles.max_features + sum(text.count(",") + 1 for text in roles.drop)
     content = read_file(path, options, names, notes, max_features=most, progress=progress)
     if isinstance(content, SparseFile):
@@ -79,12 +93,10 @@ def load_data(
             f"--event. The columns are {shown}."
         )
     content = _as_declared(content, roles, options, notes)
-    table = content[_usable_rows(content, roles.single_columns(), notes)]
+    table = content[_usable_rows(content, singles, notes)]
     del content
     given = _given_roles(table, roles)
-    single = {
-        option: column for column, option in given.items() if option in roles.single_columns()
-    }
+    single = {option: column for column, option in given.items() if option in singles}
     if roles.event:
         target = read_survival(table, single, roles, notes)
     else:
@@ -93,7 +105,9 @@ def load_data(
     offset = groups = strata = None
     if column := single.get("--exposure"):
         notes.append(f"Exposure: {column.name} (its logarithm is the offset).")
-        offset = _log_exposure(table, column)
+        exposure = exposure_of(table, column)
+        table.refuse(column, exposure == 0, _COUNTED_WITHOUT_EXPOSURE)
+        offset = np.log(exposure)
     if column := single.get("--offset"):
         notes.append(f"Offset: {column.name}.")
         offset = offsets_of(table, column)
@@ -137,7 +151,7 @@ def _usable_rows(table: DataTable, names: dict[str, str], notes: list[str]) -> M
     usable, left_out = np.full(len(table.lines), True), {}
     for option in (o for o in ("--target", "--time", "--start", "--event") if o in names):
         column = table.find(names[option], option)
-        is_present = column.is_present[column.cells.codes]
+        is_present = column.filled_rows
         if column.missing.codes and not column.has_words:
             is_present = ~np.isnan(table.numbers(column))
         left_out[f"no {option[2:]}"], usable = usable & ~is_present, usable & is_present
@@ -159,12 +173,10 @@ def _usable_rows(table: DataTable, names: dict[str, str], notes: list[str]) -> M
 
 def _given_roles(table: DataTable, roles: Roles) -> dict[Column, str]:
     """The option that names each column, for those that the user named."""
-    wanted = {
-        **{option: [name] for option, name in roles.single_columns().items()},
-        "--drop": _split_names(table, roles.drop),
-        "--numeric": _split_names(table, roles.numeric),
-        "--categorical": _split_names(table, roles.categorical),
-    }
+    wanted = {option: [name] for option, name in roles.single_columns().items()}
+    lists = {"--drop": roles.drop, "--numeric": roles.numeric, "--categorical": roles.categorical}
+    for option, texts in lists.items():
+        wanted[option] = [name.strip() for name in split_at_commas(texts, table.named)]
     given: dict[Column, str] = {}
     for option, names in wanted.items():
         for column in (table.find(name, option) for name in names if name):
@@ -173,19 +185,12 @@ def _given_roles(table: DataTable, roles: Roles) -> dict[Column, str]:
     return given
 
 
-def _split_names(table: DataTable, lists: tuple[str, ...]) -> list[str]:
-    """Commas separate names, unless the whole is a column's name."""
-    return [n.strip() for text in lists for n in ([text] if table.named(text) else text.split(","))]
-
-
-def _require(table: DataTable, column: Column, what: str) -> None:
-    if not column.is_present.all():
-        place = table.first(column, ~column.is_present)
-        raise InputError(f"{place}. Every row needs {what}. Correct or delete the row.")
+def _require(table: DataTable, column: Column, lacking: Mask, what: str) -> None:
+    table.refuse(column, lacking, f". Every row needs {what}. Correct or delete the row.")
 
 
 def _groups(table: DataTable, column: Column, notes: list[str]) -> Indices:
-    _require(table, column, "a group")
+    _require(table, column, ~column.filled_rows, "a group")
     groups = joined_labels(column, as_typed=False)
     notes.append(f"Groups: {column.name} ({len(groups.values):,}); the rows of each stay together.")
     return groups.codes
@@ -212,49 +217,31 @@ def _weights(table: DataTable, column: Column | None, notes: list[str]) -> Float
 
 
 def strata_of(table: DataTable, column: Column) -> Labels:
-    _require(table, column, "a stratum")
+    _require(table, column, ~column.filled_rows, "a stratum")
     return joined_labels(column, as_typed=column.has_words)
 
 
 def offsets_of(table: DataTable, column: Column) -> Floats:
     offsets = table.numbers(column)
-    if np.isnan(offsets).any():
-        place = table.first_row(column, np.isnan(offsets))
-        raise InputError(f"{place}. Every row needs an offset. Correct or delete the row.")
+    _require(table, column, np.isnan(offsets), "an offset")
     return offsets
 
 
 def exposure_of(table: DataTable, column: Column) -> Floats:
     exposure = table.numbers(column)
-    if (wrong := ~(exposure >= 0)).any():
-        raise InputError(
-            f"{table.first_row(column, wrong)}. The row needs an exposure of zero or more. "
-            "Correct or delete it."
-        )
+    complaint = ". The row needs an exposure of zero or more. Correct or delete it."
+    table.refuse(column, ~(exposure >= 0), complaint)
     return exposure
-
-
-def _log_exposure(table: DataTable, column: Column) -> Floats:
-    exposure = exposure_of(table, column)
-    if not exposure.all():
-        raise InputError(
-            f"{table.first_row(column, exposure == 0)}, yet its target is not zero. Nothing can be "
-            "counted without exposure. Correct or delete the row."
-        )
-    return np.log(exposure)
 
 
 def _from_libsvm(
     file: SparseFile, roles: Roles, options: ReadOptions, notes: list[str]
 ) -> FileData:
     columns = {column.name for column in file.labels.columns}
-    lacking = {roles.group} - {None, *columns & {"qid"}} or {roles.weights} - {
-        None,
-        *columns & {"cost"},
-    }
-    if lacking or any(
-        [roles.exposure, roles.offset, roles.event, roles.numeric, roles.categorical]
-    ):
+    own = {"qid": roles.group, "cost": roles.weights}
+    lacking = any(given not in {None, *columns & {name}} for name, given in own.items())
+    others = roles.exposure, roles.offset, roles.event, roles.numeric, roles.categorical
+    if lacking or any(others):
         raise InputError(
             "A LIBSVM file has no columns for options such as --weights, --exposure or --time, "
             "and --group can only name its qid. Leave them out, or use a table."

@@ -12,7 +12,7 @@ import numpy as np
 import irl
 from irl.files.columns.encoding import CategoryColumn, Encoding, TableInputs, design_matrix
 from irl.files.data import FileData
-from irl.files.options import Doubt, InputError, flag, quoted, suggestion
+from irl.files.options import Doubt, InputError, flag, quoted, split_at_commas, suggestion
 from irl.files.tables.table import name_key
 from irl.problem.certificate import column_scales
 from irl.problem.families import Floats
@@ -90,10 +90,8 @@ class FeatureMatrix:
         raise InputError(f"{option}: there is no feature {quoted(name)}.{hint}")
 
     def kept(self, lists: tuple[str, ...], *, whole: bool, flags: bool = False) -> list[int]:
-        """The features that --keep names. Commas separate names, unless they are part of one."""
-        names = [
-            n.strip() for text in lists for n in ([text] if self.has(text) else text.split(","))
-        ]
+        """The features that --keep names."""
+        names = map(str.strip, split_at_commas(lists, self.has))
         places = {place for name in names if name for place in self.find(name, "--keep")}
         if flags:  # of their missing values
             gaps = [f"{self.names[place]} (missing)" for place in places]

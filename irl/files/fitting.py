@@ -10,7 +10,7 @@ from irl.estimators.scoring import SCORINGS
 from irl.files.data import FileData
 from irl.files.design import FeatureMatrix, relayed, row_arguments
 from irl.files.model import Model
-from irl.files.options import Doubt, InputError, Tuning, quoted
+from irl.files.options import Doubt, InputError, Tuning, number_or_nan, quoted, split_at_commas
 from irl.files.survival import learn_baselines
 from irl.problem.cox import Cox
 from irl.problem.families import Floats, estimates_theta
@@ -59,6 +59,7 @@ def fit_data(data: FileData, tuning: Tuning) -> FitSummary:
     coefs = np.atleast_2d(fitted.coef_)
     is_many, family = len(coefs) > 1, data.target.traits
     intercepts = np.ravel(fitted.intercept_) if family.has_intercept else np.zeros(1)
+    finite_limit = min(data.reading.max_megabytes, 1e12)  # JSON has no infinity
     model = Model(
         irl_version=irl.__version__,
         family=fitted.path_.family,
@@ -74,9 +75,7 @@ def fit_data(data: FileData, tuning: Tuning) -> FitSummary:
         if isinstance(family, Cox)
         else None,
         identifiers=data.identifiers,
-        reading=replace(
-            data.reading, max_megabytes=min(data.reading.max_megabytes, 1e12)
-        ),  # not inf
+        reading=replace(data.reading, max_megabytes=finite_limit),
         style=data.style,
         n_columns=data.n_columns,
         intercept=intercepts.tolist() if is_many else intercepts[0],
@@ -125,17 +124,16 @@ def _fit(X: Any, data: FileData, tuning: Tuning, **settings: Any) -> tuple[Any, 
         settings |= {"early_stopping": not tuning.whole_grid}
     else:
         settings |= {"alpha": "calibrated", "level": tuning.level}
-    kind: Any
+    if tuning.no_intercept:
+        settings["fit_intercept"] = False
+    estimator: Any
     if isinstance(family := data.target.traits, Cox):
-        kind, own = irl.IRLCoxCV if is_tuned else irl.IRLCox, {"ties": family.ties}
+        estimator = (irl.IRLCoxCV if is_tuned else irl.IRLCox)(ties=family.ties, **settings)
     elif data.target.classes:
-        kind, own = irl.IRLClassifierCV if is_tuned else irl.IRLClassifier, {}
+        estimator = (irl.IRLClassifierCV if is_tuned else irl.IRLClassifier)(**settings)
     else:
-        kind, own = (
-            irl.IRLRegressorCV if is_tuned else irl.IRLRegressor,
-            {"family": data.target.family},
-        )
-    estimator = kind(**settings, **own, **({"fit_intercept": False} if tuning.no_intercept else {}))
+        settings["family"] = data.target.family
+        estimator = (irl.IRLRegressorCV if is_tuned else irl.IRLRegressor)(**settings)
     with relayed(data) as doubts:
         estimator.fit(X, data.target.y, **row_arguments(data, grouped=is_tuned))
     return estimator, doubts
@@ -152,16 +150,11 @@ def _bounds(given: tuple[str, ...], free: float, flag: str, matrix: FeatureMatri
     if not given:
         return None
     bounds = np.full(len(matrix.names), free)
-    # Commas separate items, unless they are part of one name. A bound for all comes first.
-    whole = [text for text in given if matrix.has(text.rpartition("=")[0])]
-    items = [item for text in given for item in ([text] if text in whole else text.split(","))]
-    for item in sorted(items, key=lambda item: "=" in item):
+    items = split_at_commas(given, lambda text: matrix.has(text.rpartition("=")[0]))
+    for item in sorted(items, key=lambda item: "=" in item):  # a bound for all comes first
         name, _, number = (part.strip() for part in item.rpartition("="))
         found = matrix.find(name, flag) if name else slice(None)
-        try:
-            bound = float(number)
-        except ValueError:
-            bound = np.nan
+        bound = number_or_nan(number)
         if not bound * np.sign(free) >= 0:
             raise InputError(
                 f"{flag}: {quoted(item)} is not NUMBER or FEATURE=NUMBER with a number of 0 or "

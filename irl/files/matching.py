@@ -7,12 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from irl.files.columns import kinds
-from irl.files.columns.encoding import (
-    NumberColumn,
-    Numbers,
-    TableEncoding,
-    TableInputs,
-)
+from irl.files.columns.encoding import NumberColumn, Numbers, TableEncoding, TableInputs
 from irl.files.columns.features import measurements
 from irl.files.model import Model
 from irl.files.options import (
@@ -39,14 +34,14 @@ def read_for(
 ) -> DataTable | SparseFile:
     """The model's reading options stand in for those not given, where they fit this file."""
     stored = model.reading
+    # The style carries the encoding, which a byte-order mark or valid UTF-8 overrides.
     inherited = {
         field.name: getattr(stored, field.name)
         for field in fields(given)
-        if getattr(given, field.name) == field.default != getattr(stored, field.name)
+        if field.name not in ("missing", "encoding")
+        and getattr(given, field.name) == field.default != getattr(stored, field.name)
     }
     given = replace(given, missing=(*given.missing, *stored.missing))
-    # The style carries the encoding, which a byte-order mark or valid UTF-8 overrides.
-    inherited = {n: value for n, value in inherited.items() if n not in ("missing", "encoding")}
     attempts = [{**inherited}, {n: value for n, value in inherited.items() if n not in _LAYOUT}]
     errors = []
     for taken in attempts[: 1 + (attempts[0] != attempts[1])]:
@@ -71,8 +66,7 @@ def read_for(
 def _read(
     model: Model, path: Path, options: ReadOptions, notes: list[str], progress: OnRead
 ) -> DataTable | SparseFile:
-    encoding = model.encoding
-    names = [column.name for column in encoding.columns] if encoding.kind == "table" else []
+    encoding, names = model.encoding, [column.name for column in model.columns]
     content = read_file(
         path,
         options,
@@ -93,15 +87,14 @@ def _read(
 
 def _learnt_verbatim(model: Model) -> bool:
     """Before version 3, single quotes and a workbook's escapes stayed in names and levels."""
-    columns = model.encoding.columns if model.encoding.kind == "table" and model.version < 3 else []
+    columns = model.columns if model.version < 3 else []
     texts = (text for column in columns for text in (column.name, *getattr(column, "levels", ())))
     return any(re.fullmatch(r"b?'.*'", text) or ESCAPED.search(text) for text in texts)
 
 
 def _contradicts(table: DataTable, model: Model) -> bool:
     """Whether the model's numbers are plainly written with the other decimal mark."""
-    stored = model.encoding.columns if model.encoding.kind == "table" else []
-    names = [column.name for column in stored if column.kind == "number"]
+    names = [column.name for column in model.columns if column.kind == "number"]
     marks = {mark for name in names for mark in table.find(name, "The model").marks}
     return len(marks) == 1 and table.stated.decimal not in marks
 
@@ -162,7 +155,7 @@ def _matched(table: DataTable, model: Model, needed: list[str], notes: list[str]
     if absent := [name for name, column in zip(needed, found, strict=True) if not column]:
         if turned := table.turned(absent[0]):
             raise InputError(turned)
-        hint = suggestion(absent[0], spare).replace("Did you mean", "Is it")
+        hint = suggestion(absent[0], spare, "Is it")
         raise InputError(
             f"The model needs {counted(len(absent), 'column')} that the file lacks: "
             f"{listed(map(quoted, absent))}.{hint} Add or rename; unknown values may be left empty."

@@ -7,7 +7,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, ValidationError, model_validator
 
-from irl.files.columns.encoding import SparseEncoding, Stored, TableEncoding
+from irl.files.columns.encoding import (
+    CategoryColumn,
+    NumberColumn,
+    SparseEncoding,
+    Stored,
+    TableEncoding,
+)
 from irl.files.options import InputError, ReadOptions
 from irl.files.output import csv_text
 from irl.files.tables.source import Style
@@ -78,6 +84,11 @@ class Model(Stored):
         if any(np.shape(b) != shape for b in (self.intercept, *self.coefficients.values())):
             raise ValueError("the coefficients do not match the classes")
         return self
+
+    @property
+    def columns(self) -> list[NumberColumn | CategoryColumn]:
+        """A model of a LIBSVM file has none."""
+        return self.encoding.columns if self.encoding.kind == "table" else []
 
     def coefs(self) -> Floats:
         """A row for each feature, and a column for each class of a multinomial model, or one."""

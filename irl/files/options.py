@@ -3,7 +3,8 @@
 Each field of these classes is a command-line option of the same name.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any, Literal
@@ -238,10 +239,7 @@ class Tuning(_Search):
 
     @property
     def l1_ratios(self) -> list[float]:
-        try:
-            return [float(ratio) for ratio in self.l1_ratio.split(",")]
-        except ValueError:
-            return [0.0]
+        return [number_or_nan(ratio) for ratio in self.l1_ratio.split(",")]
 
 
 @dataclass(frozen=True)
@@ -287,6 +285,18 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def split_at_commas(texts: Iterable[str], is_whole: Callable[[str], object]) -> list[str]:
+    """The items of a repeatable option. Commas separate them, unless they are part of a name."""
+    return [item for text in texts for item in ([text] if is_whole(text) else text.split(","))]
+
+
+def number_or_nan(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
 def quoted(text: str) -> str:
     """A value from the file, short enough for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -302,7 +312,7 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def suggestion(wanted: str, names: Iterable[str]) -> str:
+def suggestion(wanted: str, names: Iterable[str], asking: str = "Did you mean") -> str:
     folded = {name.casefold(): name for name in names}
     close = get_close_matches(wanted.casefold(), folded, n=1)
-    return f" Did you mean {quoted(folded[close[0]])}?" if close else ""
+    return f" {asking} {quoted(folded[close[0]])}?" if close else ""

@@ -40,17 +40,10 @@ class SelectionSummary:
 
     def csv(self) -> str:
         header = ["discovery", "feature", "alternatives", "probability", "sign", "effect"]
-        rows = [
-            [
-                *(number, found.names[0], "; ".join(found.names[1:]), found.probability),
-                *(
-                    found.sign,
-                    found.effect,
-                    found.effect * found.spread if found.sign else "",
-                ),
-            ]
-            for number, found in enumerate(self.findings, start=1)
-        ]
+        rows = []
+        for number, (names, probability, sign, effect, spread) in enumerate(self.findings, start=1):
+            per_sd = effect * spread if sign else ""
+            rows.append([number, names[0], "; ".join(names[1:]), probability, sign, effect, per_sd])
         return csv_text([*header, "effect_per_sd"], rows)
 
 

@@ -40,7 +40,7 @@ def read_survival(
     event, time, start = columns["--event"], columns["--time"], columns.get("--start")
     span = f"{start.name} to {time.name}" if start else time.name
     notes.append(f"Time: {span}. Event: {event.name}. Family: {family} (proportional hazards).")
-    happened = _events(table, event, roles.positive, notes)
+    happened = _events(event, roles.positive, notes)
     times = [_times(table, column, notes) for column in (start, time) if column]
     if start and start.unit != time.unit:
         raise InputError(f"The times of {start} and {time} are in different units. Convert them.")
@@ -62,16 +62,13 @@ def _times(table: DataTable, column: Column, notes: list[str]) -> Floats:
             "since the row's follow-up began, as a number."
         )
     times = table.numbers(column)
-    if (times < 0).any():
-        raise InputError(
-            f"{table.first_row(column, times < 0)}, and a time cannot be negative. Correct it, or "
-            "name it in --missing if it is a code for no value."
-        )
+    remedy = "Correct it, or name it in --missing if it is a code for no value."
+    table.refuse(column, times < 0, f", and a time cannot be negative. {remedy}")
     notes += code_warning(column, times)
     return times
 
 
-def _events(table: DataTable, column: Column, wanted: str | None, notes: list[str]) -> Floats:
+def _events(column: Column, wanted: str | None, notes: list[str]) -> Floats:
     labels = joined_labels(replace(column, declared=Declared()), as_typed=False)
     if wanted is None:
         events = _plain_events(column, labels)

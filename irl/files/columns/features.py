@@ -15,6 +15,8 @@ from irl.files.tables.source import OnRead
 from irl.files.tables.table import DataTable
 from irl.problem.families import Floats
 
+_MOST_REMARKS = 30
+
 
 def gather(
     table: DataTable, given: Mapping[Column, str], roles: Roles, notes: list[str], progress: OnRead
@@ -58,10 +60,10 @@ def gather(
     return inputs, aside[kinds.IDENTIFIER]
 
 
-def abridged(remarks: list[str], most: int = 30) -> list[str]:
+def abridged(remarks: list[str]) -> list[str]:
     """A wide file can have a remark on every column."""
-    more = [f"And {len(remarks) - most:,} more such remarks."] if len(remarks) > most else []
-    return remarks[:most] + more
+    more = len(remarks) - _MOST_REMARKS
+    return remarks[:_MOST_REMARKS] + ([f"And {more:,} more such remarks."] if more > 0 else [])
 
 
 def measurements(
@@ -71,7 +73,7 @@ def measurements(
     if column.has_words:
         before, column = column, kinds.eased(column, gaps)
         was_word = before.is_word[before.cells.codes]
-        is_present = column.is_present[column.cells.codes]
+        is_present = column.filled_rows
         for rows, how in ((~is_present, "missing"), (is_present, "the number alone")):
             if (changed := was_word & rows).any():
                 words = before.cells[changed].values

@@ -129,7 +129,7 @@ def reason_to_set_aside(column: Column, leading: bool) -> str | None:
 
 
 def _reason_for_category(column: Column, is_named_id: bool) -> str | None:
-    n_levels, rows = column.is_present.sum(), column.cells.counts()[column.is_present].sum()
+    n_levels, rows = column.is_present.sum(), column.filled_rows.sum()
     if len(column.cells.values) == 1:
         return "constant" if rows else "empty"
     all_differ = rows >= _ENOUGH_ROWS and n_levels > 0.8 * rows
@@ -144,7 +144,7 @@ def _mostly(column: Column, test: Callable[[str], object]) -> bool:
 def _reason_for_text(column: Column, leading: bool) -> str | None:
     if _mostly(column, is_date):
         return DATE
-    rows = column.cells.counts()[column.is_present].sum()
+    rows = column.filled_rows.sum()
     names_samples = leading and column.noun == "row"  # the header of a transposed file
     if holds_numbers(column) or (rows < _ENOUGH_ROWS and not names_samples):
         return None

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from irl.files.options import Doubt, InputError, counted, listed, quoted
+from irl.files.options import Doubt, InputError, counted, listed, number_or_nan, quoted
 from irl.files.tables.column import Declared, Kind
 from irl.files.tables.rows import RawRow
 from irl.files.tables.source import RawFile
@@ -146,10 +146,7 @@ def _unescaped(found: re.Match[str]) -> str:
 
 
 def _weight(line: int, text: str) -> float:
-    try:
-        weight = float(text)
-    except ValueError:
-        weight = math.nan
+    weight = number_or_nan(text)
     if not 0 <= weight < math.inf:
         raise InputError(
             f"Line {line} ends in {{{text[:20]}}}, where a weight of zero or more is expected. "

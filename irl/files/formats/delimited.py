@@ -57,9 +57,8 @@ def _with_standard_quotes(text: str, separator: str) -> str:
     """Single quotes, or \\" for a quote, count as such if the rows are then as even or more so."""
     if '\\"' in text:
         escaped = text.replace('\\"', '""')
-        if _uneven_rows(escaped, separator, strict=True) < _uneven_rows(
-            text, separator, strict=True
-        ):
+        after, before = (_uneven_rows(form, separator, strict=True) for form in (escaped, text))
+        if after < before:
             text = escaped
     requoted = double_quoted(text, separator)
     if requoted != text and _uneven_rows(requoted, separator) <= _uneven_rows(text, separator):

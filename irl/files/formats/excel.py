@@ -71,16 +71,16 @@ class _Cells:
         rows = (self.kinds[line] for line in table.lines.tolist())
         kinds = {kinds[place] for kinds in rows if place < len(kinds)} - {None}
         if "text" in kinds and len(kinds) > 1:  # but for errors, and words for no value?
-            present = table.lines[column.is_present[column.cells.codes]].tolist()
+            present = table.lines[column.filled_rows].tolist()
             kinds = {self.kinds[line][place] for line in present}
         return Declared(kinds.pop() if len(kinds) == 1 else None)
 
 
 def _kind(cell: Any) -> Kind | None:
     stored = type(None if cell is None else cell.value)
-    return (
-        "codes" if stored is int and _PADDED.fullmatch(cell.number_format) else _KINDS.get(stored)
-    )
+    if stored is int and _PADDED.fullmatch(cell.number_format):
+        return "codes"
+    return _KINDS.get(stored)
 
 
 def recognises(source: RawFile) -> bool:

@@ -220,6 +220,10 @@ class Column:
         return np.array([bool(value) for value in self.cells.values])
 
     @property
+    def filled_rows(self) -> Mask:
+        return self.is_present[self.cells.codes]
+
+    @property
     def is_word(self) -> Mask:
         return self.is_present & ~self.is_number
 
@@ -240,10 +244,15 @@ class Column:
         return mark if mark in self.text and _SETTLES[mark].search(self.text) else ""
 
     @property
+    def doubtful_rows(self) -> Mask:
+        """Those whose number depends on the decimal mark."""
+        return np.asarray((self.is_number & np.not_equal(*self.readings.T))[self.cells.codes])
+
+    @property
     def depends_on_mark(self) -> bool:
         if self.plain is not None:
             return _HAS_MARK.search(self.text) is not None
-        return bool((self.is_number & np.not_equal(*self.readings.T)).any())
+        return bool(self.doubtful_rows.any())
 
     def numbers(self, mark: str) -> Floats:
         """Each row's number, or NaN."""

@@ -119,6 +119,11 @@ class DataTable:
         shown = quoted(value) if value else "no value"
         return f"{self.unit.capitalize()} {self.lines[row]} has {shown} in {column}"
 
+    def refuse(self, column: Column, rows: Mask, complaint: str) -> None:
+        """If there is any such row, raise an error that names the first and then complains."""
+        if rows.any():
+            raise InputError(self.first_row(column, rows) + complaint)
+
     def numbers(self, column: Column, remedy: str = "") -> Floats:
         """The column as numbers, with NaN where a value is missing."""
         if column.has_words:
@@ -169,12 +174,12 @@ class DataTable:
         if not in_use and (only_points or column.unit in ("$", "£", "¥", "₹")):
             return self._assume(column, ".", "")
         raise InputError(
-            f"{self.first_row(column, _doubtful(column))}, which could have decimals or thousands. "
-            "Give the decimal mark with --decimal point or --decimal comma."
+            f"{self.first_row(column, column.doubtful_rows)}, which could have decimals or "
+            "thousands. Give the decimal mark with --decimal point or --decimal comma."
         )
 
     def _assume(self, column: Column, mark: str, reason: str) -> str:
-        if mark not in self.assumed and (doubtful := _doubtful(column)).any():
+        if mark not in self.assumed and (doubtful := column.doubtful_rows).any():
             self.assumed[mark] = (
                 f"{self.first_row(column, doubtful)}, which could have decimals or thousands. It "
                 f"was read as {column.numbers(mark)[doubtful][0]:g}, with a decimal "
@@ -195,10 +200,6 @@ class SparseFile:
         return self.labels.lines
 
 
-def _doubtful(column: Column) -> Mask:
-    return np.asarray((column.is_number & np.not_equal(*column.readings.T))[column.cells.codes])
-
-
 def name_key(name: str) -> str:
     return key(clean(name.replace("_", " ").strip("'")))
 
@@ -217,9 +218,8 @@ def build_table(
     names = [clean(title) for title in titles] if titles else [""] * len(texts)
 
     def is_real(place: int) -> bool:
-        return bool(names[place]) or Column("", 0, False, texts[place], missing).cells.values != [
-            ""
-        ]
+        column = Column("", 0, False, texts[place], missing)
+        return bool(names[place] or column.is_present.any())
 
     # Empty columns beside the table are not part of it, unless that would shift positions.
     places = range(len(texts))
