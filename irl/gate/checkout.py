@@ -50,10 +50,7 @@ def export(root: Path, tree: str, folder: Path) -> None:
         variables = os.environ | {"GIT_INDEX_FILE": str(Path(scratch, "index"))}
         write = ["checkout-index", "--all", f"--prefix={folder.resolve().as_posix()}/"]
         for command in (["read-tree", "--end-of-options", tree], write):
-            done = subprocess.run(["git", *command], cwd=root, env=variables, capture_output=True)
-            if done.returncode:
-                said = done.stderr.decode(errors="replace")
-                raise CannotJudge(f"git could not check out {tree}.\n{said}")
+            _must(f"check out {tree}", root, command, variables)
 
 
 def snapshot(root: Path, folder: Path) -> str:
@@ -88,10 +85,15 @@ def _new_sources(root: Path) -> list[str]:
 
 
 def _listed(root: Path, *options: str) -> list[str]:
-    done = subprocess.run(["git", "ls-files", "-z", *options], cwd=root, capture_output=True)
+    return _must("list the files", root, ["ls-files", "-z", *options]).split("\0")[:-1]
+
+
+def _must(task: str, root: Path, command: list[str], env: dict[str, str] | None = None) -> str:
+    """The output of a git command that may not fail."""
+    done = subprocess.run(["git", *command], cwd=root, env=env, capture_output=True)
     if done.returncode:
-        raise CannotJudge(f"git could not list the files.\n{done.stderr.decode(errors='replace')}")
-    return os.fsdecode(done.stdout).split("\0")[:-1]
+        raise CannotJudge(f"git could not {task}.\n{done.stderr.decode(errors='replace')}")
+    return os.fsdecode(done.stdout)
 
 
 def _git(folder: Path, *arguments: str) -> str:

@@ -124,10 +124,7 @@ class Comparison:
 
     def as_new(self, case: Case) -> Finding:
         """A benchmark that base lacks is measured on head alone, and is not judged."""
-        try:
-            return judge.judge_new(case, self.head.figure(case))
-        except Crash as crash:
-            return case.finding("crashed", detail=str(crash))
+        return self.head.judged(case, lambda _: math.nan, self.settings)
 
     def explained(self, case: Case, finding: Finding, edits: cause.Edits) -> Finding:
         try:
@@ -139,11 +136,7 @@ class Comparison:
         return replace(finding, cause=cause.explain(finding, work, profiles, edits))
 
     def _figure(self, case: Case) -> Finding:
-        try:
-            head = self.head.figure(case)
-            return judge.judge_figures(case, self.base.figure(case), head, self.settings)
-        except Crash as crash:
-            return case.finding("crashed", detail=str(crash))
+        return self.head.judged(case, self.base.figure, self.settings)
 
     def _block(self, case: Case, size: int) -> Pairs | Finding:
         try:

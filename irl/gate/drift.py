@@ -55,12 +55,11 @@ def judge_series(all_series: Sequence[Series], settings: Settings) -> list[Findi
     typical = median(map(_scatter, timed)) if timed else 0.0
     # A level is a median of three points, so the difference of two varies about as one point does.
     deviations = NormalDist().inv_cdf(1 - settings.significance / max(len(timed), 1))
-    return [
-        _judge(series, settings, deviations * max(_scatter(series), typical))
-        if series.case.is_timed
-        else _judge(series, settings, None)
-        for series in all_series
-    ]
+
+    def noise(series: Series) -> float | None:
+        return deviations * max(_scatter(series), typical) if series.case.is_timed else None
+
+    return [_judge(series, settings, noise(series)) for series in all_series]
 
 
 def _judge(series: Series, settings: Settings, noise: float | None) -> Finding:
@@ -125,11 +124,8 @@ def _read(
     results = sorted(
         (r for r in stored if r.commit_hash in order), key=lambda r: order[r.commit_hash]
     )
-    if (
-        unread := len([*folder.glob("*/*.json")])
-        - len([*folder.glob("*/machine.json")])
-        - len(stored)
-    ):
+    files = [file for file in folder.glob("*/*.json") if file.name != "machine.json"]
+    if unread := len(files) - len(stored):
         raise CannotJudge(f"the history is damaged: {unread} of its files cannot be read.")
     if len(results) < len(stored):
         if checkout.is_shallow(root):

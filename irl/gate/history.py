@@ -54,11 +54,8 @@ def measure(root: Path, anchor: str, progress: commits.Progress) -> Measurement:
                 found[label] = both.as_new(both.cases[label])
     verdict.findings = list(found.values())
     if verdict.count("crashed") or not found:
-        raise CannotJudge(
-            "\n".join(
-                [verdict.obstacle, *(f.detail for f in found.values() if f.status == "crashed")]
-            )
-        )
+        crashes = [finding.detail for finding in verdict.findings if finding.status == "crashed"]
+        raise CannotJudge("\n".join([verdict.obstacle, *crashes]))
     if loose := [label for label, f in found.items() if both.cases[label].is_timed and not f.ratio]:
         verdict.notes.append(
             f"The anchor cannot run {', '.join(loose)}, so no time is kept. Name a later `anchor`."

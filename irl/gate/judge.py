@@ -40,14 +40,10 @@ def cases_of(benchmark: dict[str, Any]) -> Iterator[Case]:
         yield Case(benchmark["name"] + arguments, benchmark, index)
 
 
-def judge_new(case: Case, head: float) -> Finding:
-    return case.finding("skipped") if math.isnan(head) else case.finding("new", head=head)
-
-
 def judge_figures(case: Case, base: float, head: float, settings: Settings) -> Finding:
     """NaN is a benchmark that asked to be skipped."""
     if math.isnan(base):
-        return judge_new(case, head)
+        return case.finding("skipped") if math.isnan(head) else case.finding("new", head=head)
     if math.isnan(head):
         return case.finding("vanished", base=base, detail="head skips it, or returns NaN")
     threshold = case.threshold(settings)

@@ -5,11 +5,10 @@ import math
 from pathlib import Path
 
 import irl
-from irl.gate import judge
 from irl.gate.findings import CannotJudge, Finding, Verdict
 from irl.gate.judge import Case
 from irl.gate.project import Project
-from irl.gate.session import Crash, Session
+from irl.gate.session import Session
 
 FORMAT_VERSION = 1
 FILE_NAME = "reference.json"
@@ -68,13 +67,10 @@ def _compare(root: Path, project: Project, values: dict[str, float]) -> list[Fin
             if label not in cases and project.settings.covers(label)
         ]
         session.prepare(cases.values())
-        for label, case in cases.items():
-            try:
-                base, head = values.get(label, math.nan), session.figure(case)
-                findings.append(judge.judge_figures(case, base, head, project.settings))
-            except Crash as crash:
-                findings.append(case.finding("crashed", detail=str(crash)))
-    return findings
+        return findings + [
+            session.judged(case, lambda c: values.get(c.label, math.nan), project.settings)
+            for case in cases.values()
+        ]
 
 
 def _is_noise_free(case: Case) -> bool:

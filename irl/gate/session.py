@@ -8,13 +8,13 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from irl.gate.findings import CannotJudge
-from irl.gate.judge import Case, cases_of
+from irl.gate.findings import CannotJudge, Finding
+from irl.gate.judge import Case, cases_of, judge_figures
 from irl.gate.project import Side, relative_paths
 from irl.gate.settings import Settings
 from irl.harness.workers.output import Capture
@@ -124,6 +124,14 @@ class Session:
     def figure(self, case: Case) -> float:
         with self.opened(case):
             return float(self.ask("measure"))
+
+    def judged(self, case: Case, base: Callable[[Case], float], settings: Settings) -> Finding:
+        """This side's figure against the one that `base` gives. A crash is a finding too."""
+        try:
+            head = self.figure(case)
+            return judge_figures(case, base(case), head, settings)
+        except Crash as crash:
+            return case.finding("crashed", detail=str(crash))
 
     def _ask(self, timeout: float, *request: object) -> Any:
         worker = self._worker or self._start()

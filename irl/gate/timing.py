@@ -53,9 +53,8 @@ def looks(settings: Settings) -> list[int]:
     """The numbers of pairs at which a time is judged."""
     counts = [settings.pairs]
     while counts[-1] < settings.most_pairs:
-        counts.append(
-            min(counts[-1] + BLOCK * math.ceil(counts[-1] / 2 / BLOCK), settings.most_pairs)
-        )
+        step = BLOCK * math.ceil(counts[-1] / 2 / BLOCK)
+        counts.append(min(counts[-1] + step, settings.most_pairs))
     return counts
 
 
