@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from irl.contract.types import Draw, Sample
-from irl.contract.validation import checked_draw
+from irl.contract.validation import checked_draw, samples_of
 from irl.problem.matrix import is_sparse
 
 
@@ -48,8 +48,7 @@ def add_decoys(draw: Draw, copies: int, rng: np.random.Generator) -> Draw:
     p = draw.train.X.shape[1]
     changes: dict[str, Any] = {
         name: replace(sample, X=_widened(sample, copies, rng))
-        for name in ("train", "validation", "test")
-        if (sample := getattr(draw, name)) is not None
+        for name, sample in samples_of(draw).items()
     }
     if draw.true_coefs is not None:
         zeros = np.zeros((*draw.true_coefs.shape[:-1], copies * p))

@@ -52,6 +52,16 @@ class Source(NamedTuple):
     def is_r(self) -> bool:
         return (self.path or self.home).endswith(r_code.SUFFIXES)
 
+    @property
+    def codes(self) -> list[bytes]:
+        """Its own file's, and its helpers'."""
+        return [self.code or b"", *dict(self.helpers).values()]
+
+    @property
+    def helper_names(self) -> set[str]:
+        """The top-level names under which its helpers are imported."""
+        return {name.partition("/")[0].removesuffix(".py") for name, _ in self.helpers}
+
     def with_code(self) -> "Source":
         """A built-in method in R is read from its file, as a user's is."""
         if self.code is not None:

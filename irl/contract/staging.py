@@ -77,7 +77,7 @@ def _stub(real: Path, copy: Path) -> bytes:
 
 def _forget_other_helpers(source: Source) -> None:
     """One process may load two plug-ins, or two versions of one, whose helpers share a name."""
-    tops = {name.partition("/")[0].removesuffix(".py") for name, _ in source.helpers}
+    tops = source.helper_names
     for name in [name for name in sys.modules if name.partition(".")[0] in tops]:
         if PACKAGE_PREFIX in str(getattr(sys.modules[name], "__spec__", "")):
             del sys.modules[name]

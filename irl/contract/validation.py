@@ -20,13 +20,8 @@ def checked_draw(draw: Any) -> Draw:
     if not isinstance(draw, Draw):
         raise TypeError(f"draw() must return an irl.plugins.Draw, not {type(draw).__name__}")
     family = family_of(draw.family)
-    given = {"train": draw.train} | {
-        name: sample
-        for name in ("validation", "test")
-        if (sample := getattr(draw, name)) is not None
-    }
     samples = {}
-    for name, sample in given.items():
+    for name, sample in samples_of(draw).items():
         if not isinstance(sample, Sample):
             raise TypeError(f"{name} must be an irl.plugins.Sample, not {type(sample).__name__}")
         samples[name] = _as_arrays(name, sample, draw, family)
@@ -42,9 +37,15 @@ def checked_draw(draw: Any) -> Draw:
         feature_groups=groups["feature_groups"],
         n_decoys=int(draw.n_decoys),
     )
-    if mistake := next(_disagreements(checked, samples), None):
+    if mistake := next(_disagreements(checked), None):
         raise ValueError(mistake)
     return checked
+
+
+def samples_of(draw: Draw) -> dict[str, Sample]:
+    """Those that it has, by the names of their fields."""
+    held_out = {"validation": draw.validation, "test": draw.test}
+    return {"train": draw.train} | {k: rows for k, rows in held_out.items() if rows is not None}
 
 
 def _floats(values: Any) -> Floats:
@@ -131,8 +132,8 @@ def _with_times(name: str, sample: Sample, n: int) -> Sample:
     return replace(sample, y=np.array(table[:, first:STRATUM]), strata=strata)
 
 
-def _disagreements(draw: Draw, samples: dict[str, Sample]) -> Iterator[str]:
-    classes = class_axis(draw.family, draw.train)
+def _disagreements(draw: Draw) -> Iterator[str]:
+    samples, classes = samples_of(draw), class_axis(draw.family, draw.train)
     for name, sample in samples.items():
         n = sample.X.shape[0]
         shapes = {"y": (n,), "sample_weight": (n,), "mean": (n, *classes), "offset": (n, *classes)}
@@ -172,11 +173,10 @@ def checked_fit(fit: Any, problem: Problem) -> Fit:
     shape = (count, *class_axis(problem.family, train), train.X.shape[1])
     if count and (lambdas.ndim, intercepts.shape, coefs.shape) != (1, shape[:-1], shape):
         is_turned = coefs.shape == shape[::-1] != shape
+        advice = ". Transpose coefs: it needs a row for each λ" * is_turned
         raise ValueError(
             f"for {count} values of λ, coefs must have shape {shape} and intercepts "
-            f"{shape[:-1]}, not {coefs.shape} and {intercepts.shape}"
-            + ". Transpose coefs: it needs a row for each λ"
-            * is_turned
+            f"{shape[:-1]}, not {coefs.shape} and {intercepts.shape}{advice}"
         )
     if not np.isfinite(lambdas.sum() + intercepts.sum() + coefs.sum()):
         raise ValueError("the path holds NaN or infinite values")

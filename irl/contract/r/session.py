@@ -20,6 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from irl.contract.errors import NotInstalled, RError
+from irl.contract.loaded import distribution_of
 from irl.contract.processes import cause_of_death, death_with_parent
 from irl.contract.r import exchange
 from irl.contract.types import Unavailable
@@ -32,7 +33,7 @@ SOURCED: set[str] = set()  # files that methods have run by a path which their c
 
 
 def advice_to_install(packages: list[str]) -> str:
-    names = [f'"{package.partition(">=")[0].strip()}"' for package in packages]
+    names = [f'"{distribution_of(package)}"' for package in packages]
     listed = names[0] if len(names) == 1 else f"c({', '.join(names)})"
     plural = "s" * (len(names) > 1)
     return f"needs the R package{plural} {', '.join(packages)}: in R, install.packages({listed})"
@@ -121,11 +122,8 @@ class RSession:
 
 
 def _listen(pipe: IO[bytes], token: str, printed: "SimpleQueue[str | None]") -> None:
-    mark, decoder, text = (
-        _MARK + token + _MARK,
-        codecs.getincrementaldecoder("utf-8")("replace"),
-        "",
-    )
+    mark, text = _MARK + token + _MARK, ""
+    decoder = codecs.getincrementaldecoder("utf-8")("replace")
     with pipe:
         while chunk := pipe.read(65536):
             *answered, text = (text + decoder.decode(chunk)).split(mark)

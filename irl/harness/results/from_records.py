@@ -8,7 +8,6 @@ import pandas as pd
 
 from irl.contract.types import Traits
 from irl.harness.results.runs import DRAWN, Run, current_run, request_of, requested, set_apart
-from irl.harness.results.runs import cells_of as cells_of
 from irl.harness.results.store import Row, Store
 from irl.harness.results.tables import COLUMNS, CURVE_COLUMNS, Output, Results
 
@@ -42,9 +41,8 @@ def read_results(store: Store) -> Results:
             plugin = names["method"] if kind == "method" else setting["cells"]["dataset"]
             place = f"{names['setting']}, replication {names['replication']}"
             written.setdefault((plugin, text), []).append(place)
-        if request_of(setting, names["method"])["needs"]["curves"] and record.get("curve", {}).get(
-            "lambda"
-        ):
+        wants_curves = request_of(setting, names["method"])["needs"]["curves"]
+        if wants_curves and record.get("curve", {}).get("lambda"):
             points = {"point": range(len(record["curve"]["lambda"]))}
             curves.append(pd.DataFrame(names | points | record["curve"]))
     curve_table = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
@@ -90,9 +88,8 @@ def _keep_parameters_apart(run: Run, store: Store) -> None:
         if record["rows"][0][name] != setting["cells"][name]
     }
     for setting in run["settings"]:
-        set_apart(
-            setting, [name for where, name in clashes if where == setting["cells"]["dataset"]]
-        )
+        dataset = setting["cells"]["dataset"]
+        set_apart(setting, [name for where, name in clashes if where == dataset])
 
 
 def _cell(value: Any) -> Any:

@@ -81,10 +81,8 @@ class Trial:
         self._keep(method, judged.output)
         if judged.failure:
             self._drawn = None  # the judge may have lost it
-            return known | {
-                "status": "crashed",
-                "detail": f"in scoring: {judged.failure['detail']}",
-            }
+            detail = f"in scoring: {judged.failure['detail']}"
+            return known | {"status": "crashed", "detail": detail}
         scores, curve = judged.value
         self._curves.setdefault(method.name, curve)
         return known | dict(reply.value) | dict(scores)

@@ -37,7 +37,7 @@ def plugin_digest(
     if source.code is not None and source.kind == "method":
         names.append(_SOLVER)  # however it gets there
     files, names = _reached(names, within=("irl",))
-    codes = [_essence(code) for code in (source.code or b"", *dict(source.helpers).values())]
+    codes = [_essence(code) for code in source.codes]
     codes += sorted(_essence(code) for code in files.values())
     text = "".join(codes)
     for table in sorted(_folder_of(PACKAGES[source.kind]).rglob("*.csv")):
@@ -49,7 +49,7 @@ def plugin_digest(
 
 
 def _r_codes(source: Source) -> list[str]:
-    codes = [r_code.essence(code) for code in (source.code or b"", *dict(source.helpers).values())]
+    codes = [r_code.essence(code) for code in source.codes]
     if "foldid" in "".join(codes):
         codes += sorted(map(_essence, _reached([_FOLDS], within=("irl",))[0].values()))
     return codes
@@ -60,7 +60,7 @@ def libraries_imported(source: Source) -> tuple[str, ...]:
     if source.is_r:
         return ()
     names = _reached(_own_imports(source), within=PACKAGES.values())[1]
-    helpers = {name.partition("/")[0].removesuffix(".py") for name, _ in source.helpers}
+    helpers = source.helper_names
     modules = {module for name in names for module in with_parents(name)}
     return tuple(sorted(name for name in modules if name.partition(".")[0] not in helpers))
 
@@ -68,8 +68,7 @@ def libraries_imported(source: Source) -> tuple[str, ...]:
 def _own_imports(source: Source) -> list[str]:
     if source.code is None:
         return [source.home]
-    codes = (source.code, *dict(source.helpers).values())
-    return [name for code in codes for name in imported_names(code)]
+    return [name for code in source.codes for name in imported_names(code)]
 
 
 def _reached(start: list[str], within: Iterable[str]) -> tuple[dict[Path, bytes], list[str]]:

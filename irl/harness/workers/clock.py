@@ -45,11 +45,8 @@ class Clock:
             self._listening = True
             _listen_to_numba("numba:compiler_lock", self._pause, self._resume)
             _listen_to_numba("numba:compile", self._announce, lambda: None)
-        self._stage = (
-            self.now() + seconds,
-            f"{activity} did not finish in {seconds:g} s",
-            is_timed,
-        )
+        excuse = f"{activity} did not finish in {seconds:g} s"
+        self._stage = self.now() + seconds, excuse, is_timed
         self._announced = False
         self._send_deadline()
         try:

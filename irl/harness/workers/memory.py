@@ -14,9 +14,8 @@ def megabytes(X: Any) -> float:
     if not is_sparse(X):
         return float(np.asarray(X).nbytes / 1e6)
     compressed = X if X.format in ("csc", "csr") else X.tocsc()
-    return float(
-        (compressed.data.nbytes + compressed.indices.nbytes + compressed.indptr.nbytes) / 1e6
-    )
+    parts = compressed.data, compressed.indices, compressed.indptr
+    return float(sum(part.nbytes for part in parts) / 1e6)
 
 
 class PeakMemory:

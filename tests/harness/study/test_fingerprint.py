@@ -7,7 +7,7 @@ import pytest
 
 from irl.contract.errors import StudyError
 from irl.contract.source import Source, locate
-from irl.harness.results.from_records import cells_of
+from irl.harness.results.runs import cells_of
 from irl.harness.study import fingerprint
 from irl.harness.study.plan import make_plan
 

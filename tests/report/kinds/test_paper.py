@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from report.made_up import findings, paper_rows, results
 
-from irl.harness.results.from_records import cells_of
+from irl.harness.results.runs import cells_of
 from irl.harness.study.plan import make_plan
 from irl.report.analysis.cast import Cast
 from irl.report.analysis.estimates import Estimate
