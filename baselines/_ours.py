@@ -14,22 +14,26 @@ def solve(problem: Problem, scaling: str | Floats, lambdas: Floats) -> Fit:
     """Fit every given λ. X goes in as it was drawn, so all preprocessing is timed."""
     from irl import ConvergenceWarning, fit_path
 
-    train = problem.train
-    options = given(tol=problem.tol, strata=train.strata, feature_groups=problem.feature_groups)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
-        path = fit_path(
-            *(train.X, train.y, problem.family, scaling),
-            lambdas=lambdas,
-            sample_weight=train.sample_weight,
-            offset=train.offset,
-            penalty_factor=problem.penalty_factor,
-            l1_ratio=problem.l1_ratio,
-            n_threads=problem.n_threads,
-            **options,
-        )
+    # The harness reports the certificate.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        path = fit_path(**path_arguments(problem, scaling, lambdas))
     work = {"steps": float(path.n_iter.sum()), "passes": float(path.n_passes)}
     return solution_of(problem, path.lambdas, path.intercepts, path.coefs, scaling, work)
+
+
+def path_arguments(problem: Problem, scaling: str | Floats, lambdas: Floats) -> dict[str, Any]:
+    """The problem as `irl.fit_path` takes it."""
+    train = problem.train
+    data = {"X": train.X, "y": train.y, "family": problem.family, "lambdas": lambdas}
+    rows = given(sample_weight=train.sample_weight, offset=train.offset, strata=train.strata)
+    return data | rows | settings(problem, scaling)
+
+
+def settings(problem: Problem, scaling: str | Floats) -> dict[str, Any]:
+    """What `irl.fit_path` and the estimators take under the same names."""
+    shared = "penalty_factor", "l1_ratio", "feature_groups", "tol", "n_threads"
+    options = given(**{name: getattr(problem, name) for name in shared})
+    return options | {"scaling": scaling, "n_lambdas": len(problem.lambdas)}
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -5,21 +5,14 @@ from typing import Any
 import irl
 from irl.plugins import Fit, Problem, family_of
 
-from .._ours import given
+from .._ours import given, settings
 from .._solution import solution_of
 
 
 def cross_validate(problem: Problem, scaling: str, **options: Any) -> Any:
     """The estimator makes its own folds and its own grid, of the problem's length and ratio."""
-    options |= {
-        "scaling": scaling,
-        "n_lambdas": len(problem.lambdas),
-        "lambda_min_ratio": problem.lambdas[-1] / problem.lambdas[0],
-        "penalty_factor": problem.penalty_factor,
-        "l1_ratio": problem.l1_ratio,
-        "n_threads": problem.n_threads,
-    }
-    options |= given(tol=problem.tol, feature_groups=problem.feature_groups)
+    options |= settings(problem, scaling)
+    options["lambda_min_ratio"] = problem.lambdas[-1] / problem.lambdas[0]
     family: Any = family_of(problem.family)
     if family.has_classes:
         model: Any = irl.IRLClassifierCV(**options)

@@ -20,6 +20,7 @@ from irl.plugins import (
     row_weights,
 )
 
+from .._solution import linear_predictor
 from ..peers import glmnet
 
 REQUIRES, EXTRA = glmnet.REQUIRES, glmnet.EXTRA
@@ -77,9 +78,7 @@ def _held_out_deviance(problem: Problem, rows: Any, fit: Fit) -> Floats:
     """What the fold's rows add to the deviance. A Cox model's risk sets reach beyond the fold."""
     train, family = problem.train, family_of(problem.family)
     y, weights = outcome_of(problem.family, train), row_weights(train)
-    shift = 0 if train.offset is None else train.offset
-    models = zip(fit.intercepts, fit.coefs, strict=True)
-    links = np.stack([train.X @ b.T + b0 + shift for b0, b in models], axis=-1)
+    links = linear_predictor(train, fit.intercepts, fit.coefs)
 
     def total(rows: Any) -> Floats:
         mean = family.mean_deviance(y[rows], links[rows], weights[rows])

@@ -18,7 +18,7 @@ TRAITS = {"scaling": "static"}
 # Multiples of λ: the loop over λ is ours, so no point need be solved more finely than it is judged.
 TOLERANCES = (9e-2, 9e-3, 9e-4, 9e-5, 9e-6)
 # For each family its datafit and its solver, and the same for groups.
-_PARTS = {
+PARTS = {
     "gaussian": ("Quadratic", "AndersonCD"),
     "logistic": ("Logistic", "ProxNewton"),
     "poisson": ("Poisson", "ProxNewton"),
@@ -34,7 +34,7 @@ _GROUP_PARTS = {
 
 def prepare(problem: Problem) -> Standardised | Grouped:
     family, train = family_of(problem.family), problem.train
-    refuse_if(family.name not in _PARTS, f"the {problem.family} family")
+    refuse_if(family.name not in PARTS, f"the {problem.family} family")
     refuse_if(train.offset is not None, "offsets")
     refuse_if(train.sample_weight is not None, "weights in its proximal Newton solver")
     refuse_if(train.strata is not None, "strata")
@@ -83,7 +83,7 @@ def _parts(data: Standardised | Grouped) -> tuple[Any, Any, Any]:
         arguments: Any = data.bounds, np.arange(data.X.shape[1], dtype=np.int32)
         penalty = penalties.WeightedGroupL2(1.0, data.factors, *arguments)
     else:
-        datafit, solver = _PARTS[family.name]
+        datafit, solver = PARTS[family.name]
         arguments = [family.ties == "efron"] if family.is_survival else []
         penalty = penalties.L1_plus_L2(1.0, l1_ratio) if l1_ratio < 1 else penalties.L1(1.0)
     solver = getattr(solvers, solver)(fit_intercept=family.has_intercept)

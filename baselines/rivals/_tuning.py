@@ -20,8 +20,8 @@ from irl.plugins import (
     second_stage,
 )
 
-from .._ours import given
-from .._solution import solution_of
+from .._ours import path_arguments
+from .._solution import linear_predictor, solution_of
 
 # A refit gains by dropping features, so its best λ is seldom below the lasso's.
 _REFITS_PAST_THE_BEST = 10
@@ -40,13 +40,6 @@ def validation_losses(problem: Problem, intercepts: Floats, coefs: Floats) -> Fl
     target = np.asarray(outcome_of(problem.family, rows) if is_observed else rows.mean, dtype=float)
     losses = family.mean_loss(target, linear_predictor(rows, intercepts, coefs), row_weights(rows))
     return np.where(np.isnan(losses), np.inf, losses)
-
-
-def linear_predictor(rows: Sample, intercepts: Floats, coefs: Floats) -> Floats:
-    """Shaped as by `LassoPath.predict`."""
-    flat = coefs.T.reshape(coefs.shape[-1], -1)
-    link = np.asarray(rows.X @ flat).reshape(-1, *intercepts.T.shape) + intercepts.T
-    return np.asarray(link if rows.offset is None else link + np.asarray(rows.offset)[..., None])
 
 
 def best_point(problem: Problem, path: Any) -> int:
@@ -83,22 +76,10 @@ def relaxed(problem: Problem, scaling: str) -> Fit:
 def _both_stages(problem: Problem, scaling: str, stage: str) -> list[Any]:
     from irl import ConvergenceWarning, fit_path
 
-    train = problem.train
-    arguments: dict[str, Any] = {
-        "X": train.X,
-        "y": train.y,
-        "family": problem.family,
-        "scaling": scaling,
-        "lambdas": problem.lambdas if scaling == "static" else scaled_grid(problem, scaling),
-        "n_lambdas": len(problem.lambdas),
-        "sample_weight": train.sample_weight,
-        "offset": train.offset,
-        "penalty_factor": problem.penalty_factor,
-        "l1_ratio": problem.l1_ratio,
-        "n_threads": problem.n_threads,
-    } | given(tol=problem.tol, strata=train.strata, feature_groups=problem.feature_groups)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the harness reports the certificate
+    lambdas = problem.lambdas if scaling == "static" else scaled_grid(problem, scaling)
+    arguments = path_arguments(problem, scaling, lambdas)
+    # The harness reports the certificate.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         first = fit_path(**arguments)
         last = len(first.lambdas) - 1
         point = last if problem.validation is None else best_point(problem, first)

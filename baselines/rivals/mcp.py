@@ -9,6 +9,7 @@ from scipy import sparse
 from irl.plugins import Fit, Problem, family_of
 
 from ..peers._standardised import Standardised, refuse_if, standardise
+from ..peers.skglm import PARTS
 from ._tuning import best_path, validation_losses, validation_rows
 
 REQUIRES = {"skglm": "skglm"}
@@ -17,12 +18,6 @@ TRAITS = {"model": "mcp", "label": "MCP"}
 # γ for a loss of curvature 1. They are divided by the null model's, or the penalty of a logistic
 # model would bend faster than its loss, and be a hard threshold.
 CONCAVITIES = (3.0, 10.0, 30.0)
-_DATAFITS = {
-    "logistic": "Logistic",
-    "poisson": "Poisson",
-    "gaussian": "Quadratic",
-    "gamma": "Gamma",
-}
 _TOL, _MOST_STEPS = 1e-2, 10  # the tolerance is in units of λ
 _MOST_LAMBDAS = 50
 # A path ends once this many values of λ gain under this share of the null deviance.
@@ -32,8 +27,8 @@ _SATURATED = 0.01  # of the null deviance; unpenalised coefficients then run off
 
 def prepare(problem: Problem) -> Standardised:
     validation_rows(problem)
-    family, train = str(problem.family), problem.train
-    refuse_if(family not in _DATAFITS, f"the {family} family")
+    family, train = family_of(problem.family), problem.train
+    refuse_if(family.name not in PARTS or family.is_survival, f"the {problem.family} family")
     refuse_if(train.offset is not None, "offsets")
     refuse_if(train.sample_weight is not None, "weights in its proximal Newton solver")
     refuse_if(problem.l1_ratio < 1, "MCP with a ridge")
@@ -66,7 +61,7 @@ def _path(data: Standardised, concavity: float) -> Fit:
     problem, family = data.problem, family_of(data.problem.family)
     y = np.array(problem.train.y, dtype=float)
     target = 2 * y - 1 if family.is_binary else y
-    datafit = getattr(datafits, _DATAFITS[family.name])()
+    datafit = getattr(datafits, PARTS[family.name][0])()
     solver = solvers.ProxNewton(max_iter=1, max_pn_iter=2, fit_intercept=False)
     # The solver updates both in place, which starts each step from the last.
     coefs, link = np.zeros(data.X.shape[1]), family.link(np.full(len(y), y.mean()))

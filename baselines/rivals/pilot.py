@@ -14,7 +14,8 @@ from irl.plugins import (
 )
 
 from .. import _ours
-from ._tuning import best_point, linear_predictor, validation_rows
+from .._solution import linear_predictor
+from ._tuning import best_point, validation_rows
 
 TOLERANCES = _ours.TOLERANCES
 TRAITS = {"ours": True, "model": "pilot", "scaling": "irl", "label": "the pilot variant"}
