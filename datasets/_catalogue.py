@@ -19,7 +19,7 @@ from ._synthetic import require_count
 MOST_LEVELS = 60  # text with more is taken for a name or a code
 SAME_FEATURES = "*"  # as a recipe's group: rows with the same features are one subject
 
-Rows = NDArray[np.intp]
+Indices = NDArray[np.intp]
 
 
 class Data(NamedTuple):
@@ -27,8 +27,8 @@ class Data(NamedTuple):
     feature_names: list[str] | None
     outcome: Any  # a series, as the source has it; for survival a frame of times and the event
     offset: Floats | None
-    subject: Rows  # numbered from 0; a split keeps each one's rows together
-    variable: Rows | None  # for each feature, the number of the source's column that it encodes
+    subject: Indices  # numbered from 0; a split keeps each one's rows together
+    variable: Indices | None  # for each feature, the number of the source's column that it encodes
 
 
 @cache
@@ -74,7 +74,7 @@ def _loaded(name: str, version: object) -> Data:
     )
 
 
-def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> tuple[pd.DataFrame, Rows]:
+def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> tuple[pd.DataFrame, Indices]:
     """Numbers, then a column for each level of the rest; two levels share one."""
     table = table.loc[:, table.isna().mean() <= 0.5]
     numbers = table.select_dtypes(["number", "bool"])
@@ -93,7 +93,7 @@ def _encoded(table: pd.DataFrame, recipe: dict[str, str]) -> tuple[pd.DataFrame,
     return features.loc[:, kept], variable[kept]
 
 
-def random_rows(rng: np.random.Generator, n: int, most_rows: int) -> Rows:
+def random_rows(rng: np.random.Generator, n: int, most_rows: int) -> Indices:
     require_count("most_rows", most_rows, 20)
     return np.sort(rng.permutation(n)[:most_rows])
 
@@ -102,7 +102,9 @@ def dense(X: Any) -> Floats:
     return np.asarray(X.toarray() if issparse(X) else X)
 
 
-def split(rng: np.random.Generator, subject: Rows, classes: Floats | None = None) -> list[Rows]:
+def split(
+    rng: np.random.Generator, subject: Indices, classes: Floats | None = None
+) -> list[Indices]:
     """60% of the subjects train, 20% validate and 20% test; classes keep their shares."""
     subject = np.unique(subject, return_inverse=True)[1]
     order = rng.permutation(subject.max() + 1)
@@ -116,7 +118,7 @@ def split(rng: np.random.Generator, subject: Rows, classes: Floats | None = None
     return [np.flatnonzero(part[subject] == k) for k in range(3)]
 
 
-def filled(X: Any, train: Rows) -> Any:
+def filled(X: Any, train: Indices) -> Any:
     """X with its gaps at the median of the training rows. Without gaps it is X itself."""
     if issparse(X) or not (gaps := np.isnan(X)).any():
         return X

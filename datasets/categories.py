@@ -50,10 +50,8 @@ def draw(
         effects[group] = effect * strength / np.sqrt(n_true * share @ effect**2)
     first = int(reference)
     groups = np.repeat(np.arange(n_groups), [share.size - first for share in shares])
-    starts, cuts = (
-        np.searchsorted(groups, range(n_groups)),
-        [ndtri(s[:-1].cumsum()) for s in shares],
-    )
+    starts = np.searchsorted(groups, range(n_groups))
+    cuts = [ndtri(share[:-1].cumsum()) for share in shares]
 
     def draw_design() -> Any:
         latent = zip(cuts, normal_columns(rng, n, n_groups, rho), strict=True)

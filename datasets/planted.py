@@ -7,7 +7,7 @@ import numpy as np
 from irl.plugins import Draw, Family, Floats, Unavailable
 
 from . import real
-from ._catalogue import Rows, dense, filled, load, random_rows, split
+from ._catalogue import Indices, dense, filled, load, random_rows, split
 from ._synthetic import for_each_class, require, require_count, simulate
 
 REQUIRES, EXTRA, FILES = real.REQUIRES, real.EXTRA, real.FILES
@@ -67,7 +67,7 @@ def draw(
     return replace(drawn, family=fitted_as or drawn.family, feature_names=names)
 
 
-def _distinct_columns(X: Floats) -> Rows:
+def _distinct_columns(X: Floats) -> Indices:
     """No constants, nor copies up to scale: no method can tell a copy from the truth."""
     varying = np.flatnonzero(np.ptp(X, axis=0) > 0)
     shifted = X[:, varying] - X[0, varying]
