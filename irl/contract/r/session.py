@@ -13,7 +13,9 @@ import sys
 import threading
 import warnings
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from tempfile import TemporaryDirectory
@@ -53,7 +55,7 @@ class RSession:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             env=os.environ | variables | {"IRL_R_MARK": token},
-            preexec_fn=death_with_parent(),
+            preexec_fn=None if sys.platform == "win32" else partial(_prepare, death_with_parent()),
         )
         self.pid = self._process.pid
         self.unwanted: list[str] = []  # values that R holds and may drop
@@ -119,6 +121,13 @@ class RSession:
         with suppress(Empty):
             while text := self._printed.get(timeout=_SECONDS_FOR_LAST_WORDS):
                 sys.stderr.write(text)
+
+
+def _prepare(tie_to_parent: Callable[[], None] | None) -> None:
+    """In the child. A background job ignores SIGINT, and so would R, which must hear ours."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if tie_to_parent:
+        tie_to_parent()
 
 
 def _listen(pipe: IO[bytes], token: str, printed: "SimpleQueue[str | None]") -> None:

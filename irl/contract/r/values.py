@@ -105,7 +105,7 @@ def _discoveries(listed: Any, p: int) -> list[Any]:
         listed = listed.values()
     found = [np.atleast_1d(features) for features in (() if listed is None else listed)]
     for features in found:
-        is_numbers = features.size and features.dtype.kind == "f"
+        is_numbers = features.size and features.ndim == 1 and features.dtype.kind == "f"
         if not is_numbers or not np.isin(features, np.arange(1, p + 1)).all():
             raise ValueError(
                 f"a discovery must be one or more column numbers from 1 to {p} (not names, and "

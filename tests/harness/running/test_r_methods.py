@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,14 @@ from irl.harness.study.plan import make_plan
 pytestmark = needs_r
 
 
+@pytest.fixture
+def as_a_background_job():
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("as_a_background_job")
 def test_a_killed_r_an_endless_fit_and_a_wrong_shape_are_rows_and_lose_nothing(desk, run):
     once = "if (!file.exists('died') && file.create('died'))"
     methods = [
