@@ -1,5 +1,7 @@
 """The `irl` command. Its modules import their libraries inside the commands, to start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -10,6 +12,7 @@ import irl
 from irl.cli import files, gate, studies
 
 _ERROR_EXIT = 2  # 1 is the gate's verdict that something regressed
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # at Python's default, a fifth of a small fit's time
 
 
 def _print_version(asked: bool) -> None:
@@ -49,6 +52,9 @@ def _build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A ValueError or OSError that it raises is shown as one message."""
+    if arguments is None:  # the process is ours
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # or it collects all that was imported, just before it ends
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # not every console can show λ

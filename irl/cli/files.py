@@ -105,10 +105,11 @@ def fit(
     """
     from irl.files.model import write_model
     from irl.files.output import check_outputs, staged
+    from irl.solver.head_start import head_start
 
     outputs = ["model.json", "coefficients.csv", "report.html"]
     check_outputs(out, outputs, [file])
-    with _about(file):
+    with _about(file), head_start():
         data = _load(file, roles, reading)
         n, p = len(data.target.y), len(data.inputs.encoding.features())
         if n * p > _MANY_VALUES:
@@ -150,10 +151,11 @@ def select(
     irl select customers.csv --target cancelled --fdr 0.1 --keep age
     """
     from irl.files.output import check_outputs, staged
+    from irl.solver.head_start import head_start
 
     outputs = ["discoveries.csv", "report.html"]
     check_outputs(out, outputs, [file])
-    with _about(file):
+    with _about(file), head_start():
         data = _load(file, roles, reading)
         from irl.cli.terminal import Progress
         from irl.files.selecting import select_data

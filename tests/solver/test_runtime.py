@@ -90,6 +90,25 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert run(ONE_KERNEL, **cache) == ["2.0"]
 
 
+def test_the_inner_loop_that_another_process_compiled_is_the_one_that_a_fit_needs(tmp_path):
+    code = """
+import numpy as np, subprocess, sys
+from irl.problem.inputs import check_inputs
+from irl.solver.compiled import jit, threads
+from irl.solver.middle.compact import with_inner_loop
+from irl.solver.standardised import Standardised
+print(jit.is_cache_empty())
+subprocess.run([sys.executable, "-P", "-m", "irl.solver.head_start"], check=True)
+print(jit.is_cache_empty())
+X, y = np.random.default_rng(0).random((50, 3)), np.arange(50) % 4
+problem = Standardised(check_inputs(X, y, "poisson", "static"), threads.Team(1))
+engine = problem.stepper(problem.usable)[0].engine
+from irl.solver.middle import compact
+print(with_inner_loop(engine).inner_loop > 0, compact._COMPILED[0].cache_hits)
+"""
+    assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", "False", "True", "1"]
+
+
 def test_a_profiler_sees_the_kernels_own_name_and_file():
     code = vectormath.copy.py_func.__code__  # which numba reports to it
     assert (Path(code.co_filename).name, code.co_name) == ("vectormath.py", "copy")

@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite.binding import create_new_module_pass_manager
 from numba.core import caching, ccallback, codegen, compiler, registry, serialize
 from numba.core.compiler_lock import global_compiler_lock as _lock
 from numba.misc.appdirs import user_cache_dir
@@ -74,12 +75,44 @@ def entry(function: Any, identity: Any, options: dict[str, Any]) -> Any:
 def callback(function: Any, identity: Any, signature: Any, options: dict[str, Any]) -> Any:
     """`numba.cfunc`, kept on disk as an `entry` is."""
     types = signature.args, signature.return_type
-    compiled = ccallback.CFunc(function, types, {}, options | _NO_ALLOCATION)
-    _kept_on_disk(compiled, identity, function.__qualname__).compile()
+    target = options | _NO_ALLOCATION
+    compiled = ccallback.CFunc(function, types, {}, target, pipeline_class=_Compiler)
+    _compile(_kept_on_disk(compiled, identity, function.__qualname__).compile)
     return compiled
 
 
+def keeps_only(function: Any) -> bool:
+    folder = _folder()
+    return folder is not None and all(function.__name__ in name for name in os.listdir(folder))
+
+
+def _compile(start: Any, *arguments: Any) -> Any:
+    with _lock:
+        was_collecting = gc.isenabled()
+        gc.disable()  # numba makes millions of objects, and collecting them takes a fifth
+        try:
+            return start(*arguments)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+# CPython maps and unmaps a block of its stack whenever calls cross the block's end, which numba's
+# recursion does 100,000 times. A frame this large opens a block with room for it all.
+_compile.__code__ = _compile.__code__.replace(co_stacksize=70_000)
+
+
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Only enough to make a function small to link: it is optimised with its callers."""
+        if not isinstance(manager := self._codegen._function_pass_manager(), tuple):
+            return super()._optimize_functions(module)  # type: ignore[no-any-return]
+        module.data_layout, passes = self._codegen._data_layout, create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, manager[1])
+
     def _optimize_final_module(self) -> None:
         """Once, where numba first does it again to prune the references that we do not count."""
         manager = self._codegen._module_pass_manager()
@@ -89,7 +122,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
             super()._optimize_final_module()
 
 
-class _LinkedLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _LinkedLibrary(_Library):
     """Code that stays as LLVM's text until a caller is assembled."""
 
     def _optimize_final_module(self) -> None:
@@ -142,18 +175,7 @@ class _Entry(registry.CPUDispatcher):  # type: ignore[misc]
         return self.body._numba_type_  # so that other kernels call the body
 
     def compile(self, signature: Any) -> Any:
-        with _lock:
-            was_collecting = gc.isenabled()
-            gc.disable()  # numba makes millions of objects, and collecting them takes a fifth
-            try:
-                return super().compile(signature)
-            finally:
-                if was_collecting:
-                    gc.enable()
-
-    # CPython maps and unmaps a block of its stack whenever calls cross the block's end, which
-    # numba's recursion does 100,000 times. A frame this large opens a block with room for it all.
-    compile.__code__ = compile.__code__.replace(co_stacksize=70_000)
+        return _compile(super().compile, signature)
 
 
 def _kept_on_disk(compiled: Any, identity: Any, name: str) -> Any:

@@ -126,7 +126,14 @@ def callback(function: Any, identity: Any, signature: Any) -> Any:
     """Compile `function` now, for kernels to call by its `address`: see `intrinsics.call`."""
     if _HAS_INTERNALS:
         return internals.callback(function, identity, signature, _REORDER)
+    with suppress(RuntimeError):  # no folder is writable
+        return numba.cfunc(signature, cache=function is identity, **_REORDER)(function)
     return numba.cfunc(signature, **_REORDER)(function)
+
+
+def is_cache_empty() -> bool:
+    """Whether compiled code will be kept on disk, and none is yet."""
+    return _HAS_INTERNALS and internals.keeps_only(_canary)
 
 
 @contextmanager

@@ -3,10 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import float64, typeof
 
 from irl.solver.compiled.arrays import Floats, aligned
-from irl.solver.compiled.jit import either_way, helper, with_methods
-from irl.solver.compiled.point import Point, Step
+from irl.solver.compiled.intrinsics import call
+from irl.solver.compiled.jit import callback, either_way, helper, with_methods
+from irl.solver.compiled.point import FIRST, Point, Step
 from irl.solver.inner import active_set
 from irl.solver.inner.active_set import ActiveSet
 from irl.solver.losses.rows import ByRows
@@ -20,6 +22,7 @@ from irl.solver.screening.bounds import Recording
 LARGEST = 600_000, 400, 30_000_000
 _SPARE = 8  # members beyond those in play; more make a Gram matrix dearer, and last longer
 _EXTRA_STEPS = 3.0  # that a Gram matrix may cause before it is renewed, since it costs about that
+_COMPILED: list[Any] = []  # `_minimise`, once it is needed
 
 
 @with_methods
@@ -30,6 +33,7 @@ class Compact(NamedTuple):
     loss: ByRows
     active: ActiveSet
     block: Floats  # the members' weighted columns in one tile
+    inner_loop: int = 0  # the address of `_minimise`, which `with_inner_loop` fills in
 
     @either_way
     def evaluate(self, point: Point) -> float:
@@ -41,12 +45,7 @@ class Compact(NamedTuple):
 
     @either_way
     def minimise(self, current: Point, step: Step) -> None:
-        while active_set.solve(self.active, step) == active_set.OUTDATED:
-            size = active_set.choose_members(
-                step, _SPARE, self.active.scratch, self.active.positions
-            )
-            _make_gram(self.tiles, self.active, size, current, self.block)
-            active_set.begin(self.active.counts, size, _EXTRA_STEPS)
+        call(self.inner_loop, (self, current, step))
 
     @either_way
     def record(self, recording: Recording, k: int, lam: float) -> None:
@@ -64,6 +63,25 @@ def engine_for(columns: Columns, penalty: Any) -> Compact | None:
     gram = np.zeros((width + 1, (width + 4) // 4 * 4))  # `_add_products` writes four at a time
     active = active_set.around(gram, np.zeros(width + 1, np.int64))
     return Compact(columns.tiles, loss, active, aligned(width + 1, columns.tiles.values.shape[2]))
+
+
+def with_inner_loop(engine: Compact) -> Compact:
+    """It is compiled apart from the middle loop, so that another process can: see `head_start`."""
+    if not _COMPILED:
+        line = engine.tiles.unit
+        point, penalty = Point(*[line] * 5), Lasso(line, line, line, line, line, True)
+        step = Step(point, penalty, line, 1.0, 1.0, line, FIRST, True)
+        _COMPILED.append(callback(_minimise, _minimise, float64(*typeof((engine, point, step)))))
+    return Compact(*engine[:-1], _COMPILED[0].address)
+
+
+def _minimise(engine: Compact, current: Point, step: Step) -> float:
+    active = engine.active
+    while active_set.solve(active, step) == active_set.OUTDATED:
+        size = active_set.choose_members(step, _SPARE, active.scratch, active.positions)
+        _make_gram(engine.tiles, active, size, current, engine.block)
+        active_set.begin(active.counts, size, _EXTRA_STEPS)
+    return 0.0
 
 
 @helper

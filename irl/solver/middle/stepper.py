@@ -69,6 +69,7 @@ class Stepper:
         """Fill in the batch, with a rescue for each λ that needs one. Count the points found."""
         progress, start, recording = self.progress, self.state.trial.copy(), screen
         if self._perform is _perform_compiled:
+            self.engine = compact.with_inner_loop(self.engine)
             recording = screen.recordings[0] if screen else NO_RECORDING
         progress.done, progress.wanted, progress.max_steps = 0, len(batch.lambdas), max_steps
         while True:
