@@ -37,6 +37,22 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def add_pair(context: Any, table: Any, line: Any, pair: Any) -> Any:
+    """table[line] += pair, in one load and one store. `table` is contiguous, with two columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        both = ir.Constant(kind := ir.VectorType(ir.DoubleType(), 2), None)
+        for k, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            both = builder.insert_element(both, value, ir.IntType(32)(k))
+        data = context.make_array(table)(context, builder, arguments[0]).data
+        place = builder.gep(builder.bitcast(data, kind.as_pointer()), [arguments[1]])
+        builder.store(builder.fadd(builder.load(place, align=8), both), place, align=8)
+        return context.get_dummy_value()
+
+    return types.void(table, types.int64, pair), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def call(context: Any, address: Any, arguments: Any) -> Any:
     """Call the `jit.callback` at this address, which returns a float, with a tuple of arguments."""
 

@@ -20,6 +20,8 @@ from irl.solver.penalties.lasso import violation
 GROWTH = 1.4  # members for each feature in play; more cost their square, and admit more newcomers
 _COLLINEAR = 1e-5  # of a column's variance: with less that is new, it waits for the next admission
 _UNEVEN = 3.0  # how far the diagonal's growth may differ among features before H is outdated
+_FAINT = 0.5  # of the intercept's spread; shrinking a heavier member's line misleads the others
+_FADED = 0.95  # of the spread that its line implies; nearer 1 saves steps, and shrinks more often
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
 
 OUTDATED, SOLVED, UNFINISHED = range(3)
@@ -131,6 +133,25 @@ def solve(active: ActiveSet, step: Step) -> int:
         step.coefs[active.positions[k]] = active.members[k].coef
     fit_intercept(step.model, step.coefs)
     return status
+
+
+@of_one_signature
+@kernel
+def fade(active: ActiveSet, step: Step) -> None:
+    """Shrink the lines of members whose own rows are losing their curvature, as those of a level
+    with no events do. They weigh too little to outdate the rest."""
+    spread, growth = step.model.spread, abs(_curvature_growth(active, step))
+    for position in range(active.counts.free if growth else 0):
+        k = active.order[position]
+        j, member = active.positions[k], active.members[k]
+        share = spread[j] / math.sqrt(growth * (active.gram[k, k] + member.excess))
+        if spread[j] < _FAINT * spread[0] and share < _FADED and step.penalty.ridge[j] == 0:
+            member.excess *= share * share
+            for other in range(active.counts.members):
+                active.gram[k, other] *= share
+                active.gram[other, k] *= share
+            for other in range(position + 1):
+                active.factor[other, position] *= share
 
 
 @helper

@@ -67,6 +67,8 @@ class Subproblem:
         if step.may_follow and self._slopes is not None:
             ahead = Step(step.model, step.penalty, step.scale.copy(), *step[3:])
             _anticipate(self._active.positions, self._slopes, ahead)
+        if self._served and self.columns.are_local:
+            active_set.fade(self._active, ahead)
         if not self._served and len(self._active.positions) > _LAPACK_FROM:
             active_set.factor_at_once(self._active, ahead)
         for _ in range(_MOST_CALLS):

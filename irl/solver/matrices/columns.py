@@ -45,6 +45,7 @@ class Columns(ABC):
     entries: int  # stored values
     expected_sweeps: float  # of coordinate descent for one step, until one has been measured
     evaluation_cost: float
+    are_local = False  # whether a column's curvature comes from a few rows of its own
     longest_step: Floats | None = None  # of each coefficient, if there is a limit
     trusted_step: Floats = np.empty(0)  # a limit for coordinate descent alone, unless it is empty
 

@@ -18,6 +18,8 @@ from irl.solver.matrices.moments import MOST_PIVOTS, Moments, column_moments, st
 _FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
 # In h, on a column's own rows. Further, they may lose their curvature, and the next step is wild.
 _TRUSTED_STEP = 2.0
+# Times the mean length. A longer column is stirred by every other, and costs most of a revisit.
+_LONGEST_REVISITED = 10
 _Sums = tuple[float, float, float]
 
 
@@ -29,7 +31,7 @@ class _Terms:
 
 
 class SparseColumns(Columns):
-    expected_sweeps = 4.0
+    expected_sweeps, are_local = 4.0, True
 
     def __init__(self, whole: WholeMatrix, loss: Loss, features: Indices) -> None:
         # In order of length, so that the processor can predict where each column's loop ends.
@@ -112,7 +114,8 @@ class SparseColumns(Columns):
         rows = np.zeros(self.loss.n, record_type(sparse_sweeps.Row))
         rows["curvature"] = self.loss.table.curvature
         tilt = self.loss.tilt() if may_follow else np.empty(0)
-        columns = sparse_sweeps.SweptColumns(self._matrix, rows, tilt)
+        longest = _LONGEST_REVISITED * self.entries // max(len(self.features), 1)
+        columns = sparse_sweeps.SweptColumns(self._matrix, rows, tilt, longest)
 
         def sweep(descent: Descent, tol: float, share: float) -> Swept:
             swept = sparse_sweeps.sweep(columns, descent, tol, share)

@@ -34,6 +34,7 @@ class SweptColumns(NamedTuple):
     matrix: Matrix
     rows: Any  # of type `Row`
     tilt: Floats  # for each row, v′/v; empty while η is held
+    longest_revisited: int  # entries
 
 
 @of_one_signature
@@ -44,13 +45,16 @@ def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> 
 
 @ordered_helper
 def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
-    (matrix, by_row, tilt), entries = columns, 0.0
+    (matrix, by_row, tilt, longest_revisited), entries = columns, 0.0
     (starts, rows, values), last = matrix, len(visit) - 1
     for number in range(len(visit)):
         ahead = descent.members[np.uint64(visit[np.uint64(min(number + AHEAD, last))])]
         prefetch_column(matrix, np.int64(ahead.position))
         member = descent.members[np.uint64(visit[np.uint64(number)])]
         start, stop = starts[member.position - _ONE], starts[member.position]
+        if len(visit) < len(descent.members) and stop - start > longest_revisited:
+            member.moved = 0.0
+            continue
         entries += int(stop - start)
         if len(tilt) and stop - start <= _LONGEST_FOLLOWED:
             step = _follow(columns, start, stop, descent.totals, member)

@@ -8,11 +8,17 @@ current b a solution at t = 0. It is shorter, but may be lost unless the start i
 Derivatives are taken by differences, which serves every family and suits only small models.
 """
 
+from typing import Any
+
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, new_record, record_type
+from irl.solver.compiled.arrays import Floats, Indices, new_record, record_type
+from irl.solver.compiled.jit import kernel, of_one_signature
+from irl.solver.compiled.point import Point
+from irl.solver.compiled.vectormath import copy
 from irl.solver.middle import homotopy
 from irl.solver.middle.homotopy import Homotopy
+from irl.solver.middle.state import State
 from irl.solver.middle.stepper import Stepper
 from irl.solver.penalties.lasso import Lasso
 
@@ -76,29 +82,39 @@ def _curve_from(stepper: Stepper, is_newton: bool) -> Homotopy:
 
 def _step(stepper: Stepper, curve: Homotopy, radius: float) -> bool:
     """Linearise at the stepper's point, and move as far as that holds. False if it is singular."""
-    point, base, lam = stepper.point, _terms(stepper), stepper.progress.lam
+    point, base = stepper.point, _terms(stepper)
     curve.terms[:], curve.features["origin"] = base, point.coefs
     curve.features["damping"] = _DAMPING * point.spread**2
-    probe = stepper.penalty.point_in(stepper.state.recent[stepper.progress.newest].copy())
+    probe = stepper.penalty.point_in(np.empty(stepper.penalty.point_length))
+    write_slopes = _write_slopes_compiled if stepper.is_compiled else _write_slopes
     known, count = np.flatnonzero(curve.features["is_free"]), 0
     most = len(known) + _MOST_MOVES
     slopes, system = np.empty((most, *base.shape)), np.empty((most, most + 2))
     for _ in range(_MOST_MOVES):
         if count < len(known):
-            new = slopes[count : len(known)]
-            for j, terms in zip(known[count:].tolist(), new, strict=True):
-                probe.coefs[j] += _NUDGE
-                stepper.columns.evaluate(probe)
-                homotopy.write_terms(probe, stepper.penalty, lam, terms)
-                probe.coefs[j] = point.coefs[j]
-            stepper.progress.evaluations += len(new)
-            new[:], count = (new - base) / _NUDGE, len(known)
+            write_slopes(stepper.engine, stepper.state, probe, known[count:], base, slopes[count:])
+            count = len(known)
         outcome = homotopy.move(curve, known, slopes, radius, system)
         if outcome in (homotopy.STOP, homotopy.SINGULAR):
             break
         if outcome != homotopy.GO_ON and outcome not in known:
             known = np.append(known, outcome)
     return outcome != homotopy.SINGULAR
+
+
+def _write_slopes(
+    engine: Any, state: State, probe: Point, chosen: Indices, base: Floats, slopes: Floats
+) -> None:
+    """The derivatives of the newest point's terms, which are `base`, in these coefficients."""
+    for k in range(len(chosen)):
+        copy(probe.coefs, state.trial)
+        probe.coefs[chosen[k]] += _NUDGE
+        engine.evaluate(probe)
+        homotopy.write_slopes(probe, state.penalty, state.progress.lam, base, _NUDGE, slopes[k])
+    state.progress.evaluations += len(chosen)
+
+
+_write_slopes_compiled = of_one_signature(kernel(_write_slopes))
 
 
 def _terms(stepper: Stepper) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.jit import helper, kernel
+from irl.solver.compiled.jit import helper, kernel, of_one_signature
 from irl.solver.compiled.point import Point
 from irl.solver.compiled.vectormath import add_multiple, copy, dot, eliminate
 from irl.solver.penalties.lasso import Lasso
@@ -48,6 +48,7 @@ class Homotopy(NamedTuple):
     course: Course
 
 
+@of_one_signature
 @kernel
 def write_terms(point: Point, penalty: Lasso, lam: float, terms: Floats) -> None:
     """The gradient, with the ridge's, and IRL's threshold."""
@@ -58,6 +59,19 @@ def write_terms(point: Point, penalty: Lasso, lam: float, terms: Floats) -> None
         threshold[j] = penalty.lasso[j] * unit
 
 
+@of_one_signature
+@kernel
+def write_slopes(
+    probe: Point, penalty: Lasso, lam: float, base: Floats, nudge: float, slopes: Floats
+) -> None:
+    """The terms' difference quotients, from `base` to a probe that lies `nudge` away."""
+    write_terms(probe, penalty, lam, slopes)
+    for term in range(2):
+        for j in range(base.shape[1]):
+            slopes[term, j] = (slopes[term, j] - base[term, j]) / nudge
+
+
+@of_one_signature
 @kernel
 def move(curve: Homotopy, known: Indices, slopes: Floats, radius: float, system: Floats) -> int:
     """Return to the curve, and go along it until an event or the radius. `slopes` has the terms'

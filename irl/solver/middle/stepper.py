@@ -43,8 +43,8 @@ class Stepper:
         self.progress, record = shared_record(Progress)
         self.progress.lam, self.progress.carried = 1.0, penalty.tuning.carried
         self.engine: Any = compact.engine_for(columns, penalty)
-        self._perform = _perform_compiled
-        if self.engine is None:
+        self._perform, self.is_compiled = _perform_compiled, self.engine is not None
+        if not self.is_compiled:
             kind = Subproblem if isinstance(penalty, Lasso) else GroupSubproblem
             self.engine, self._perform, record = kind(columns, penalty), _perform, self.progress
         self.state = new_state(record, penalty)
@@ -68,7 +68,7 @@ class Stepper:
     ) -> int:
         """Fill in the batch, with a rescue for each λ that needs one. Count the points found."""
         progress, start, recording = self.progress, self.state.trial.copy(), screen
-        if self._perform is _perform_compiled:
+        if self.is_compiled:
             self.engine = compact.with_inner_loop(self.engine)
             recording = screen.recordings[0] if screen else NO_RECORDING
         progress.done, progress.wanted, progress.max_steps = 0, len(batch.lambdas), max_steps
