@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from irl.problem.families import Floats
@@ -114,6 +115,29 @@ def _inner(function: Function) -> Function:
 def _inlined(function: Function) -> Function:
     """For a kernel with one caller. Each level of calls has LLVM optimise all below it again."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _borrowed(context: Any, given: Any) -> Any:
+    """The same arrays, with no count of references, which would take a third of a chain's time.
+
+    The caller must hold the originals until their last use, and none may be returned.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def uncounted(kind: Any, value: Any) -> Any:
+            if isinstance(kind, numba.types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                array.meminfo = array.meminfo.type(None)
+                return array._getvalue()
+            for k, part in enumerate(kind if isinstance(kind, numba.types.BaseTuple) else ()):
+                inner = uncounted(part, builder.extract_value(value, k))
+                value = builder.insert_value(value, inner, k)
+            return value
+
+        return uncounted(given, arguments[0])
+
+    return given(given), generate
 
 
 @_inner
@@ -499,7 +523,7 @@ def _visit(
 
     The quadratic model proposes, and a refit on the real likelihood accepts or refuses.
     """
-    options = _options(model, prior, fit, precision, column, rates, bend)
+    options = _options(model, prior, _borrowed(fit), precision, column, rates, bend)
     k, size = len(fit.members), len(options.members)
     choice, left = size, uniforms[0]  # option k is the present support, either way
     for a in range(model.n_fixed, size):
@@ -521,7 +545,7 @@ def _visit(
         tempered = rise / prior.inflation[mover]
         # Near separation a drop costs far more than the quadratic model says. Learn by how much.
         bend[mover] += 0.3 * (max(-rise - loss, 0.0) / max(loss, 0.1) ** 2 - bend[mover])
-    back = _options(model, prior, new, precision, mover, rates, bend)
+    back = _options(model, prior, _borrowed(new), precision, mover, rates, bend)
     undo = _position(back.members, column) if size > k else len(back.members)
     log_ratio = tempered + new.log_volume - fit.log_volume
     log_ratio += options.log_priors[choice] - options.log_priors[k]
@@ -547,6 +571,7 @@ def run_chain(
     Fills `supports` with evenly spaced states, and `inclusions` with what each visit thought of
     its column. Returns the last fit and scale, and the mean log posterior of those states.
     """
+    model, prior, rates, uniforms = _borrowed((model, prior, rates, uniforms))
     fit, bend = refit(model, members, coefs, scale**-2), np.zeros(len(rates))
     stored, total = 0, 0.0
     for t in range(len(visits)):
