@@ -19,6 +19,7 @@ from scipy.special import expit
 
 _MOST_ROWS, _MOST_LEVELS, _MOST_COLUMNS = 8_000, 40, 150
 _LARGE = 2_500, 100_000  # rows and entries, from which the default may stop before the end
+_FINE = {"n_lambdas": 200}  # with more rows than columns, a grid of 100 is always fitted whole
 
 
 def loss_to_whole_grid(X, y, family, **options):
@@ -64,7 +65,7 @@ def real_tasks(seed, large):
             X = pd.get_dummies(kept.drop(columns=name)).to_numpy(float)[:, :_MOST_COLUMNS]
             y, family = _as_outcome(rng, table[name].to_numpy(float))
             if len(y) >= 60 and (X.size >= _LARGE[1] or not large):
-                yield f"{package}/{item}: {name}", X, y, family, {}
+                yield f"{package}/{item}: {name}", X, y, family, _FINE if large else {}
 
 
 def _as_outcome(rng, y):
@@ -80,10 +81,11 @@ def _as_outcome(rng, y):
 def simulated_tasks(seed, n=3000):
     """Large enough for the default to stop early. A plain feature gives the curve a first dip."""
     rng = np.random.default_rng(seed)
-    kinds = ("logistic", "poisson", "gaussian"), (False, True), (False, True), (0.1, 0.03, 0.01, 0)
-    kinds = list(product(*kinds))
+    families, layouts = ("logistic", "poisson", "gaussian"), ("dense", "sparse", "wide")
+    kinds = list(product(families, layouts, (False, True), (0.1, 0.03, 0.01, 0)))
     for k in rng.permutation(len(kinds)):
-        family, is_sparse, is_bounded, gap = kinds[k]
+        family, layout, is_bounded, gap = kinds[k]
+        is_sparse = layout != "dense"
         X = rng.normal(size=(n, 130 if is_sparse else 40))
         difference = X[:, 1].copy()
         X[:, 1] = X[:, 0] + gap * difference if gap else X[:, 1]
@@ -97,12 +99,15 @@ def simulated_tasks(seed, n=3000):
             "poisson": rng.poisson(np.exp(h / 2)),
             "gaussian": h + rng.normal(size=n),
         }[family]
+        X, options = sparse.csc_array(X) if is_sparse else X, _FINE
+        if layout == "wide":  # its default grid is fine enough
+            noise = sparse.random_array((n, n), density=0.004, random_state=rng)
+            X, options = sparse.hstack([X, noise], format="csc"), {}
         lower = np.where(np.arange(X.shape[1]) == 3, 0, -np.inf)  # holds the strongest one back
-        options = {"lower_bounds": lower} if is_bounded else {}
-        yield str(kinds[k]), sparse.csc_array(X) if is_sparse else X, y, family, options
+        yield str(kinds[k]), X, y, family, options | ({"lower_bounds": lower} if is_bounded else {})
 
 
-def main(real=500, simulated=48, seed=2):
+def main(real=500, simulated=72, seed=3):
     large = real // 4
     parts = {
         "real, large": islice(real_tasks(seed, True), large),

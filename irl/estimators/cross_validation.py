@@ -31,6 +31,7 @@ _LEAST_ENTRIES_FOR_THREADS = 50_000
 _MOST_ENTRIES_COPIED = 20_000_000
 # Rows, and entries of X, from which a survey costs much less than the fits that it may spare.
 _LEAST_SURVEYED = 2_000, 100_000
+_LEAST_STRIDE = 5  # of the grid's values for one of the survey's, which each cost two or three
 _SURVEY_TOL = 0.05  # about as if λ were that far off, which is small beside the survey's spacing
 _LEAST_SAVING = 0.25  # of the grid; if the first fold promises less, the survey is given up
 
@@ -120,14 +121,19 @@ class CrossValidation:
         """Scores of ranks or counts move in steps, so a survey's points cannot speak for others."""
         size = len(self.whole.inputs.kept), self.whole.problem.entries
         is_large = all(np.greater_equal(size, _LEAST_SURVEYED))
-        return is_large and self.scorer.name == "deviance" and len(self.folds) > 1
+        is_smooth = self.scorer.name == "deviance" and len(self.folds) > 1
+        return is_large and is_smooth and self._stride() >= _LEAST_STRIDE
+
+    def _stride(self) -> int:
+        """The most values of the grid that one step of a path can span."""
+        return int(WIDEST_GAP / -np.diff(np.log(self.whole.lambdas)).min(initial=-1e-9))
 
     def _survey(self, run: Callable[..., Iterator[Any]]) -> tuple[int, float]:
         """Fit every fold roughly, on a coarse grid that goes to the end. Return how many values of
         λ are not ruled out, and the least loss that could lie among the others."""
         lambdas, tol = self.whole.lambdas, max(_SURVEY_TOL, self.whole.settings.tol)
-        end, widest = len(lambdas), -np.diff(np.log(lambdas)).min(initial=-1e-9)
-        points = np.unique(np.arange(end - 1, -1, -max(int(WIDEST_GAP / widest), 1)))
+        end = len(lambdas)
+        points = np.unique(np.arange(end - 1, -1, -self._stride()))
 
         def score(fold: Fold) -> Floats:
             walk = fold.fit(lambdas[points], tol)

@@ -44,7 +44,7 @@ class Curve:
     def chosen(self) -> dict[str, int]:
         """The best score, and the largest λ within one standard error of it."""
         best, loss = self.best, self.loss
-        within = loss <= loss[best] + np.nan_to_num(self.standard_error[best])
+        within = loss <= loss[best] + np.fmax(self.standard_error[best], 0)  # 0 for NaN
         return {"min": best, "1se": int(np.argmax(within))}
 
     def beats(self, loss: Any) -> Any:

@@ -37,7 +37,7 @@ def test_a_difference_is_found_behind_a_curve_that_has_turned(n):
     rng = np.random.default_rng(0)
     X, change = rng.normal(size=(n, 30)), rng.normal(size=n)
     X[:, 1] = X[:, 0] + 0.02 * change
-    model = irl.IRLClassifierCV().fit(X, rng.random(n) < expit(2 * change))
+    model = irl.IRLClassifierCV(n_lambdas=200).fit(X, rng.random(n) < expit(2 * change))
     np.testing.assert_allclose(model.coef_[0, :2], [-100, 100], rtol=0.3)
 
 
@@ -45,7 +45,7 @@ def test_features_behind_one_that_a_bound_holds_back_are_found():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(4000, 30))
     y = X @ np.r_[-5, [0.3] * 29] + rng.normal(size=4000)
-    model = irl.IRLRegressorCV(family="gaussian", lower_bounds=0).fit(X, y)
+    model = irl.IRLRegressorCV(family="gaussian", lower_bounds=0, n_lambdas=200).fit(X, y)
     np.testing.assert_allclose(model.coef_, nnls(X - X.mean(0), y - y.mean())[0], atol=0.03)
 
 
@@ -62,11 +62,12 @@ def test_stopping_cuts_the_curve_and_changes_nothing_else():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 150))
     y = rng.random(2000) < expit(X[:, 0])
-    early = irl.IRLClassifierCV().fit(X, y)
+    assert not irl.IRLClassifierCV().fit(X, y).stopped_early_  # a survey would cost more
+    early = irl.IRLClassifierCV(lambda_min_ratio=0.01).fit(X, y)
     whole = clone(early).set_params(early_stopping=False).fit(X, y)
     count = len(early.lambdas_)
     assert early.stopped_early_ and "survey" in early.path_.stop_reason and not whole.stopped_early_
-    assert count == len(early.cv_se_) == len(early.path_.coefs) < 60 < len(whole.lambdas_)
+    assert count == len(early.cv_se_) == len(early.path_.coefs) < 80 < len(whole.lambdas_)
     np.testing.assert_allclose(early.cv_mean_, whole.cv_mean_[:count], rtol=1e-4)
     assert (early.lambda_, early.lambda_1se_) == (whole.lambda_, whole.lambda_1se_)
     assert early.path_.converged.all()
