@@ -22,6 +22,8 @@ _FARTHER = 1.5  # than the null model's tolerance took a runaway coefficient, to
 LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 # A wider gap in log λ is bridged by stones: more of them cost steps, and fewer may leave the path.
 WIDEST_GAP, _MOST_STONES, _STONE_TOL = math.log(1.4), 40, 1e-2
+# On small wide data a step costs far less than the rescues that long or rough ones lead to.
+_WIDEST_CHEAP_GAP = math.log(1.12)
 # Without screening a longer batch saves Python's time, but takes room and delays Ctrl-C.
 _LONGEST_BATCH, _BATCH_ENTRIES = 128, 20_000
 _FINEST_UNIT = 1e-4  # of the strongest pull: where a grid would end if all factors were equal
@@ -46,8 +48,12 @@ class PathSolver:
 
     def plan(self, lambdas: Floats, tol: float, max_steps: int) -> None:
         """Set the λ values to solve."""
-        self._lambdas, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max)
+        widest, problem = WIDEST_GAP, self._problem
+        if self.working_set.stepper.is_compiled and len(problem.inputs.kept) < problem.p:
+            widest, tol = _WIDEST_CHEAP_GAP, min(tol, _STONE_TOL)
+        self._lambdas, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max, widest)
         self._tols = self._tolerances(self._lambdas, tol)
+        self._has_stones = len(self._lambdas) > len(lambdas)
         self._tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
         self._loss, self._kkt, self._steps = np.empty((3, len(self._lambdas)))
         self._max_steps, self._done = max_steps, 0
@@ -73,8 +79,11 @@ class PathSolver:
         self._done, is_wanted = start + confirmed, self._is_wanted[start : start + confirmed]
         is_enough = confirmed > 0 and is_wanted[-1] and batch.loss[confirmed - 1] <= self.enough
         self.is_finished = bool(is_enough) or self._done == len(self._lambdas)
-        coefs = coefs[:confirmed].compress(is_wanted, axis=0)
+        coefs = coefs[:confirmed][is_wanted] if self._has_stones else coefs[:confirmed]
         return self._problem.in_own_units(stepper.columns.features, coefs)
+
+    def certificates(self) -> Floats:
+        return np.asarray(self._kkt[: self._done][self._is_wanted[: self._done]])
 
     def figures(self) -> tuple[Floats, Floats, Floats]:
         """The loss, certificate and steps so far. A stone's steps count toward the next λ."""
@@ -115,6 +124,8 @@ def _solve_unpenalised(
 ) -> tuple[Stepper, Indices]:
     null, places = problem.stepper(problem.unpenalised, is_null=True)
     null.move_to(start[places])
+    if len(places) == 1 and abs(null.point.gradient[0]) <= _NULL_TOL * size:
+        return null, places
     # The size of a gradient's terms stands in for λ until there is one.
     batch = Batch.of(size / null.point.scale[:1], np.empty((1, len(places))), _NULL_TOL)
     null.solve_batch(batch, None, _NULL_STEPS, partial(rescue, tol=_NULL_TOL))
@@ -127,13 +138,13 @@ def _runs_away(point: Point) -> Any:
     return (point.spread < 1e-4 * point.spread[0]) & (step > 1e-3 * np.abs(point.coefs))
 
 
-def _with_stepping_stones(lambdas: Floats, lambda_max: float) -> tuple[Floats, Any]:
+def _with_stepping_stones(lambdas: Floats, lambda_max: float, widest: float) -> tuple[Floats, Any]:
     """Bridge wide gaps with unreported λ values: IRL's fixed point is the one the path leads to."""
     previous = np.minimum(np.concatenate(([lambda_max], lambdas[:-1])), lambda_max)
     gaps = np.log(previous) - np.log(lambdas)
-    plan, is_wanted = lambdas, np.ones(len(lambdas), dtype=bool)
-    for k in (gaps > WIDEST_GAP).nonzero()[0][::-1].tolist():
-        count = min(int(gaps[k] / WIDEST_GAP), _MOST_STONES)
-        plan = np.insert(plan, k, np.geomspace(previous[k], lambdas[k], count + 2)[1:-1])
-        is_wanted = np.insert(is_wanted, k, [False] * count)
-    return plan, is_wanted
+    if not (gaps > widest).any():
+        return lambdas, np.ones(len(lambdas), dtype=bool)
+    strides = 1 + (gaps / widest).clip(0, _MOST_STONES).astype(int)
+    to_come = strides.cumsum().repeat(strides) - 1 - np.arange(strides.sum())
+    rise = to_come * (gaps / strides).repeat(strides)
+    return lambdas.repeat(strides) * np.exp(rise), to_come == 0

@@ -94,7 +94,7 @@ class Walk:
 
     def misses(self, stop: int | None = None) -> int:
         """How many of the fitted points before `stop` the solver could not bring to `tol`."""
-        return int(np.count_nonzero(~(self.solver.figures()[1][:stop] <= self.settings.tol)))
+        return int(np.count_nonzero(~(self.solver.certificates()[:stop] <= self.settings.tol)))
 
     def path(self, stop: int | None = None, stop_reason: str | None = None) -> LassoPath:
         """The fitted points before index `stop`."""

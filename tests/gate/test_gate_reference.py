@@ -61,3 +61,14 @@ def test_another_copy_of_the_package_is_not_passed_off_as_the_checkout(toy, refe
     assert toy.gate("--renew") == (2, {})
     assert "differs from this checkout" in toy.report["headline"]
     assert not reference.exists()
+
+
+def test_our_own_reference_holds_no_uncertified_path():
+    """`--renew` stores whatever it finds, and the gate would then guard a miss."""
+    stored = json.loads((Path(__file__).parents[2] / "benchmarks/reference.json").read_text())
+    ours = [
+        value
+        for label, value in stored["values"].items()
+        if "track_certificate" in label and label.endswith(("'irl')", "'static')"))
+    ]
+    assert ours and max(ours) <= 1e-3

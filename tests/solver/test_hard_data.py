@@ -213,6 +213,32 @@ def test_tall_one_hot_columns_give_the_path_of_their_dense_copy(family, scaling)
     np.testing.assert_allclose(by_rows.predict(X, 0 * y), dense.predict(X, 0 * y), atol=1e-5)
 
 
+def test_levels_with_no_events_do_not_outdate_the_gram_matrix(monkeypatch):
+    rng, grams = np.random.default_rng(0), []
+    shares = [1 / np.arange(1, k + 1) for k in (5, 40, 150)]
+    X = np.hstack([np.eye(len(s))[rng.choice(len(s), 10_000, p=s / s.sum())] for s in shares])
+    X, y = sparse.csc_array(X), rng.poisson(np.exp(X @ rng.normal(0, 0.3, 195) - 2))
+    hessian = subproblem.Subproblem._hessian
+    monkeypatch.setattr(
+        subproblem.Subproblem, "_hessian", lambda *a: grams.append(1) or hessian(*a)
+    )
+    faded, fewer = certified(X, y, family="poisson"), len(grams)
+    monkeypatch.setattr(subproblem.active_set, "fade", lambda *_: None)
+    np.testing.assert_allclose(
+        certified(X, y, family="poisson").predict(X), faded.predict(X), atol=2e-3
+    )
+    assert fewer < len(grams) - fewer
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_short_grid_on_small_wide_data_takes_no_more_steps(seed):
+    X, y = example(n=60, p=2000, seed=seed)
+    options = {"X": np.exp(X), "y": y, "lambda_min_ratio": 0.01}
+    default = certified(**options).n_iter.sum()
+    for short in {"n_lambdas": 10}, {"n_lambdas": 25, "tol": 0.1}:
+        assert certified(**options, **short).n_iter.sum() < default
+
+
 def test_a_loose_tol_on_a_short_grid_takes_few_steps(data_dir):
     train = load_dataset("rt_polarity").draw(np.random.default_rng(0), holdout=False).train
     assert certified(train.X, train.y, tol=0.1, n_lambdas=25, max_iter=30).n_iter.sum() < 100

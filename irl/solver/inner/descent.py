@@ -16,6 +16,7 @@ _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
 _MOST_SWEEPS_IF_FOLLOWED = 6
+_FINE = 1e-4  # a step that is solved to this is too short for that error to matter
 _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
@@ -35,12 +36,14 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     descent = Descent(members, positions[:size], totals)
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
-    for sweeps in range(_MOST_SWEEPS_IF_FOLLOWED if is_following else _MOST_SWEEPS):
+    for sweeps in range(_MOST_SWEEPS):
         largest, restless, visited, read = sweep(descent, tol, share)
         visits, entries = visits + visited, entries + read
         tol, share = max(tol, share * largest), 0.0
         # After small moves, revisits that settled are unlikely to have disturbed the rest.
         if not largest > (tol if restless else 4 * tol):
+            break
+        if is_following and tol > _FINE and sweeps + 1 == _MOST_SWEEPS_IF_FOLLOWED:
             break
         if sweeps >= _PLAIN_SWEEPS:
             trail.append((members["coef"].copy(), change.copy()))

@@ -67,6 +67,8 @@ def engine_for(columns: Columns, penalty: Any) -> Compact | None:
 
 def with_inner_loop(engine: Compact) -> Compact:
     """It is compiled apart from the middle loop, so that another process can: see `head_start`."""
+    if engine.inner_loop:
+        return engine
     if not _COMPILED:
         line = engine.tiles.unit
         point, penalty = Point(*[line] * 5), Lasso(line, line, line, line, line, True)
