@@ -18,7 +18,7 @@ _SAFE = 0.95  # the pressure under which a feature is not expected to enter in t
 _NEEDED = 2.0  # the priority above which it has entered, or is about to
 _FEWEST_SCREENED = 64, 250_000  # features, and entries of X, from which screening repays its set-up
 _ALWAYS_SCREENED = 300  # features
-_FEWEST_SPARSE = 4_000  # features; and they must outnumber the rows, or the rows' work dominates
+_FEWEST_SPARSE = 4_000, 3  # features, and features a row; with fewer, too many of them enter
 _JUMP = 15  # steps; a λ that took more is dear to repeat
 _ABOVE_ALL = 1e250  # a λ at which no feature's pressure is near 1
 
@@ -128,7 +128,8 @@ def _screening_pays(problem: Standardised) -> bool:
     if problem.inputs.l1_ratio == 0:  # every feature is in
         return False
     if not problem.is_dense:
-        return problem.predictors == 1 and count >= max(_FEWEST_SPARSE, len(problem.inputs.kept))
+        least = max(_FEWEST_SPARSE[0], _FEWEST_SPARSE[1] * len(problem.inputs.kept))
+        return problem.predictors == 1 and count >= least
     return count >= (fewest if problem.entries >= smallest else _ALWAYS_SCREENED)
 
 
