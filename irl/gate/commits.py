@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,6 +23,7 @@ from irl.gate.settings import Settings
 
 Progress = Callable[[str], None]
 PROFILES = 5
+_SECONDS_OF_SILENCE = 30
 
 
 def compare_commits(root: Path, verdict: Verdict, progress: Progress) -> None:
@@ -80,7 +82,7 @@ def comparing(root: Path, verdict: Verdict, progress: Progress) -> Iterator["Com
             Session(base, head.suite) as on_base,
             Session(head, head.suite) as on_head,
         ):
-            both = Comparison(on_base, on_head, project.settings, threads)
+            both = Comparison(on_base, on_head, project.settings, threads, progress)
             if both.cases:
                 verdict.notes += _library_notes(on_base.libraries(), on_head.libraries())
                 progress(f"Compiling if need be, then measuring {len(both.cases)} benchmarks")
@@ -101,11 +103,17 @@ class Comparison:
     """Head's suite, running on both sides."""
 
     def __init__(
-        self, base: Session, head: Session, settings: Settings, threads: ThreadPoolExecutor
+        self,
+        base: Session,
+        head: Session,
+        settings: Settings,
+        threads: ThreadPoolExecutor,
+        progress: Progress,
     ) -> None:
         self.base, self.head, self.settings, self._threads = base, head, settings, threads
         self.cases = head.discover(settings)
         self._blocks: Counter[str] = Counter()
+        self._progress, self._last_word = progress, time.monotonic()
 
     def measure(
         self,
@@ -156,6 +164,9 @@ class Comparison:
             cores = sorted(os.sched_getaffinity(0))
             core = cores[self._blocks.total() % len(cores)]
         self._blocks[case.label] += 1
+        if time.monotonic() - self._last_word > _SECONDS_OF_SILENCE:
+            self._progress(f"Timing {case.label}, round {self._blocks[case.label]}")
+            self._last_word = time.monotonic()
         with self.head.opened(case, core), self.base.opened(case, core):
             yield
 

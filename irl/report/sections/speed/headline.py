@@ -51,7 +51,8 @@ def sentences(found: Contests, total: int) -> str:
                 partly = f" (on {timed} of them)" * (timed < total)
                 leads.append(f"{ends} as fast as {rival}{partly}")
             if lost := [name for name, race in races.items() if race.is_lost]:
-                losses.append(f"{rival} on {words.listing(lost, '; ')}")
+                separator = "; " if any("," in label for label in lost) else ", "
+                losses.append(f"{rival} on {words.listing(lost, separator)}")
         said += [f"{subject} is {', and '.join(leads)}."] if leads else []
         who = "It" if leads else subject
         said += [f"{who} loses to {', and to '.join(losses)}."] if losses else []
