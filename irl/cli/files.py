@@ -103,9 +103,9 @@ def fit(
     irl fit customers.csv --target cancelled
     irl fit patients.csv --time months --event died --keep age
     """
+    from irl.cli.head_start import head_start
     from irl.files.model import write_model
     from irl.files.output import check_outputs, staged
-    from irl.solver.head_start import head_start
 
     outputs = ["model.json", "coefficients.csv", "report.html"]
     check_outputs(out, outputs, [file])
@@ -150,8 +150,8 @@ def select(
     \b
     irl select customers.csv --target cancelled --fdr 0.1 --keep age
     """
+    from irl.cli.head_start import head_start
     from irl.files.output import check_outputs, staged
-    from irl.solver.head_start import head_start
 
     outputs = ["discoveries.csv", "report.html"]
     check_outputs(out, outputs, [file])

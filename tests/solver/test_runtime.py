@@ -98,7 +98,7 @@ from irl.solver.compiled import jit, threads
 from irl.solver.middle.compact import with_inner_loop
 from irl.solver.standardised import Standardised
 print(jit.is_cache_empty())
-subprocess.run([sys.executable, "-P", "-m", "irl.solver.head_start"], check=True)
+subprocess.run([sys.executable, "-P", "-m", "irl.cli.head_start"], check=True)
 print(jit.is_cache_empty())
 X, y = np.random.default_rng(0).random((50, 3)), np.arange(50) % 4
 problem = Standardised(check_inputs(X, y, "poisson", "static"), threads.Team(1))
