@@ -53,7 +53,6 @@ class PathSolver:
             widest, tol = _WIDEST_CHEAP_GAP, min(tol, _STONE_TOL)
         self._lambdas, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max, widest)
         self._tols = self._tolerances(self._lambdas, tol)
-        self._has_stones = len(self._lambdas) > len(lambdas)
         self._tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
         self._loss, self._kkt, self._steps = np.empty((3, len(self._lambdas)))
         self._max_steps, self._done = max_steps, 0
@@ -79,10 +78,11 @@ class PathSolver:
         self._done, is_wanted = start + confirmed, self._is_wanted[start : start + confirmed]
         is_enough = confirmed > 0 and is_wanted[-1] and batch.loss[confirmed - 1] <= self.enough
         self.is_finished = bool(is_enough) or self._done == len(self._lambdas)
-        coefs = coefs[:confirmed][is_wanted] if self._has_stones else coefs[:confirmed]
+        coefs = coefs[:confirmed][is_wanted]
         return self._problem.in_own_units(stepper.columns.features, coefs)
 
     def certificates(self) -> Floats:
+        """Those of the wanted λ values so far."""
         return np.asarray(self._kkt[: self._done][self._is_wanted[: self._done]])
 
     def figures(self) -> tuple[Floats, Floats, Floats]:
@@ -90,7 +90,7 @@ class PathSolver:
         points = np.flatnonzero(self._is_wanted[: self._done])
         steps = self._steps[: self._done].cumsum()[points]
         steps[1:] -= steps[:-1].copy()
-        return self._loss[points], self._kkt[points], steps
+        return self._loss[points], self.certificates(), steps
 
     def _tolerances(self, lambdas: Floats, tol: float) -> Floats:
         """Tighter than `tol` where the features that can enter all have small penalty factors.

@@ -13,6 +13,7 @@ from irl.solver.compiled.jit import helper
 Starts = NDArray[np.uint64]
 RowNumbers = NDArray[np.uint32]
 Matrix = tuple[Starts, RowNumbers, Floats]  # compressed by column
+ONE = np.uint64(1)  # adding a plain 1 would make an index signed
 
 AHEAD = 4  # columns to prefetch
 

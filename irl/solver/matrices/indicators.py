@@ -13,12 +13,11 @@ from irl.solver.compiled.intrinsics import add_pair
 from irl.solver.compiled.jit import of_one_signature, scalar_kernel
 from irl.solver.compiled.point import Point
 from irl.solver.losses.rows import ByRows, RowTable, evaluate_rows
-from irl.solver.matrices.compressed import Matrix
+from irl.solver.matrices.compressed import ONE, Matrix
 
 _BLOCK = 512  # rows; more would leave the cache between the predictor and the sums
 _LEAST_ROWS_A_COLUMN = 8  # with fewer, the sums by column are as well off in the cache
 _FEWEST_ROWS = 2_000  # from which it repays a second copy of X, and a compilation
-_ONE = np.uint64(1)  # signed indices cost a check for negative ones
 
 
 def suits(columns: Any) -> bool:
@@ -61,14 +60,14 @@ def _pass(
     for top in range(0, len(predictor), _BLOCK):
         end = min(top + _BLOCK, len(predictor))
         for i in range(np.uint64(top), np.uint64(end)):
-            h, e, stop = intercept + table.offset[i], starts[i], starts[i + _ONE]
-            while e + _ONE < stop:
-                h, e = h + (effects[entries[e]] + effects[entries[e + _ONE]]), e + _ONE + _ONE
+            h, e, stop = intercept + table.offset[i], starts[i], starts[i + ONE]
+            while e + ONE < stop:
+                h, e = h + (effects[entries[e]] + effects[entries[e + ONE]]), e + ONE + ONE
             predictor[i] = h + effects[entries[e]] if e < stop else h
         total += evaluate_rows(loss, table, top, end)
         for i in range(np.uint64(top), np.uint64(end)):
             residual, curvature = table.residual[i], table.curvature[i]
             residual_sum, curvature_sum = residual_sum + residual, curvature_sum + curvature
-            for e in range(starts[i], starts[i + _ONE]):
+            for e in range(starts[i], starts[i + ONE]):
                 add_pair(by_column, entries[e], (residual, curvature))
     return total, residual_sum, curvature_sum

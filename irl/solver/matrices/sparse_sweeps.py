@@ -8,7 +8,7 @@ import numpy as np
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.vectormath import clip
-from irl.solver.matrices.compressed import AHEAD, Matrix, prefetch_column
+from irl.solver.matrices.compressed import AHEAD, ONE, Matrix, prefetch_column
 from irl.solver.matrices.coordinates import (
     Descent,
     Swept,
@@ -17,7 +17,6 @@ from irl.solver.matrices.coordinates import (
     update_coordinate,
 )
 
-_ONE = np.uint64(1)  # signed indices cost a check for negative ones
 _LONGEST_FOLLOWED = 200  # entries; a longer column's η moves slowly
 _MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
 _MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
@@ -51,7 +50,7 @@ def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
         ahead = descent.members[np.uint64(visit[np.uint64(min(number + AHEAD, last))])]
         prefetch_column(matrix, np.int64(ahead.position))
         member = descent.members[np.uint64(visit[np.uint64(number)])]
-        start, stop = starts[member.position - _ONE], starts[member.position]
+        start, stop = starts[member.position - ONE], starts[member.position]
         if len(visit) < len(descent.members) and stop - start > longest_revisited:
             member.moved = 0.0
             continue
@@ -73,10 +72,10 @@ def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
 def _product(columns: SweptColumns, start: Any, stop: Any) -> float:
     (_, rows, values), by_row, e = columns.matrix, columns.rows, start
     even = odd = 0.0  # apart, so that no addition waits for the one before
-    while e + _ONE < stop:
+    while e + ONE < stop:
         even += values[e] * by_row[rows[e]].change
-        odd += values[e + _ONE] * by_row[rows[e + _ONE]].change
-        e += _ONE + _ONE
+        odd += values[e + ONE] * by_row[rows[e + ONE]].change
+        e += ONE + ONE
     product: float = even + odd + (values[e] * by_row[rows[e]].change if e < stop else 0.0)
     return product
 
