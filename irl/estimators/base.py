@@ -1,11 +1,10 @@
 """What the estimators share: their parameters, their outcome, and predicting."""
 
-import inspect
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from functools import partial
 from numbers import Real
-from typing import Any, Self, TypeVar, dataclass_transform
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +19,7 @@ from irl.estimators.categories import (
     sources,
     with_effects_centred,
 )
+from irl.estimators.declaring import parameters
 from irl.estimators.rows import Observations, checked_features, checked_outcome
 from irl.problem.families import Family, Floats, NegativeBinomial, family_of, starting_family
 from irl.problem.inputs import check_offset, check_vector, check_weights
@@ -36,30 +36,7 @@ from irl.problem.messages import warn
 from irl.solver.result import LassoPath
 from irl.stages.candidate import used_columns
 
-Estimator = TypeVar("Estimator")
 _PICKLE_VERSION = 3  # 2 has no groups or categories; 1 has no number, and fewer parameters still
-
-
-@dataclass_transform(eq_default=False)
-def parameters(cls: type[Estimator]) -> type[Estimator]:
-    """Write `__init__` from the annotated fields, and leave the rest to scikit-learn.
-
-    The defaults stay on the class, so a model pickled before a parameter existed has it too.
-    """
-    return dataclass(cls, eq=False, repr=False)
-
-
-def documented(cls: type[Estimator]) -> type[Estimator]:
-    """Put the parameters and attributes that its bases describe before a docstring's examples."""
-    ours = [base for base in cls.__mro__[1:] if base.__module__.startswith("irl.")]
-    texts = [inspect.cleandoc(base.__doc__ or "") for base in ours]
-    summary, mark, examples = inspect.cleandoc(cls.__doc__ or "").partition("Examples\n")
-    for title in ("Parameters", "Attributes"):
-        head = f"{title}\n{'-' * len(title)}\n"
-        entries = [text.partition(head)[2].partition("\n\n")[0] for text in texts]
-        summary += head + "\n".join(filter(None, entries)) + "\n\n"
-    cls.__doc__ = summary + mark + examples
-    return cls
 
 
 @parameters

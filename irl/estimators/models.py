@@ -8,9 +8,10 @@ import numpy as np
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
-from irl.estimators.base import Classifier, LinearModel, Regressor, documented, parameters
+from irl.estimators.base import Classifier, LinearModel, Regressor
 from irl.estimators.calibration import calibrated_lambda
 from irl.estimators.cross_validation import TURNED, CrossValidation, Stage
+from irl.estimators.declaring import documented, parameters
 from irl.estimators.dispersion import with_estimated_theta
 from irl.estimators.doubts import doubts, refuse_infinite
 from irl.estimators.folds import make_splits

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irl.estimators.base import LinearModel, parameters
+from irl.estimators.base import LinearModel
+from irl.estimators.declaring import parameters
 from irl.estimators.rows import Observations
 from irl.problem.cox import Baseline, Cox
 from irl.problem.families import Family, Floats
