@@ -21,7 +21,7 @@ BATCH = SPAN * LINES  # λ values to a pass; more save passes, and need a larger
 _RUN = 256  # rows summed in float32 before the sum moves to float64
 _ROUNDING = (_RUN + 8) * 2.0**-24  # bounds a run's error, relative to Σ |terms|
 _NEGLIGIBLE = 1e-20  # flushed to zero, as subnormal products are slow
-_BLOCK = 4  # panels whose sums are turned into bounds together, while they are in the cache
+_BLOCK = 64 // PANEL_WIDTH  # panels whose sums become bounds together, while in the cache
 # Points of the path from which, and over which, a rise is projected. Looking further ahead makes
 # working sets larger, and failed batches rarer.
 TREND_SPAN, LOOK_AHEAD = 4, 8

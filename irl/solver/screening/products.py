@@ -1,4 +1,4 @@
-"""Float32 panels of X, sixteen columns wide, and their products with several vectors at once.
+"""Float32 panels of X, a few columns wide, and their products with several vectors at once.
 
 BLAS spends most of such a thin product repacking X, and numba cannot keep several vector sums in
 registers, so these operations are written with LLVM's portable vector type.
@@ -7,24 +7,30 @@ registers, so these operations are written with LLVM's portable vector type.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from llvmlite.binding import get_host_cpu_features
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from irl.solver.compiled.intrinsics import emit_prefetch
 
-PANEL_WIDTH = 16
-LINES = 4  # vectors in one product: their sums just fill eight of AVX2's sixteen registers
+_FEATURES = (
+    get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+)
+# A panel's row fills two registers. So a product with four vectors has eight sums under way, which
+# keeps the processor busy. The width has no bearing on any result.
+PANEL_WIDTH, LINES = 32 if "+avx512f" in _FEATURES else 16, 4
+
 
 _SINGLES = ir.VectorType(ir.FloatType(), PANEL_WIDTH)
 _DOUBLES = ir.VectorType(ir.DoubleType(), PANEL_WIDTH)
 _FUSE = ("contract",)
-_AHEAD = 96  # rows of a panel that are on their way from memory
+_AHEAD = 1536  # entries of a panel that are on their way from memory
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def standardise_row(context: Any, x: Any, shift: Any, inverse: Any, target: Any) -> Any:
-    """target[:16] = (x[:16] − shift[:16]) × inverse[:16]. All four must be contiguous."""
+    """target = (x − shift) × inverse, for a panel's width. All four must be contiguous."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         *sources, target = _arrays(context, builder, signature, arguments)
@@ -47,7 +53,7 @@ def _product(squared: bool) -> Any:
 
     vectors[line + k, top + i] panel[rows[i]]     in float32 over i, for each k < LINES,
 
-    into sums[line + k, left : left + 16], or with squares of the panel. At top = 0 the old sums
+    into sums[line + k, left:], or with squares of the panel. At top = 0 the old sums
     are dropped.
     """
 
@@ -72,8 +78,8 @@ def _product(squared: bool) -> Any:
                 factor = _broadcast(builder, builder.load(builder.gep(start, [loop.index])))
                 term = builder.fmul(factor, x, flags=_FUSE)
                 builder.store(builder.fadd(builder.load(total), term, flags=_FUSE), total)
-            if not squared:
-                emit_prefetch(builder, builder.gep(row, [number(_AHEAD * PANEL_WIDTH)]))
+            for part in range(0, 0 if squared else PANEL_WIDTH, 16):  # a cache line each
+                emit_prefetch(builder, builder.gep(row, [number(_AHEAD + part)]))
         is_first = builder.icmp_signed("==", top, number(0))
         for k, total in enumerate(totals):
             place = builder.gep(_row(builder, sums, builder.add(line, number(k))), [left])
