@@ -73,7 +73,7 @@ def test_active_set(benchmark, midway):
 
     def factor_and_solve():
         coefs = midway.point.coefs.copy()
-        active = active_set.around(gram, midway.everyone)
+        active = active_set.around(gram, midway.everyone, np.empty(gram.shape))
         active_set.begin(active.counts, len(gram), 0.0)
         active_set.solve(active, midway.next_step(coefs))
         return coefs

@@ -142,7 +142,7 @@ def test_following_the_scale_saves_steps_and_moves_nothing(family, l1_ratio, mon
     options |= {"sample_weight": rng.uniform(0.5, 2, 3000), "offset": rng.normal(0, 0.2, 3000)}
     monkeypatch.setattr(subproblem.Subproblem, "_gram_pays", lambda *_: False)
     followed = certified(X, y, n_lambdas=20, **options)
-    monkeypatch.setattr(IndependentRows, "tilt", lambda _: np.empty(0))
+    monkeypatch.setattr(IndependentRows, "tilt", lambda loss: np.zeros(loss.n))
     held = certified(X, y, n_lambdas=20, **options)
     np.testing.assert_allclose(followed.coefs, held.coefs, atol=1e-4)
     assert followed.n_iter.sum() < 0.8 * held.n_iter.sum()

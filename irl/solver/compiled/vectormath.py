@@ -85,6 +85,14 @@ def clip(x: float, lower: float, upper: float) -> float:
 
 
 @helper
+def total_of(x: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i]
+    return total
+
+
+@helper
 def dot(x: Floats, y: Floats) -> float:
     total = 0.0
     for i in range(len(x)):

@@ -59,11 +59,11 @@ class ActiveSet(NamedTuple):
     scratch: Floats
 
 
-def around(gram: Floats, positions: Indices) -> ActiveSet:
-    """An active set with this Gram matrix, and no members until `begin`."""
+def around(gram: Floats, positions: Indices, factor: Floats) -> ActiveSet:
+    """An active set with this Gram matrix and room for its factor. It is empty until `begin`."""
     size = len(positions)
     members, order = np.zeros(size, record_type(Member)), np.zeros(size, np.int64)
-    room = np.empty(gram.shape), order, np.empty(size), np.empty(size), np.empty(size)
+    room = factor, order, np.empty(size), np.empty(size), np.empty(size)
     return ActiveSet(new_record(Counts), positions, members, gram, *room)
 
 
@@ -72,12 +72,12 @@ def begin(counts: Counts, members: int, credit: float) -> None:
     counts.members, counts.free, counts.credit, counts.is_fresh = members, 0, credit, True
 
 
-def factor_at_once(active: ActiveSet, step: Step) -> None:
+def factor_at_once(active: ActiveSet, step: Step, room: Floats) -> None:
     """Have LAPACK factor a fresh Gram matrix, where appending each column would be slow."""
     from scipy.linalg.lapack import dpotrf  # numba has loaded it already
 
     free = np.flatnonzero(step.coefs[active.positions])
-    block, chosen = np.empty((len(free), len(free))), active.positions[free]
+    block, chosen = room[: len(free) ** 2].reshape(len(free), len(free)), active.positions[free]
     ridge = step.lam * step.penalty.ridge[chosen] * step.scale[chosen] ** 2
     _take_upper(active.gram, free, block)
     block.flat[:: len(free) + 1] = (block.diagonal().clip(1e-290) + ridge) * (1 + cholesky.DAMPING)
@@ -90,8 +90,9 @@ def factor_at_once(active: ActiveSet, step: Step) -> None:
 @kernel
 def _take_upper(gram: Floats, chosen: Indices, block: Floats) -> None:
     for k in range(len(chosen)):
-        for other in range(k, len(chosen)):
-            block[k, other] = gram[np.uint64(chosen[k]), np.uint64(chosen[other])]
+        line, target, rest = gram[chosen[k]], block[k][k:], chosen[k:]
+        for other in range(len(rest)):
+            target[other] = line[np.uint64(rest[other])]
 
 
 @of_one_signature

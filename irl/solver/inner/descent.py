@@ -15,8 +15,9 @@ _MOST_SWEEPS = 200  # after these a new model is worth more than further sweeps
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
-_MOST_SWEEPS_IF_FOLLOWED = 6
+_MOST_SWEEPS_IF_FOLLOWED = 8
 _FINE = 1e-4  # a step that is solved to this is too short for that error to matter
+_MOMENTUM = 0.6  # of a sweep's move is made again; such sweeps have no objective to extrapolate by
 _LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
@@ -30,28 +31,51 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     members, totals = np.empty(size, record_type(Member)), new_record(Totals)
     centres = columns.to_model(current).centre
     short = _describe_members(step, centres, columns.trusted_step, positions, members)
-    is_moving = step.may_follow and share > 0
-    sweep, change, is_following = columns.sweeper(current, is_moving and 2 * short > size)
-    totals["curvature"], totals["per_curvature"] = current.spread[0] ** 2, current.spread[0] ** -2
-    descent = Descent(members, positions[:size], totals)
+    totals["curvature"] = current.spread[0] ** 2
+    descent = Descent(members, positions[:size], np.empty(size), totals)
+    is_moving = step.may_follow and share > 0 and 2 * short > size
+    sweep, change, is_following = columns.sweeper(descent, current, is_moving)
     visits = entries = 0.0
     trail: list[tuple[Floats, Floats]] = []
+    before = np.empty(size), np.empty(len(change))
     for sweeps in range(_MOST_SWEEPS):
-        largest, restless, visited, read = sweep(descent, tol, share)
+        largest, restless, visited, read = sweep(tol, share)
         visits, entries = visits + visited, entries + read
         tol, share = max(tol, share * largest), 0.0
         # After small moves, revisits that settled are unlikely to have disturbed the rest.
         if not largest > (tol if restless else 4 * tol):
             break
-        if is_following and tol > _FINE and sweeps + 1 == _MOST_SWEEPS_IF_FOLLOWED:
-            break
-        if sweeps >= _PLAIN_SWEEPS:
+        if is_following:
+            if sweeps + 1 == (_MOST_SWEEPS_IF_FOLLOWED if tol > _FINE else _MOST_SWEEPS):
+                break
+            _push(descent, change, columns.loss.table.curvature, *before, _MOMENTUM * (sweeps > 0))
+        elif sweeps >= _PLAIN_SWEEPS:
             trail.append((members["coef"].copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
             _accelerate(columns, descent, change, trail, step.model)
             trail.clear()
     _finish(members, step)
     return visits / max(size, 1), entries
+
+
+@of_one_signature
+@kernel
+def _push(
+    descent: Descent,
+    change: Floats,
+    curvature: Floats,
+    old_coefs: Floats,
+    old_change: Floats,
+    momentum: float,
+) -> None:
+    """Carry on in the latest sweep's direction, and put the intercept's move into `change`."""
+    shift, descent.totals.change = descent.totals.change / descent.totals.curvature, 0.0
+    for i in range(len(change)):
+        now = change[i] - shift * curvature[i]
+        change[i], old_change[i] = now + momentum * (now - old_change[i]) if momentum else now, now
+    for k, member in enumerate(descent.members):
+        now = member.coef
+        member.coef, old_coefs[k] = now + momentum * (now - old_coefs[k]) if momentum else now, now
 
 
 def _accelerate(
@@ -104,9 +128,11 @@ def _describe_members(
         unit, diagonal = lam * scale[j], model.spread[j] * model.spread[j]
         is_short = (centres[j] * model.spread[0]) ** 2 < _LARGEST_CENTRE * diagonal
         member.position, member.coef, member.gradient = j, model.coefs[j], model.gradient[j]
-        member.centre, member.diagonal, member.per_unit = centres[j], diagonal, 1 / unit
+        member.centre, member.diagonal = centres[j], diagonal
         member.threshold = unit * penalty.lasso[j]
         member.ridge = unit * penalty.ridge[j] * scale[j]
+        curvature = diagonal + member.ridge
+        member.inverse, member.per_step = 1 / curvature, curvature / unit
         member.following, member.growth = 0.5 * is_short / diagonal, 1.0
         member.lower, member.upper = penalty.lower[j], penalty.upper[j]
         if len(trusted):

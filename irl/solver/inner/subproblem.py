@@ -19,6 +19,7 @@ _GRAM_OVERHEAD = 30_000
 _STEPS_PER_GRAM = 8.0  # that one is expected to serve, until measured
 _LARGEST_GRAM = 2_500  # members (50 MB), unless X itself is larger than their Gram matrix
 _SPARE = 24  # members beyond those in play; more make a Gram matrix dearer, and last longer
+_NEARLY_FREE = 1.5  # times the cost of a Gram matrix without further spare members
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
 _DAMPING = 1e-8  # of a loss's excess is left in, so that rounding cannot make a Hessian negative
 _MOST_CALLS = 20  # of the active-set kernel for one step, before a new model is worth more
@@ -34,6 +35,7 @@ class Subproblem:
         self._steps_per_gram, self._served = _STEPS_PER_GRAM, 0
         self._is_rough = True
         self._slopes: Floats | None = None
+        self._room = np.empty((2, 0))  # for a factor, and for LAPACK's making of it
         self.entries_read = 0.0
 
     def evaluate(self, point: Point) -> float:
@@ -70,7 +72,7 @@ class Subproblem:
         if self._served and self.columns.are_local:
             active_set.fade(self._active, ahead)
         if not self._served and len(self._active.positions) > _LAPACK_FROM:
-            active_set.factor_at_once(self._active, ahead)
+            active_set.factor_at_once(self._active, ahead, self._room[1])
         for _ in range(_MOST_CALLS):
             if (status := active_set.solve(self._active, ahead)) != active_set.UNFINISHED:
                 break
@@ -90,14 +92,17 @@ class Subproblem:
             self._served = 0
         size = min(int(active_set.GROWTH * np.count_nonzero(step.coefs != 0)) + _SPARE, width - 1)
         if self._gram_pays(size):
-            positions = np.empty(width, dtype=np.int64)
-            size = active_set.choose_members(step, _SPARE, np.empty(width), positions)
+            positions, spare = np.empty(width, dtype=np.int64), self._spare(size)
+            size = active_set.choose_members(step, spare, np.empty(width), positions)
         if not self._gram_pays(size):
             self._steps_per_gram += (_STEPS_PER_GRAM - self._steps_per_gram) / 16
             return False
         members = positions[:size]
         gram, excess = self._hessian(members, current) if size else (np.empty((0, 0)), 0.0)
-        self._active = active_set.around(gram, members)
+        if gram.size > self._room.shape[1]:  # with some to spare, since fresh pages are slow
+            self._room = np.empty((2, min(3 * size // 2, width) ** 2))
+        factor = self._room[0, : gram.size].reshape(gram.shape)
+        self._active = active_set.around(gram, members, factor)
         self._active.members["excess"] = excess
         active_set.begin(self._active.counts, size, self._rent(size))
         if self._tuning.model_error:
@@ -105,6 +110,13 @@ class Subproblem:
         # One slow descent must not rule descent out for good.
         self._sweeps += (columns.expected_sweeps - self._sweeps) / 16
         return True
+
+    def _spare(self, size: int) -> int:
+        """More than usual where they come nearly free, as on tall sparse X."""
+        spare, allowed = _SPARE, _NEARLY_FREE * self._gram_cost(size)
+        while self._gram_cost(size + 2 * spare) < allowed and spare < len(self.columns.features):
+            spare *= 2
+        return spare
 
     def _hessian(self, members: Indices, current: Point) -> tuple[Floats, Any]:
         """That of these members, and how far its diagonal is below their squared spreads."""

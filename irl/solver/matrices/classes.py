@@ -129,7 +129,7 @@ class ClassColumns(Columns):
         per_pair = 5 * length / self._n if self._is_sparse else 0.02
         return size * length * (per_pair * size + 4) + 10 * size * size + 100_000
 
-    def sweeper(self, point: Point, may_follow: bool) -> Sweeper:
+    def sweeper(self, descent: Descent, point: Point, may_follow: bool) -> Sweeper:
         if self._compressed is None:
             from scipy import sparse
 
@@ -142,7 +142,7 @@ class ClassColumns(Columns):
         by_row = change[:-1], change[-1], self.loss.mean, self.loss.rows.weight
         pivots = point.centre * (not self._is_sparse)
         matrix = self._compressed, self._class, self._column, pivots, *by_row
-        return Sweeper(partial(_sweep, matrix), change.ravel())
+        return Sweeper(partial(_sweep, matrix, descent), change.ravel())
 
     def sweep_cost(self, size: int) -> float:
         return size * (10 + 3 * self.entries / max(len(self.features), 1))
@@ -188,11 +188,11 @@ def _sweep(matrix: Any, descent: Descent, tol: float, share: float) -> Swept:
 
 
 @ordered_helper
-def _visit(matrix: Any, descent: Descent, visit: Indices) -> float:
+def _visit(matrix: Any, descent: Descent, size: int) -> float:
     (starts, rows, values), classes, columns, pivots, changes, average, means, a = matrix
     entries = 0.0
-    for k in visit:
-        member = descent.members[k]
+    for number in range(size):
+        member = descent.members[descent.visit[number]]
         own, j = classes[np.int64(member.position) - 1], columns[np.int64(member.position) - 1]
         change, mean, product = changes[own], means[own], 0.0
         pivot = pivots[member.position]
@@ -200,7 +200,7 @@ def _visit(matrix: Any, descent: Descent, visit: Indices) -> float:
         for e in range(starts[j], starts[j + 1]):
             i = rows[e]
             product += (values[e] - pivot) * a[i] * mean[i] * (change[i] - average[i])
-        step = update_coordinate(member, descent.totals, product, 1.0, 0.0)
+        step = update_coordinate(descent, number, product)
         if step != 0:
             for e in range(starts[j], starts[j + 1]):
                 change[rows[e]] += step * (values[e] - pivot)

@@ -27,7 +27,7 @@ class WholeMatrix(NamedTuple):
 class Sweeper(NamedTuple):
     """Coordinate descent's hold on the rows, for one step."""
 
-    sweep: Callable[[Descent, float, float], Swept]  # `sweep_and_revisit` on these columns
+    sweep: Callable[[float, float], Swept]  # `sweep_and_revisit` on these columns
     change: Floats  # what the sweeps have done to each row, which is linear in the step
     is_following: bool = False  # whether they move η too
 
@@ -64,7 +64,7 @@ class Columns(ABC):
     def gram_cost(self, size: int) -> float: ...
 
     @abstractmethod
-    def sweeper(self, point: Point, may_follow: bool) -> Sweeper: ...
+    def sweeper(self, descent: Descent, point: Point, may_follow: bool) -> Sweeper: ...
 
     @abstractmethod
     def sweep_cost(self, size: int) -> float: ...

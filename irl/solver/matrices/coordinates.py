@@ -1,12 +1,12 @@
 """What every matrix's coordinate descent shares: its state, one update, and the order of visits."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Indices
+from irl.solver.compiled.arrays import Floats, Indices
+from irl.solver.compiled.intrinsics import float_from_bits, float_to_bits
 from irl.solver.compiled.jit import helper, inlined
 from irl.solver.compiled.vectormath import clip
 
@@ -27,10 +27,10 @@ class Member:
     diagonal: float
     threshold: float
     ridge: float
-    per_unit: float  # 1 / (λ η)
-    following: float  # 1 / (2 η²) if sweeps may follow this η, else 0
+    inverse: float  # 1 / (diagonal + ridge)
+    per_step: float  # the violation, over λ η, that a step of 1 removes
+    following: float  # 1 / (2 η²) if the column is short, else 0
     growth: float  # η over the model's η
-    moved: float  # the violation that the latest update removed, over λ η
     lower: float
     upper: float
 
@@ -40,7 +40,6 @@ class Totals:
 
     change: float  # of a v X (b − b_model)
     curvature: float
-    per_curvature: float
 
 
 class Descent(NamedTuple):
@@ -48,26 +47,30 @@ class Descent(NamedTuple):
 
     members: Any  # of type `Member`
     visit: Indices  # the members that are next to be visited
+    moved: Floats  # the violation that each of those visits removed
     totals: Any  # of type `Totals`
 
 
 @helper
-def update_coordinate(
-    member: Member, totals: Totals, product: float, growth: float, stiffness: float
-) -> float:
-    """Minimise over a member, given its column's product with the change, and return its step.
+def minimise_over(member: Member, product: float, growth: float) -> float:
+    """Update a member, and return its step. `product` is its centred column's with the change,
+    and its η is `growth` times the model's."""
+    coef, threshold = member.coef, member.threshold * growth
+    held = member.diagonal - member.ridge * (growth * growth - 1)
+    free = held * coef - member.gradient - product
+    best = (free - clip(free, -threshold, threshold)) * member.inverse
+    member.coef = best = clip(best, member.lower, member.upper)
+    step: float = best - coef
+    return step
 
-    Its η is `growth` times the model's, and `stiffness` is how fast its own step moves its penalty.
-    """
-    coef, diagonal = member.coef, member.diagonal + stiffness
-    free = diagonal * coef - member.gradient - product + member.centre * totals.change
-    excess = abs(free) - member.threshold * growth
-    curvature = diagonal + member.ridge * growth * growth
-    best = math.copysign(excess if excess > 0 else 0.0, free) * (1 / curvature)
-    member.coef = clip(best, member.lower, member.upper)
-    step: float = member.coef - coef
+
+@helper
+def update_coordinate(descent: Descent, number: int, product: float) -> float:
+    """The `number`-th visit, with η held, given its column's product with the change."""
+    member, totals = descent.members[np.uint64(descent.visit[number])], descent.totals
+    step = minimise_over(member, product - member.centre * totals.change, 1.0)
     totals.change += step * (member.centre * totals.curvature)
-    member.moved = abs(step) * curvature * member.per_unit
+    descent.moved[number] = abs(step) * member.per_step
     return step
 
 
@@ -76,19 +79,19 @@ def sweep_and_revisit(
     sweep: Callable[..., float], matrix: Any, descent: Descent, tol: float, share: float
 ) -> Swept:
     """Most members settle at once. Revisit the few that have not, for about a sweep's cost."""
-    visit, members = descent.visit, descent.members
-    size, visits, entries, whole, largest = len(visit), 0, 0.0, 0.0, 0.0
+    visit, moved = descent.visit, descent.moved
+    size, visits, entries, whole, worst = len(visit), 0, 0.0, 0.0, 0
     for k in range(size):
         visit[k] = k
     for revisit in range(_MOST_REVISITS + 1):
-        entries, visits = entries + sweep(matrix, descent, visit[:size]), visits + size
-        for k in range(0 if revisit else size):
-            moved = members[k].moved
-            largest = moved if moved > largest or math.isnan(moved) else largest
+        entries, visits = entries + sweep(matrix, descent, size), visits + size
+        for k in range(0 if revisit else size):  # floats order as their bits do, with NaN on top
+            worst = max(worst, float_to_bits(abs(moved[k])))
+        largest = float_from_bits(worst)
         least, before, size = max(tol, share * largest), size, 0
-        for k in visit[:before]:
-            visit[size] = k
-            size += members[k].moved > least / 2
+        for k in range(before):
+            visit[np.uint64(size)] = visit[k]
+            size += moved[k] > least / 2
         whole = whole if revisit else entries
         if (
             not largest > least

@@ -16,6 +16,7 @@ from irl.solver.compiled.threads import Team
 from irl.solver.losses.rows import Loss
 from irl.solver.matrices import tiles
 from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
+from irl.solver.matrices.coordinates import Descent
 from irl.solver.matrices.moments import MOST_PIVOTS, Moments
 from irl.solver.matrices.tiles import VECTOR, Tiles
 
@@ -101,9 +102,9 @@ class DenseColumns(Columns):
     def gram_cost(self, size: int) -> float:
         return self.padded_rows * size * (0.016 * size + 0.8)
 
-    def sweeper(self, point: Point, may_follow: bool) -> Sweeper:
+    def sweeper(self, descent: Descent, point: Point, may_follow: bool) -> Sweeper:
         change = np.zeros(self.padded_rows)
-        return Sweeper(partial(tiles.sweep, self.tiles, change), change)
+        return Sweeper(partial(tiles.sweep, self.tiles, change, descent), change)
 
     def sweep_cost(self, size: int) -> float:
         return 0.5 * self.padded_rows * size

@@ -52,9 +52,10 @@ class SparseColumns(Columns):
         row_lengths = np.bincount(self._columns.indices).astype(float)
         self._row_pairs = float(row_lengths @ row_lengths / 2)
         self._indicators = None
-        if loss.by_rows and indicators.suits(self._columns):
+        if loss.by_rows and indicators.suits(self._columns, row_lengths):
             self._by_row = as_matrix(self._columns.tocsr())
             self._indicators = indicators.Indicators(self._columns, self._by_row)
+            self.evaluation_cost -= 0.75 * self.entries
 
     def evaluate(self, point: Point) -> float:
         if self._indicators:
@@ -107,22 +108,25 @@ class SparseColumns(Columns):
         # The members tend to be the longer columns, so their share is not squared.
         share = size / max(len(self.features), 1)
         # The first one copies X by rows. That is charged until sweeps have cost about as much.
-        per_entry = 1.5 if self._by_row or self._swept > 5 * self.entries else 12.0
+        per_entry = 4.0 if self._by_row or self._swept > 5 * self.entries else 12.0
         return per_entry * self.entries + 2 * self._row_pairs * share + 2.0 * size * size
 
-    def sweeper(self, point: Point, may_follow: bool) -> Sweeper:
+    def sweeper(self, descent: Descent, point: Point, may_follow: bool) -> Sweeper:
         rows = np.zeros(self.loss.n, record_type(sparse_sweeps.Row))
         rows["curvature"] = self.loss.table.curvature
-        tilt = self.loss.tilt() if may_follow else np.empty(0)
+        if may_follow:
+            rows["tilt"] = self.loss.tilt()
         longest = _LONGEST_REVISITED * self.entries // max(len(self.features), 1)
-        columns = sparse_sweeps.SweptColumns(self._matrix, rows, tilt, longest)
+        columns = sparse_sweeps.SweptColumns(self._matrix, rows, may_follow, longest)
+        if may_follow:
+            sparse_sweeps.stiffen(columns, descent.members)
 
-        def sweep(descent: Descent, tol: float, share: float) -> Swept:
+        def sweep(tol: float, share: float) -> Swept:
             swept = sparse_sweeps.sweep(columns, descent, tol, share)
             self._swept += swept[-1]
             return swept
 
-        return Sweeper(sweep, rows["change"], len(tilt) > 0)
+        return Sweeper(sweep, rows["change"], may_follow)
 
     def scale_slopes(self, members: Indices, point: Point) -> Floats | None:
         tilted, moments = self.loss.tilt() * self.loss.table.curvature, np.empty(len(members))

@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import of_one_signature, ordered_helper, scalar_kernel
 from irl.solver.compiled.vectormath import clip
 from irl.solver.matrices.compressed import AHEAD, ONE, Matrix, prefetch_column
 from irl.solver.matrices.coordinates import (
     Descent,
     Swept,
-    Totals,
+    minimise_over,
     sweep_and_revisit,
-    update_coordinate,
 )
 
-_LONGEST_FOLLOWED = 200  # entries; a longer column's η moves slowly
+_LONGEST_FOLLOWED = 100  # entries; a longer column's η moves slowly
+_LONGEST_STIFFENED = 8  # entries; over more rows the tilts tend to cancel
+_BETWEEN_REFITS = 16  # short columns, for one refit of the intercept
+_ALWAYS_WRITTEN = 8  # entries; a wrong guess at whether the step is 0 costs more than these
 _MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
 _MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
 
@@ -27,12 +28,13 @@ class Row:
 
     change: float  # a v X (b − b_model)
     curvature: float
+    tilt: float  # v′/v
 
 
 class SweptColumns(NamedTuple):
     matrix: Matrix
     rows: Any  # of type `Row`
-    tilt: Floats  # for each row, v′/v; empty while η is held
+    is_following: bool
     longest_revisited: int  # entries
 
 
@@ -42,30 +44,57 @@ def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> 
     return sweep_and_revisit(_visit, columns, descent, tol, share)
 
 
+@of_one_signature
+@scalar_kernel
+def stiffen(columns: SweptColumns, members: Any) -> None:
+    """Add to each followed member's diagonal how fast its own step moves its threshold."""
+    starts, rows, values = columns.matrix
+    for member in members:
+        start, stop, slope = starts[member.position - ONE], starts[member.position], 0.0
+        if stop - start > _LONGEST_STIFFENED:  # as are all that follow it
+            break
+        for e in range(start, stop):
+            x, row = values[e], columns.rows[rows[e]]
+            slope += x * x * x * row.tilt * row.curvature  # ∂η² / ∂b
+        side = member.coef if member.coef != 0 else -member.gradient
+        stiffness = math.copysign(member.threshold, side) * member.following * slope
+        member.diagonal += clip(stiffness, -_MOST_SOFTENING * member.diagonal, math.inf)
+        member.per_step *= member.inverse * (member.diagonal + member.ridge)
+        member.inverse = 1 / (member.diagonal + member.ridge)
+
+
 @ordered_helper
-def _visit(columns: SweptColumns, descent: Descent, visit: Indices) -> float:
-    (matrix, by_row, tilt, longest_revisited), entries = columns, 0.0
-    (starts, rows, values), last = matrix, len(visit) - 1
-    for number in range(len(visit)):
-        ahead = descent.members[np.uint64(visit[np.uint64(min(number + AHEAD, last))])]
-        prefetch_column(matrix, np.int64(ahead.position))
-        member = descent.members[np.uint64(visit[np.uint64(number)])]
-        start, stop = starts[member.position - ONE], starts[member.position]
-        if len(visit) < len(descent.members) and stop - start > longest_revisited:
-            member.moved = 0.0
-            continue
-        entries += int(stop - start)
-        if len(tilt) and stop - start <= _LONGEST_FOLLOWED:
-            step = _follow(columns, start, stop, descent.totals, member)
-        else:
-            step = update_coordinate(
-                member, descent.totals, _product(columns, start, stop), 1.0, 0.0
-            )
-        if step != 0:
-            for e in range(start, stop):
-                row = by_row[rows[e]]
-                row.change += step * values[e] * row.curvature
-    return entries
+def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
+    """A short column hardly moves the intercept. So that is refitted only after several of them,
+    and the processor can work on several at once."""
+    (matrix, by_row, _, longest_revisited), (members, visit, moved, totals) = columns, descent
+    (starts, rows, values), total, entries = matrix, totals.change, 0
+    longest = longest_revisited if size < len(members) else len(by_row)
+    for top in range(0, size, _BETWEEN_REFITS):
+        held = total
+        for number in range(np.uint64(top), np.uint64(min(top + _BETWEEN_REFITS, size))):
+            ahead = members[np.uint64(visit[np.uint64(min(np.int64(number) + AHEAD, size - 1))])]
+            prefetch_column(matrix, np.int64(ahead.position))
+            member = members[np.uint64(visit[number])]
+            start, stop = starts[member.position - ONE], starts[member.position]
+            length, moved[number] = np.int64(stop - start), 0.0
+            if length > longest:
+                continue
+            if length > _LONGEST_FOLLOWED or member.following == 0:
+                product = _product(columns, start, stop) - member.centre * total
+                step = minimise_over(member, product, 1.0)
+                held = total = total + step * (member.centre * totals.curvature)
+            else:
+                product = _follow(columns, start, stop, member)
+                step = minimise_over(member, product - member.centre * held, member.growth)
+                total += step * (member.centre * totals.curvature)
+            moved[number], entries = abs(step) * member.per_step, entries + length
+            if length <= _ALWAYS_WRITTEN or step != 0:
+                for e in range(start, stop):
+                    row = by_row[rows[e]]
+                    row.change += step * values[e] * row.curvature
+    totals.change = total
+    return float(entries)
 
 
 @ordered_helper
@@ -81,25 +110,17 @@ def _product(columns: SweptColumns, start: Any, stop: Any) -> float:
 
 
 @ordered_helper
-def _follow(columns: SweptColumns, start: Any, stop: Any, totals: Totals, member: Any) -> float:
-    """Update a member with its η moving too, to first order, so that IRL needs fewer steps.
+def _follow(columns: SweptColumns, start: Any, stop: Any, member: Any) -> float:
+    """`_product`; and with a tilt, move the member's η to first order, so IRL needs fewer steps.
 
     A short column's η rests on a few rows and moves fast. Its centre is near 0, so
-    δη² = Σ x² (v′/v) a v δh, which needs no other rows. δh includes the intercept's move.
+    δη² = Σ x² (v′/v) a v δh, which needs no other rows.
     """
-    product = shift = level = slope = 0.0  # δη², and its derivatives in the intercept and in b
-    _, rows, values = columns.matrix
+    (_, rows, values), product, shift = columns.matrix, 0.0, 0.0
+    if not columns.is_following:
+        return _product(columns, start, stop)
     for e in range(start, stop):
-        x, i = values[e], rows[e]
-        change, tilted = columns.rows[i].change, x * x * columns.tilt[i]
-        product += x * change
-        shift += tilted * change
-        level += tilted * columns.rows[i].curvature
-        slope += tilted * columns.rows[i].curvature * x
-    shift -= level * totals.change * totals.per_curvature
-    rate = member.following
-    member.growth = growth = 1 + clip(rate * shift, -_MOST_GROWTH, _MOST_GROWTH)
-    side = member.coef if member.coef != 0 else -(member.gradient + product)
-    stiffness = math.copysign(member.threshold, side) * rate * slope
-    stiffness = clip(stiffness, -_MOST_SOFTENING * member.diagonal, math.inf)
-    return update_coordinate(member, totals, product, growth, stiffness)
+        term = values[e] * columns.rows[rows[e]].change
+        product, shift = product + term, shift + term * (values[e] * columns.rows[rows[e]].tilt)
+    member.growth = 1 + clip(member.following * shift, -_MOST_GROWTH, _MOST_GROWTH)
+    return product

@@ -196,20 +196,20 @@ def sweep(tiles: Tiles, change: Floats, descent: Descent, tol: float, share: flo
 
 
 @helper
-def _visit(matrix: tuple[Tiles, Floats], descent: Descent, visit: Indices) -> float:
+def _visit(matrix: tuple[Tiles, Floats], descent: Descent, size: int) -> float:
     tiles, change = matrix
     count, _, height = tiles.values.shape
-    for k in visit:
-        j, product = np.int64(descent.members[k].position), 0.0
+    for number in range(size):
+        j, product = np.int64(descent.members[descent.visit[number]].position), 0.0
         origin, unit = tiles.origin[j], tiles.unit[j]
         for t in range(count):
             x, own = tiles.values[t, j - 1], change[height * t :]
             for i in range(height):
                 product += (x[i] - origin) * own[i]
-        step = update_coordinate(descent.members[k], descent.totals, product * unit, 1.0, 0.0)
+        step = update_coordinate(descent, number, product * unit)
         for t in range(count if step != 0 else 0):
             x, own = tiles.values[t, j - 1], change[height * t :]
             curvature = tiles.table.curvature[height * t :]
             for i in range(height):
                 own[i] += step * unit * curvature[i] * (x[i] - origin)
-    return float(len(visit) * len(change))
+    return float(size * len(change))

@@ -61,7 +61,7 @@ def engine_for(columns: Columns, penalty: Any) -> Compact | None:
     if loss is None or entries > LARGEST[0] or width > LARGEST[1] or entries * width > LARGEST[2]:
         return None
     gram = np.zeros((width + 1, (width + 4) // 4 * 4))  # `_add_products` writes four at a time
-    active = active_set.around(gram, np.zeros(width + 1, np.int64))
+    active = active_set.around(gram, np.zeros(width + 1, np.int64), np.empty(gram.shape))
     return Compact(columns.tiles, loss, active, aligned(width + 1, columns.tiles.values.shape[2]))
 
 

@@ -22,12 +22,14 @@ def remember(state: State, lam: float) -> None:
 
 @either_way
 def extrapolate(state: State) -> bool:
-    """Continue the polynomial in log λ through the latest solutions. False if there are too few."""
+    """Continue the curve through the latest solutions. False if there are too few."""
     solved = state.progress.n_solved
     if solved < 2:
         return False
     weights, newest = state.weights[: min(solved, PATH_MEMORY)], (solved - 1) % PATH_MEMORY
-    _lagrange(state.solved_at, newest, math.log(state.progress.lam), weights)
+    _path_weights(
+        state.solved_at, newest, math.log(state.progress.lam), state.progress.power, weights
+    )
     _blend(state.solved, newest, weights, state.guess)
     state.penalty.repair(state.guess, state.solved[newest])
     return True
@@ -54,12 +56,15 @@ def mix(state: State) -> bool:
 
 
 @kernel
-def _lagrange(ring: Floats, newest: int, target: float, by_age: Floats) -> None:
-    for age in range(len(by_age)):
-        by_age[age], own = 1.0, ring[newest - age]
-        for other in range(len(by_age)):
-            if other != age:
-                by_age[age] *= (target - ring[newest - other]) / (own - ring[newest - other])
+def _path_weights(ring: Floats, newest: int, target: float, power: float, by_age: Floats) -> None:
+    """Weights that are exact for a + b log λ, and with three solutions for + c λ^power too."""
+    t0, t1, t2 = ring[newest] - target, ring[newest - 1] - target, ring[newest - 2] - target
+    by_age[0], by_age[1] = t1 / (t1 - t0), t0 / (t0 - t1)
+    if len(by_age) > 2:
+        e0, e1, e2 = math.expm1(power * t0), math.expm1(power * t1), math.expm1(power * t2)
+        d0, d1, d2 = t2 - t1, t0 - t2, t1 - t0  # weights under which a line sums to 0
+        bend = -(by_age[0] * e0 + by_age[1] * e1) / (d0 * e0 + d1 * e1 + d2 * e2)
+        by_age[0], by_age[1], by_age[2] = by_age[0] + bend * d0, by_age[1] + bend * d1, bend * d2
 
 
 @kernel

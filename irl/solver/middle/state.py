@@ -24,6 +24,7 @@ class Progress:
     newest: int  # its row in `State.recent`
     n_recent: int  # how many of the recent points mixing may use
     carried: int  # and how many it may keep from one λ, or round, to the next
+    power: float  # of λ, in the curve that is extrapolated
     n_solved: int  # solutions since the path last jumped
     done: int  # points of the batch that have been found, of those that are `wanted`
     wanted: int

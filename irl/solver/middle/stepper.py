@@ -41,7 +41,9 @@ class Stepper:
     def __init__(self, columns: Columns, penalty: Any) -> None:
         self.columns, self.penalty = columns, penalty
         self.progress, record = shared_record(Progress)
-        self.progress.lam, self.progress.carried = 1.0, penalty.tuning.carried
+        self.progress.lam, self.progress.power = 1.0, penalty.tuning.power
+        # A short column's terms bend too much between two λ for the earlier points to help.
+        self.progress.carried = 0 if columns.are_local else penalty.tuning.carried
         self.engine: Any = compact.engine_for(columns, penalty)
         self._perform, self.is_compiled = _perform_compiled, self.engine is not None
         if not self.is_compiled:

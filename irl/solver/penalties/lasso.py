@@ -22,13 +22,14 @@ class Tuning(NamedTuple):
     """How the loops should treat a scale."""
 
     carried: int  # points of the previous λ that mixing may use, to cancel error along the path
+    power: float  # of λ, with which an active feature's gradient λ η tends to fall
     rent: float  # a Gram matrix is renewed once extra steps have cost this many times what it did
     model_error: float  # the share of a step by which η's own move puts the model off
     can_repel: bool  # whether a solution can repel the steps, or vanish as λ falls
 
 
-MOVING_SCALE = Tuning(carried=2, rent=3.0, model_error=0.05, can_repel=True)
-FIXED_SCALE = Tuning(carried=0, rent=1.5, model_error=0.0, can_repel=False)
+MOVING_SCALE = Tuning(carried=2, power=2.0, rent=3.0, model_error=0.03, can_repel=True)
+FIXED_SCALE = Tuning(carried=0, power=1.0, rent=1.5, model_error=0.0, can_repel=False)
 
 
 class Relaxation:
