@@ -24,11 +24,10 @@ def head_start() -> Iterator[None]:
 def _compile_inner_loop() -> None:
     from irl.problem.inputs import check_inputs
     from irl.solver.compiled.threads import Team
-    from irl.solver.middle.compact import with_inner_loop
     from irl.solver.standardised import Standardised
 
     problem = Standardised(check_inputs([[0.0], [1.0]], [0, 1]), Team(1))
-    with_inner_loop(problem.stepper(problem.usable)[0].engine)
+    problem.stepper(problem.usable)[0].engine.with_inner_loop()
 
 
 if __name__ == "__main__":

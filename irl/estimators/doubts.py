@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irl.estimators.cross_validation import CrossValidation, Stage
 from irl.estimators.scoring import SCORINGS
+from irl.estimators.validation.cross_validation import CrossValidation, Stage
 from irl.problem.messages import ForPython, Message, Parameter, RowNumber
 
 _LOWER_END = Message(" Pass a smaller ", Parameter("lambda_min_ratio"), ".")

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from irl.estimators.base import Classifier, LinearModel, Regressor
 from irl.estimators.calibration import calibrated_lambda
-from irl.estimators.cross_validation import TURNED, CrossValidation, Stage
 from irl.estimators.declaring import documented, parameters
 from irl.estimators.dispersion import with_estimated_theta
 from irl.estimators.doubts import doubts, refuse_infinite
 from irl.estimators.folds import make_splits
 from irl.estimators.rows import Observations
 from irl.estimators.survival import SurvivalModel
+from irl.estimators.validation.cross_validation import TURNED, CrossValidation, Stage
 from irl.problem.families import Family, Floats, estimates_theta
 from irl.problem.inputs import check_threads
 from irl.problem.messages import ForPython, Message, Parameter, warn

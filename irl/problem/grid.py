@@ -1,5 +1,6 @@
 """The grid of λ: its shape, and where the static problem's starts."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,12 @@ def grid_fractions(shape: tuple[int, int], n_lambdas: int, ratio: float | None) 
     if ratio is None:
         ratio = 1e-2 if shape[0] < shape[1] else 1e-4
     ratio = check_fraction("lambda_min_ratio", ratio)
-    return ratio ** np.linspace(0, 1, check_count("n_lambdas", n_lambdas))
+    return ratio ** _evenly_spaced(check_count("n_lambdas", n_lambdas))
+
+
+@lru_cache(16)
+def _evenly_spaced(count: int) -> Floats:
+    return np.linspace(0, 1, count)
 
 
 def spaced_over(tops: Floats, fractions: Floats) -> Floats:

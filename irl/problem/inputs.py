@@ -154,7 +154,7 @@ def check_deviations(inputs: Inputs, deviation: Floats) -> None:
         check_finite_matrix(inputs.X)
         column = np.flatnonzero(~np.isfinite(deviation))[0]
         raise ValueError(f"X has values too large to square in column {column}; rescale it")
-    tiny = np.flatnonzero(deviation < _SMALLEST_DEVIATION)
+    tiny = (deviation < _SMALLEST_DEVIATION).nonzero()[0]
     if not len(tiny) or inputs.X.dtype != np.float64:
         return
     for part in blocks(len(tiny), 1 if is_sparse(inputs.X) else len(inputs.X)):
@@ -245,6 +245,8 @@ def check_fraction(name: str, value: Any) -> float:
 
 
 def check_threads(n_threads: Any) -> int:
+    if type(n_threads) is int and n_threads == 1:
+        return 1
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     if isinstance(n_threads, numbers.Integral) and n_threads == -1:
@@ -283,7 +285,7 @@ def _check_response(y: Any, family: Family, n: int) -> tuple[Floats, NDArray[Any
 def _without_idle_rows(inputs: Inputs) -> Inputs:
     """Leave out the rows of weight 0, and check that the others have something to fit."""
     family, y, weight, offset = inputs.rows
-    kept = np.flatnonzero(weight)
+    kept = weight.nonzero()[0]
     among = "" if len(kept) == inputs.X.shape[0] else " among the rows with positive weight"
     rows = Rows(family, y[kept], weight[kept] / weight.sum(), offset[kept])
     y = rows.response

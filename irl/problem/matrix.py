@@ -4,6 +4,7 @@ import datetime
 import re
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,8 @@ def check_matrix(X: Any) -> Any:
         )
     if is_sparse(X):
         return _as_canonical_csc(X)
-    X = np.require(X, requirements=["A", "E", "F" if X.flags.f_contiguous else "C"])
+    if type(X) is not np.ndarray or not (X.flags.aligned and X.flags.forc):
+        X = np.require(X, requirements=["A", "E", "F" if X.flags.f_contiguous else "C"])
     X = X.view(np.uint8 if X.dtype == bool else X.dtype)
     X.flags.writeable = False
     return X
@@ -178,6 +180,7 @@ def _column_types(X: Any) -> list[Any]:
     return list(X.dtypes if hasattr(X, "dtypes") else X.schema.types)
 
 
+@lru_cache(64)
 def _rounding(kind: Any) -> float:
     # As NumPy, pandas and Polars spell it, or Arrow, whose "float" has 32 bits.
     spelled = str(getattr(kind, "name", kind)).lower()

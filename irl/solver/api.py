@@ -141,7 +141,7 @@ def start_path(
     fractions = grid_fractions((len(checked.kept), checked.X.shape[1]), n_lambdas, lambda_min_ratio)
     tol, max_iter = inputs.check_fraction("tol", tol), inputs.check_count("max_iter", max_iter)
     signature = Signature.of(X, model.get("offset"))
-    walk = Walk(checked, Settings(tol, max_iter, inputs.check_threads(n_threads), signature))
+    walk = Walk.of(checked, Settings(tol, max_iter, inputs.check_threads(n_threads), signature))
     inputs.check_columns(checked, walk.problem.mean, walk.problem.deviation)
     if given is not None:
         return walk.along(given)

@@ -7,7 +7,7 @@ import numpy as np
 from irl.problem.certificate import column_moments, row_terms
 from irl.problem.grid import spaced_over
 from irl.solver.compiled.arrays import Floats
-from irl.solver.path import LEAST_L1_RATIO
+from irl.solver.outer.path import LEAST_L1_RATIO
 from irl.solver.walk import Walk
 
 _FAR = 100.0  # times the factor that sets the start of a stretch; closer ones keep glmnet's grid
@@ -28,7 +28,7 @@ def default_grid(walk: Walk, fractions: Floats) -> Floats:
         is_far = (factor > least) & np.isfinite(factor) & (walk.problem.deviation > 0)
         if not is_far.any():
             break
-        probe = Walk(inputs, walk.settings).along(np.array([end]))
+        probe = Walk.of(inputs, walk.settings).along(np.array([end]))
         probe.advance()
         path = probe.path()
         residual, curvature = row_terms(inputs, path.intercepts, path.coefs, 0 * factor)

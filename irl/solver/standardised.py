@@ -1,6 +1,7 @@
 """A checked problem in standardised units: its matrix, its loss and its penalty."""
 
 import math
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,11 @@ from irl.problem.survival import EVENT
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import scalar_kernel
 from irl.solver.compiled.threads import Team
+from irl.solver.inner.cholesky import DAMPING
+from irl.solver.inner.subproblem import LARGEST_GRAM
 from irl.solver.losses.families import loss_of
 from irl.solver.losses.rows import Loss
-from irl.solver.matrices import dense, sparse
+from irl.solver.matrices import dense, sparse, sparse_whole
 from irl.solver.matrices.classes import ClassColumns
 from irl.solver.matrices.columns import Columns, WholeMatrix
 from irl.solver.middle.stepper import Stepper
@@ -44,7 +47,9 @@ class Standardised:
     def __init__(self, inputs: Inputs, team: Team) -> None:
         self.inputs, self.is_dense, self.p = inputs, not is_sparse(inputs.X), inputs.X.shape[1]
         self.matrix, self.loss = self._standardise(team), loss_of(inputs.rows)
-        self.entries = len(inputs.kept) * self.p if self.is_dense else self.matrix.X.nnz
+        self.entries = (
+            len(inputs.kept) * self.p if self.is_dense else int(self.matrix.lengths.sum())
+        )
         self.predictors = 1 if inputs.classes is None else len(inputs.classes)
         self._intercepts = self.predictors * (inputs.classes is not None and inputs.fit_intercept)
         self._bounds = _NO_BOUNDS if inputs.bounds is None else inputs.bounds
@@ -68,6 +73,11 @@ class Standardised:
         is_rough = self._grouping is not None and not self._grouping.is_exact
         return bool(self._holds_any or is_rough or self.loss.is_in_doubt)
 
+    @property
+    def is_plain_by_rows(self) -> bool:
+        """Whether its rows are independent with a kernel, and it has no classes or groups."""
+        return self.predictors == 1 and self._grouping is None and bool(self.loss.by_rows)
+
     def _group(self, features: Indices) -> Grouping:
         made = grouping(
             self.inputs, self.matrix, self._columns(features, Loss(self.inputs.rows)), self.lasso
@@ -77,12 +87,11 @@ class Standardised:
 
     def _standardise(self, team: Team) -> WholeMatrix:
         inputs = self.inputs
-        X, kept, weight = inputs.X, inputs.kept, inputs.rows.weight
+        X, kept, weight, lengths = inputs.X, inputs.kept, inputs.rows.weight, np.empty(0, np.int64)
         if self.is_dense:
             mean, variance = dense.moments(X, kept, weight, team)
         else:
-            X = X if len(kept) == X.shape[0] else X[kept]
-            mean, variance = sparse.moments(X, weight)
+            mean, variance, lengths = sparse_whole.moments(X, kept, weight)
         deviation = np.sqrt(variance)
         check_deviations(inputs, deviation)
         deviation[inputs.is_constant(mean, deviation)] = 0
@@ -90,24 +99,28 @@ class Standardised:
         if not inputs.fit_intercept:
             shift, unit = 0 * mean, np.where(deviation > 0, np.hypot(mean, deviation), 0)
         elif not self.is_dense:  # a column with no zeros to lose is centred outright
-            shift = np.where(np.diff(X.indptr) == len(kept), mean, 0)
-        return WholeMatrix(X, kept, weight, shift, unit, inputs.fit_intercept, team)
+            shift = np.where(lengths == len(kept), mean, 0)
+        return WholeMatrix(X, kept, weight, shift, unit, inputs.fit_intercept, team, lengths)
 
     def _is_usable(self, scale: Floats) -> Any:
         inputs, matrix = self.inputs, self.matrix
         is_usable = (self.deviation > 0) & np.isfinite(inputs.penalty_factor) & np.isfinite(scale)
         if not (weight := inputs.rank_weights()).all():  # Cox's rows that are never at risk
-            by_row: Any = (
-                np.bincount(matrix.kept, weight, len(matrix.X)) if self.is_dense else weight
-            )
+            by_row: Any = np.bincount(matrix.kept, weight, matrix.X.shape[0])
             is_usable &= column_scales(matrix.X, by_row, inputs.rounding)[1] > 0
         is_plain = inputs.l1_ratio == 1 and inputs.bounds is None and inputs.groups is None
         if self.is_dense or not is_plain or matrix.shift.any():
             return is_usable
         # The lasso may give one column all that its copies share, and text has thousands.
         keys = [inputs.penalty_factor, scale]
-        first = sparse.distinct_columns(matrix.X, np.flatnonzero(is_usable), keys)
+        first = sparse_whole.distinct_columns(matrix, np.flatnonzero(is_usable), keys)
         return np.bincount(first, minlength=self.p) > 0
+
+    def with_own_loss(self) -> "Standardised":
+        """A loss keeps its latest evaluation, so two fits at once cannot share one."""
+        other = copy(self)
+        other.loss = loss_of(self.inputs.rows)
+        return other
 
     def null_coefs(self) -> Floats:
         """A start for the model with no penalised feature."""
@@ -148,6 +161,23 @@ class Standardised:
         columns = self._columns(features, self.loss)
         places = _places(columns)
         return Stepper(columns, (self.lasso if is_null else self.penalty).on(places)), places
+
+    def decrement(self, model: Models) -> float:
+        """gᵀ H⁻¹ g over all usable features, at the model's one point."""
+        from scipy.linalg.lapack import dposv  # numba has loaded it already
+
+        if not self.is_plain_by_rows or not 0 < len(self.usable) <= LARGEST_GRAM:
+            return math.inf
+        columns = self._columns(self.usable, loss_of(self.inputs.rows))
+        coefs = np.zeros(len(self.factor))
+        coefs[0] = model.intercepts[0, 0] + model.coefs[0] @ self.matrix.shift[model.features]
+        coefs[model.features + 1] = model.coefs[0] * self.matrix.deviation[model.features]
+        point = self.lasso.on(places := _places(columns)).point_in(np.tile(coefs[places], 4))
+        columns.evaluate(point)
+        gram = columns.gram(np.arange(1, len(places)), point, False)
+        gram.flat[:: len(gram) + 1] *= 1 + DAMPING
+        _, step, failed = dposv(gram.T, point.gradient[1:], overwrite_a=True)
+        return math.inf if failed else float(step @ point.gradient[1:])
 
     def screen(self, shared: Panels | None) -> BoundingScreen | ExactScreen:
         if self._grouping is not None or not self.is_dense:

@@ -1,6 +1,7 @@
 """A path that is fitted on demand, so that cross-validation can stop it, and its result."""
 
 import math
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,10 @@ from irl.problem.inputs import Inputs
 from irl.problem.matrix import Signature, times_columns
 from irl.solver.compiled.arrays import Floats
 from irl.solver.compiled.threads import Team
-from irl.solver.path import PathSolver
+from irl.solver.outer import lane
+from irl.solver.outer.lane import Lane
+from irl.solver.outer.path import PathSolver
+from irl.solver.outer.working_set import WorkingSet
 from irl.solver.result import LassoPath
 from irl.solver.screening.panels import Panels
 from irl.solver.standardised import Models, Standardised
@@ -34,12 +38,18 @@ class Walk:
     lambdas: Floats
     _saturated: float | None = None
 
-    def __init__(self, inputs: Inputs, settings: Settings, shared: Panels | None = None) -> None:
-        self.inputs, self.settings, self.done = inputs, settings, 0
-        self._team, self._batches = Team(settings.n_threads), list[Models]()
-        with self._team, np.errstate(all="ignore"):
-            self.problem = Standardised(inputs, self._team)
-            self.solver = PathSolver(self.problem, shared)
+    def __init__(
+        self, problem: Standardised, settings: Settings, working_set: WorkingSet | Lane
+    ) -> None:
+        self.problem, self.inputs, self.settings, self.done = problem, problem.inputs, settings, 0
+        self.solver, self._batches = PathSolver(problem, working_set), list[Models]()
+
+    @classmethod
+    def of(cls, inputs: Inputs, settings: Settings, shared: Panels | None = None) -> "Walk":
+        """With nothing fitted yet but the null model."""
+        with Team(settings.n_threads) as team, np.errstate(all="ignore"):
+            problem = Standardised(inputs, team)
+            return cls(problem, settings, WorkingSet(problem, shared))
 
     def along(self, lambdas: Floats) -> "Walk":
         """Set the grid."""
@@ -53,12 +63,32 @@ class Walk:
 
     def end_once_explained(self) -> None:
         """Let the grid end once nearly all the deviance is explained."""
-        self.solver.enough = self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable()
+        self.solver.end_at(self.solver.null_loss - _ENOUGH_DEVIANCE * self._explainable())
 
-    def on_rows(self, rows: Any, tol: float | None = None) -> "Walk":
-        """Start the same problem on these rows alone, perhaps to another `tol`."""
-        settings = self.settings if tol is None else self.settings._replace(tol=tol)
-        return Walk(self.inputs.on_rows(rows), settings, self.solver.working_set.panels)
+    def on_rows(self, rows: Any) -> "Walk":
+        """Start the same problem on these rows alone."""
+        return Walk.of(self.inputs.on_rows(rows), self.settings, self.solver.working_set.panels)
+
+    def on_each(self, parts: list[Any]) -> list["Walk"]:
+        """`on_rows` for each, such that whichever is advanced solves the others too.
+
+        The list is empty where that would not be faster.
+        """
+        if not lane.suits(self.problem, len(parts)):
+            return []
+        with Team(1) as team, np.errstate(all="ignore"):
+            problems = [Standardised(self.inputs.on_rows(rows), team) for rows in parts]
+            lanes = zip(problems, lane.lanes_for(self.problem, problems), strict=True)
+            return [
+                Walk(own, self.settings, place or WorkingSet(own, None)) for own, place in lanes
+            ]
+
+    def branch(self, **settings: Any) -> "Walk":
+        """Another walk, from where this one has come to, that still needs its grid."""
+        other = copy(self)
+        other.settings, other.solver = self.settings._replace(**settings), self.solver.branch()
+        other.done, other._batches = 0, []
+        return other
 
     @property
     def finished(self) -> bool:
@@ -69,13 +99,17 @@ class Walk:
         stop = len(self.lambdas) if stop is None else stop
         if self.done >= stop or self.finished:
             return
-        with self._team, np.errstate(all="ignore"):
+        with self.problem.matrix.team, np.errstate(all="ignore"):
             while self.done < stop and not self.finished:
-                self._batches.append(self.solver.next_batch(stop - self.done))
+                self._batches.append(self.solver.next_points(stop))
                 self.done += len(self._batches[-1].coefs)
         if self.finished:
-            self.solver.working_set.close()
-            del self.problem.matrix  # a fold's may be a copy
+            self.release()  # before the path's coefficients need the room
+
+    def release(self, above: int = -1) -> None:
+        """Let go of any copies of X with more entries than this. Going on then costs a little."""
+        if self.solver.working_set.entries_held > above:
+            self.solver.working_set.release()
 
     def link(
         self, X: Any, offset: Floats | None = None, start: int = 0, stop: int | None = None
@@ -91,6 +125,17 @@ class Walk:
             )
         h += intercepts.T.reshape(h.shape[1:])
         return h if offset is None else h + offset[..., None]
+
+    def deviances(self) -> Floats:
+        """The training rows' mean deviance at each fitted point."""
+        return 2 * (self.solver.figures()[0] - self._saturated_loss())
+
+    def decrement(self) -> float:
+        """By how much that would fall from the last point on the quadratic model, were there no
+        penalty and no bound; or inf, where that is not to be had cheaply."""
+        self.release()
+        with self.problem.matrix.team, np.errstate(all="ignore"):
+            return self.problem.decrement(self._models(self.done - 1, None))
 
     def misses(self, stop: int | None = None) -> int:
         """How many of the fitted points before `stop` the solver could not bring to `tol`."""
@@ -114,9 +159,8 @@ class Walk:
         lambdas, tol, size = self.lambdas[:count], self.settings.tol, problem.gradient_size()
         slope = 1.0 if self.inputs.rows.family.is_least_squares else max(size, 1.0)
         doubt = _ROUNDING * (terms * slope + size) / lambdas
-        again = np.flatnonzero(
-            (doubt > tol / 100) | (np.abs(kkt - tol) < doubt) | problem.needs_recheck
-        )
+        is_doubtful = (doubt > tol / 100) | (np.abs(kkt - tol) < doubt) | problem.needs_recheck
+        again = is_doubtful.nonzero()[0]
         if len(again):
             kkt[again] = certify_points(
                 self.inputs, lambdas[again], intercepts[again], coefs[again]
@@ -138,20 +182,26 @@ class Walk:
             _signature=self.settings.signature,
         )
 
-    def _explainable(self) -> float:
-        """The null model's loss above the saturated model's."""
+    def _saturated_loss(self) -> float:
         if self._saturated is None:
             family, y, weight, _ = self.inputs.rows
             self._saturated = family.mean_saturated_loss(y, weight)
-        gap = self.solver.null_loss - self._saturated
+        return self._saturated
+
+    def _explainable(self) -> float:
+        """The null model's loss above the saturated model's."""
+        gap = self.solver.null_loss - self._saturated_loss()
         return gap if gap > 1e-12 * abs(self.solver.null_loss) else math.inf
 
     def _models(self, start: int, stop: int | None) -> Models:
         """These points, on the features that any of them uses."""
-        if len(self._batches) > 1:
-            self._batches = [_joined(self._batches, self.problem.predictors * self.problem.p)]
-        intercepts, features, coefs = self._batches[0]
-        return Models(intercepts[start:stop], features, coefs[start:stop])
+        parts, top, stop = [], 0, self.done if stop is None else stop
+        for intercepts, features, coefs in self._batches:
+            own, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
+            if len(coefs[own]):
+                parts.append(Models(intercepts[own], features, coefs[own]))
+        size = self.problem.predictors * self.problem.p
+        return parts[0] if len(parts) == 1 else _joined(parts, size)
 
 
 def _joined(batches: list[Models], n_features: int) -> Models:
@@ -159,9 +209,7 @@ def _joined(batches: list[Models], n_features: int) -> Models:
     for batch in batches:
         is_used[batch.features] = True
     features, intercepts = is_used.nonzero()[0], np.concatenate([b.intercepts for b in batches])
-    coefs = np.zeros((len(intercepts), len(features)))
+    coefs, position = np.zeros((len(intercepts), len(features))), is_used.cumsum() - 1
     for batch in batches:
-        coefs[top : (top := top + len(batch.coefs)), features.searchsorted(batch.features)] = (
-            batch.coefs
-        )
+        coefs[top : (top := top + len(batch.coefs)), position[batch.features]] = batch.coefs
     return Models(intercepts, features, coefs)

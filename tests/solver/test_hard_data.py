@@ -7,12 +7,12 @@ from solver_cases import FAMILIES, SCALINGS, certified, example, respond
 
 import irl
 from irl.plugins import load_dataset
-from irl.solver import working_set
 from irl.solver.compiled.threads import Team
 from irl.solver.inner import subproblem
-from irl.solver.losses.rows import IndependentRows
 from irl.solver.matrices.columns import WholeMatrix
+from irl.solver.matrices.sparse import SparseColumns
 from irl.solver.middle import compact
+from irl.solver.outer import working_set
 from irl.solver.screening.bounds import BoundingScreen
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, sparse.csc_array], ids=["dense", "sparse"])
@@ -142,7 +142,8 @@ def test_following_the_scale_saves_steps_and_moves_nothing(family, l1_ratio, mon
     options |= {"sample_weight": rng.uniform(0.5, 2, 3000), "offset": rng.normal(0, 0.2, 3000)}
     monkeypatch.setattr(subproblem.Subproblem, "_gram_pays", lambda *_: False)
     followed = certified(X, y, n_lambdas=20, **options)
-    monkeypatch.setattr(IndependentRows, "tilt", lambda loss: np.zeros(loss.n))
+    sweeper = SparseColumns.sweeper
+    monkeypatch.setattr(SparseColumns, "sweeper", lambda *given: sweeper(*given[:-1], False))
     held = certified(X, y, n_lambdas=20, **options)
     np.testing.assert_allclose(followed.coefs, held.coefs, atol=1e-4)
     assert followed.n_iter.sum() < 0.8 * held.n_iter.sum()
@@ -167,7 +168,8 @@ def test_both_inner_solvers_give_one_answer(family, scaling, layout, monkeypatch
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize(("n", "p"), [(101, 3001), (3001, 101)])
 def test_screening_misses_no_feature(n, p, order, scaling, monkeypatch):
-    monkeypatch.setattr(working_set, "_DENSE", working_set._Size(0.2, 0.65))  # often too small
+    for rule in "_DENSE", "_SHORT":
+        monkeypatch.setattr(working_set, rule, working_set.Size(0.2, 0.65))  # often too small
     X, y = example(n=n, p=p, signal=1.5)
     rng = np.random.default_rng(0)
     X = np.asarray((X + 1e4) * 10.0 ** rng.uniform(-6, 6, p), order=order)
@@ -181,7 +183,7 @@ def test_screening_misses_no_feature(n, p, order, scaling, monkeypatch):
 @BOTH
 @pytest.mark.parametrize("fit_intercept", [True, False])
 def test_screening_misses_no_sparse_feature(fit_intercept, scaling, monkeypatch):
-    monkeypatch.setattr(working_set, "_SPARSE", working_set._Size(0.2, 0.65))
+    monkeypatch.setattr(working_set, "_SPARSE", working_set.Size(0.2, 0.65))
     X, y = short_columns(np.random.default_rng(0), "poisson", 500, 5000, 0.02, 0.3)
     options = {"scaling": scaling, "fit_intercept": fit_intercept, "lambda_min_ratio": 0.2}
     path = certified(X, y, family="poisson", **options)

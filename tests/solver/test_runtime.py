@@ -95,7 +95,6 @@ def test_the_inner_loop_that_another_process_compiled_is_the_one_that_a_fit_need
 import numpy as np, subprocess, sys
 from irl.problem.inputs import check_inputs
 from irl.solver.compiled import jit, threads
-from irl.solver.middle.compact import with_inner_loop
 from irl.solver.standardised import Standardised
 print(jit.is_cache_empty())
 subprocess.run([sys.executable, "-P", "-m", "irl.cli.head_start"], check=True)
@@ -104,7 +103,7 @@ X, y = np.random.default_rng(0).random((50, 3)), np.arange(50) % 4
 problem = Standardised(check_inputs(X, y, "poisson", "static"), threads.Team(1))
 engine = problem.stepper(problem.usable)[0].engine
 from irl.solver.middle import compact
-print(with_inner_loop(engine).inner_loop > 0, compact._COMPILED[0].cache_hits)
+print(engine.with_inner_loop().inner_loop > 0, compact._minimise.callback.cache_hits)
 """
     assert run(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["True", "False", "True", "1"]
 

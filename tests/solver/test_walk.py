@@ -11,6 +11,7 @@ from solver_cases import SCALINGS, certified, example
 import irl
 from irl.solver.api import start_path
 from irl.solver.matrices import dense
+from irl.solver.outer import working_set
 from irl.solver.screening import panels
 
 LAYOUTS = pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csr_array])
@@ -27,6 +28,51 @@ def test_stopping_and_going_on_changes_nothing(p):
     np.testing.assert_allclose(
         walk.link(X, None, 5, 40), whole.predict(X, link=True)[:, 5:40], atol=1e-9
     )
+
+
+@pytest.mark.parametrize("p", [40, 500])
+def test_a_branch_is_certified_and_leaves_its_walk_as_it_was(p):
+    X, y = example(n=80, p=p)
+    walk, undisturbed = (
+        start_path(X, y, lambda_min_ratio=0.02),
+        start_path(X, y, lambda_min_ratio=0.02),
+    )
+    walk.advance(32)
+    branch = walk.branch(tol=1e-5).along(walk.lambdas[50::7])
+    for each in branch, walk, undisturbed:
+        each.advance()
+    np.testing.assert_array_equal(walk.path().coefs, undisturbed.path().coefs)
+    path = branch.path()
+    assert irl.certificate(X, y, path.lambdas, path.intercepts, path.coefs).max() <= 1e-5
+
+
+@LAYOUTS
+def test_the_decrement_is_the_gain_of_least_squares(layout):
+    X, y = example("gaussian", n=200, p=30, density=0.5)
+    X[:, 3] = X[:, 0] - X[:, 1]
+    walk = start_path(layout(X + np.eye(30)[7] * 50), y, family="gaussian")
+    walk.advance(20)
+    design = np.c_[np.ones(200), X]
+    least = np.mean((y - design @ np.linalg.lstsq(design, y, rcond=None)[0]) ** 2)
+    assert walk.decrement() == pytest.approx(walk.deviances()[-1] - least, rel=1e-6)
+
+
+@pytest.mark.parametrize("scaling", SCALINGS)
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("room", [2, 64])
+def test_the_compiled_outer_loop_finds_what_pythons_does(room, order, scaling, monkeypatch):
+    X, y = example(n=90, p=900)
+    X, rng = np.asarray(X, order=order), np.random.default_rng(0)
+    options = {"penalty_factor": np.r_[0, rng.uniform(0.5, 2, 899)], "upper_bounds": 0.3}
+    options |= {"scaling": scaling, "tol": 1e-7, "l1_ratio": 0.8, "lambda_min_ratio": 0.05}
+    monkeypatch.setattr(working_set, "_EXPECTED", room)  # with 2 it outgrows its arrays
+    assert start_path(X, y, **options).solver.working_set._loop
+    compiled = certified(X, y, **options)
+    monkeypatch.setattr(working_set, "widest", lambda _: 0)
+    assert not start_path(X, y, **options).solver.working_set._loop
+    expected = certified(X, y, **options)
+    np.testing.assert_allclose(compiled.coefs, expected.coefs, atol=1e-6)
+    assert compiled.n_passes == pytest.approx(expected.n_passes, rel=0.1)
 
 
 @LAYOUTS

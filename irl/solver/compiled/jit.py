@@ -94,7 +94,8 @@ def ordered_helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A `helper` that is merged before types are inferred, so that it may take functions."""
+    """A `helper` that is merged before types are inferred, so that it may take functions and
+    return records. Python calls its `py_func`."""
     return cast(Function, numba.njit(inline="always")(function))
 
 
@@ -129,6 +130,13 @@ def callback(function: Any, identity: Any, signature: Any) -> Any:
     with suppress(RuntimeError):  # no folder is writable
         return numba.cfunc(signature, cache=function is identity, **_REORDER)(function)
     return numba.cfunc(signature, **_REORDER)(function)
+
+
+def address_of(function: Any, example: Callable[[], tuple[Any, ...]]) -> int:
+    """That of a `callback` which returns a float, and always takes the types of `example()`."""
+    if not hasattr(function, "callback"):
+        function.callback = callback(function, function, numba.float64(*numba.typeof(example())))
+    return int(function.callback.address)
 
 
 def is_cache_empty() -> bool:

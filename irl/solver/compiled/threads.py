@@ -37,9 +37,12 @@ class Team:
             self._pool.shutdown()
             self._pool = None
 
+    def parts(self, count: int, entries: float) -> int:
+        return 1 if self.size == 1 else min(self.size, count, int(entries // _ENTRIES_PER_THREAD))
+
     def split(self, task: Callable[[int, int], Result], count: int, entries: float) -> list[Result]:
         """Run task(start, stop) over range(count), on as many threads as `entries` pays for."""
-        parts = 1 if self.size == 1 else min(self.size, count, int(entries // _ENTRIES_PER_THREAD))
+        parts = self.parts(count, entries)
         if parts < 2:
             return [task(0, count)]
         self._pool = self._pool or ThreadPoolExecutor(self.size - 1)

@@ -11,14 +11,15 @@ from irl.solver.compiled.vectormath import shortest_mix
 from irl.solver.matrices.columns import Columns
 from irl.solver.matrices.coordinates import Descent, Member, Totals
 
+NEAR = 0.98  # the pressure from which a feature is swept
 _MOST_SWEEPS = 200  # after these a new model is worth more than further sweeps
 _PLAIN_SWEEPS = 3  # most solves end within these, and need no extrapolation
 _ANDERSON_DEPTH = 5  # sweeps between extrapolations; more see further, and wait longer
 # With η following, an exact solve mostly amplifies the error of η's linearisation.
 _MOST_SWEEPS_IF_FOLLOWED = 8
 _FINE = 1e-4  # a step that is solved to this is too short for that error to matter
-_MOMENTUM = 0.6  # of a sweep's move is made again; such sweeps have no objective to extrapolate by
-_LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
+MOMENTUM = 0.6  # of a sweep's move is made again; such sweeps have no objective to extrapolate by
+LARGEST_CENTRE = 0.05  # c² Σ a v over η², for a column to count as short
 
 
 def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple[float, float]:
@@ -48,7 +49,7 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
         if is_following:
             if sweeps + 1 == (_MOST_SWEEPS_IF_FOLLOWED if tol > _FINE else _MOST_SWEEPS):
                 break
-            _push(descent, change, columns.loss.table.curvature, *before, _MOMENTUM * (sweeps > 0))
+            _push(descent, change, columns.loss.table.curvature, *before, MOMENTUM * (sweeps > 0))
         elif sweeps >= _PLAIN_SWEEPS:
             trail.append((members["coef"].copy(), change.copy()))
         if len(trail) > _ANDERSON_DEPTH:
@@ -109,7 +110,7 @@ def _list_members(step: Step, positions: Indices) -> int:
     model, penalty, scale, lam = step.model, step.penalty, step.scale, step.lam
     size = 0
     for j in range(1, len(scale)):
-        near = abs(model.gradient[j]) > 0.98 * lam * scale[j] * penalty.lasso[j]
+        near = abs(model.gradient[j]) > NEAR * lam * scale[j] * penalty.lasso[j]
         positions[size] = j
         size += near | (model.coefs[j] != 0)
     return size
@@ -126,7 +127,7 @@ def _describe_members(
     for k in range(len(members)):
         member, j = members[k], np.uint64(positions[k])
         unit, diagonal = lam * scale[j], model.spread[j] * model.spread[j]
-        is_short = (centres[j] * model.spread[0]) ** 2 < _LARGEST_CENTRE * diagonal
+        is_short = (centres[j] * model.spread[0]) ** 2 < LARGEST_CENTRE * diagonal
         member.position, member.coef, member.gradient = j, model.coefs[j], model.gradient[j]
         member.centre, member.diagonal = centres[j], diagonal
         member.threshold = unit * penalty.lasso[j]

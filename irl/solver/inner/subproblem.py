@@ -17,7 +17,7 @@ from irl.solver.matrices.columns import Columns
 _STEP_OVERHEAD = 15_000  # Python's, in the rough nanoseconds of `Columns`
 _GRAM_OVERHEAD = 30_000
 _STEPS_PER_GRAM = 8.0  # that one is expected to serve, until measured
-_LARGEST_GRAM = 2_500  # members (50 MB), unless X itself is larger than their Gram matrix
+LARGEST_GRAM = 2_500  # members (50 MB), unless X itself is larger than their Gram matrix
 _SPARE = 24  # members beyond those in play; more make a Gram matrix dearer, and last longer
 _NEARLY_FREE = 1.5  # times the cost of a Gram matrix without further spare members
 _LAPACK_FROM = 150  # members, above which LAPACK factors faster than repeated appends
@@ -37,6 +37,10 @@ class Subproblem:
         self._slopes: Floats | None = None
         self._room = np.empty((2, 0))  # for a factor, and for LAPACK's making of it
         self.entries_read = 0.0
+
+    @property
+    def entries_held(self) -> int:
+        return self._room.size
 
     def evaluate(self, point: Point) -> float:
         return self.columns.evaluate(point)
@@ -145,7 +149,7 @@ class Subproblem:
 
 
 def fits_a_gram(size: int, columns: Columns) -> bool:
-    return size <= _LARGEST_GRAM or size * size <= columns.entries
+    return size <= LARGEST_GRAM or size * size <= columns.entries
 
 
 @of_one_signature

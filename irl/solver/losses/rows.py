@@ -34,7 +34,7 @@ class Loss:
 
     def __init__(self, rows: Rows) -> None:
         self.rows, self.n = rows, len(rows.weight)
-        self._padded = aligned(len(RowTable._fields), _padded_length(self.n))
+        self._padded = aligned(len(RowTable._fields), padded_length(self.n))
         self._padded.fill(0)
         self.table = self._latest = RowTable(*self._padded[:, : self.n])
         self.table.offset[:] = rows.offset
@@ -102,7 +102,7 @@ def evaluate_rows(by_rows: ByRows, table: RowTable, start: int, stop: int) -> fl
     return loss
 
 
-def _padded_length(n: int) -> int:
+def padded_length(n: int) -> int:
     return (n + n // 16) // 32 * 32 + 64  # tiles of 512 rows or more are each padded by under 32
 
 

@@ -19,7 +19,7 @@ from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
 from irl.solver.matrices.compressed import Matrix, as_matrix
 from irl.solver.matrices.coordinates import Descent, Swept, sweep_and_revisit, update_coordinate
 from irl.solver.matrices.moments import LEAST_SHARE, LEAST_VARIANCE
-from irl.solver.matrices.sparse import standardised_columns
+from irl.solver.matrices.sparse_whole import standardised_columns
 
 # Adding one number to every class changes nothing. This share of the diagonal keeps steps from it.
 _DAMPING = 1e-8

@@ -16,12 +16,13 @@ class WholeMatrix(NamedTuple):
     """What columns are cut from. Each is used as (x − shift) / deviation."""
 
     X: Any
-    kept: Indices  # the rows of a dense X that are in use
+    kept: Indices  # the rows of X that are in use
     weight: Floats  # of those rows
     shift: Floats
     deviation: Floats  # 0 for a constant column
     has_intercept: bool
     team: Team
+    lengths: Indices = np.empty(0, np.int64)  # of a sparse X's columns, on those rows
 
 
 class Sweeper(NamedTuple):

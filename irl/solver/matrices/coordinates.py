@@ -11,7 +11,7 @@ from irl.solver.compiled.jit import helper, inlined
 from irl.solver.compiled.vectormath import clip
 
 # A few dependent columns pass their effect along slowly, but visiting them costs next to nothing.
-_MOST_REVISITS = 500
+MOST_REVISITS = 500
 
 # The largest violation met; how many members are still restless; visits made; and entries read.
 Swept = tuple[float, int, int, float]
@@ -83,7 +83,7 @@ def sweep_and_revisit(
     size, visits, entries, whole, worst = len(visit), 0, 0.0, 0.0, 0
     for k in range(size):
         visit[k] = k
-    for revisit in range(_MOST_REVISITS + 1):
+    for revisit in range(MOST_REVISITS + 1):
         entries, visits = entries + sweep(matrix, descent, size), visits + size
         for k in range(0 if revisit else size):  # floats order as their bits do, with NaN on top
             worst = max(worst, float_to_bits(abs(moved[k])))

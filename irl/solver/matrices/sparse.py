@@ -14,12 +14,13 @@ from irl.solver.matrices.columns import Columns, Sweeper, WholeMatrix
 from irl.solver.matrices.compressed import AHEAD, Matrix, as_matrix, densify, prefetch_column
 from irl.solver.matrices.coordinates import Descent, Swept
 from irl.solver.matrices.moments import MOST_PIVOTS, Moments, column_moments, store_moments
+from irl.solver.matrices.sparse_whole import by_length, standardised_columns
 
 _FARTHEST_CENTRE = 100.0  # in spreads; beyond it, a Gram matrix centred afterwards loses its digits
 # In h, on a column's own rows. Further, they may lose their curvature, and the next step is wild.
 _TRUSTED_STEP = 2.0
 # Times the mean length. A longer column is stirred by every other, and costs most of a revisit.
-_LONGEST_REVISITED = 10
+LONGEST_REVISITED = 10
 _Sums = tuple[float, float, float]
 
 
@@ -34,8 +35,7 @@ class SparseColumns(Columns):
     expected_sweeps, are_local = 4.0, True
 
     def __init__(self, whole: WholeMatrix, loss: Loss, features: Indices) -> None:
-        # In order of length, so that the processor can predict where each column's loop ends.
-        self.features = features[np.argsort(np.diff(whole.X.indptr)[features], kind="stable")]
+        self.features = by_length(whole, features)
         self._columns = standardised_columns(whole, self.features)
         self._matrix = as_matrix(self._columns)
         self._by_row: Matrix | None = None
@@ -46,9 +46,7 @@ class SparseColumns(Columns):
         self._terms = np.empty(loss.n, record_type(_Terms))
         self._active = np.empty(width, dtype=np.int64)
         self._sums, self._no_pivots = Moments(*np.zeros((3, width))), np.zeros(width)
-        if not loss.rows.family.is_least_squares:
-            shares = np.append(loss.n, np.diff(self._columns.indptr)) / loss.n
-            self.trusted_step = _TRUSTED_STEP * np.sqrt(shares)
+        self.trusted_step = trusted_steps(self._columns, loss)
         row_lengths = np.bincount(self._columns.indices).astype(float)
         self._row_pairs = float(row_lengths @ row_lengths / 2)
         self._indicators = None
@@ -116,7 +114,7 @@ class SparseColumns(Columns):
         rows["curvature"] = self.loss.table.curvature
         if may_follow:
             rows["tilt"] = self.loss.tilt()
-        longest = _LONGEST_REVISITED * self.entries // max(len(self.features), 1)
+        longest = LONGEST_REVISITED * self.entries // max(len(self.features), 1)
         columns = sparse_sweeps.SweptColumns(self._matrix, rows, may_follow, longest)
         if may_follow:
             sparse_sweeps.stiffen(columns, descent.members)
@@ -157,51 +155,11 @@ class SparseColumns(Columns):
         _covariances(self._matrix, curvature, groups, positions, point, np.zeros(self.loss.n))
 
 
-def standardised_columns(whole: WholeMatrix, features: Indices) -> Any:
-    chosen = whole.X[:, features]
-    lengths = np.diff(chosen.indptr)
-    if whole.shift.any():
-        chosen.data -= np.repeat(whole.shift[features], lengths)
-    chosen.data /= np.repeat(whole.deviation[features], lengths)
-    return chosen
-
-
-def distinct_columns(X: Any, features: Indices, keys: list[Floats]) -> Indices:
-    """The first of each set of these columns that are equal, and equal in every key."""
-    prints = X.T @ np.random.default_rng(0).random((X.shape[0], 2))  # two, so that none collide
-    order = features[np.argsort(prints[features, 0])]
-    table = np.array([*prints.T, *keys])[:, order]
-    starts = np.flatnonzero(np.append(True, (table[:, 1:] != table[:, :-1]).any(axis=0)))
-    return np.sort(np.minimum.reduceat(order, starts)) if len(order) else order
-
-
-def moments(X: Any, weight: Floats) -> tuple[Floats, Floats]:
-    """Each column's mean and variance."""
-    starts, rows, values = as_matrix(X)
-    values = values.view()
-    values.flags.writeable = False  # one compiled version, whatever the caller's flags
-    mean, variance = np.zeros((2, X.shape[1]))
-    _column_variances(
-        (starts, rows, values), weight, int(weight.argmax()), mean, variance, np.empty_like(weight)
-    )
-    return mean, variance
-
-
-@kernel
-def _column_variances(
-    matrix: Matrix, weight: Floats, heaviest: int, mean: Floats, variance: Floats, x: Floats
-) -> None:
-    starts, rows, values = matrix
-    for j in range(len(mean)):
-        pivot = first = second = 0.0
-        for e in range(starts[j], starts[j + 1]):
-            first += weight[rows[e]] * values[e]
-            second += weight[rows[e]] * values[e] * values[e]
-        if first * first > 0.5 * second:  # nearly full: take sums about one of its own values
-            densify(matrix, j, x)
-            pivot = x[heaviest]
-            _, first, second = column_moments(x, pivot, weight, weight)
-        mean[j], variance[j] = pivot + first, second - first * first
+def trusted_steps(columns: Any, loss: Loss) -> Floats:
+    """`Columns.trusted_step` of these standardised columns."""
+    if loss.rows.family.is_least_squares:
+        return np.empty(0)
+    return np.asarray(_TRUSTED_STEP * np.sqrt(np.append(loss.n, np.diff(columns.indptr)) / loss.n))
 
 
 @of_one_signature

@@ -15,12 +15,11 @@ from irl.solver.matrices.coordinates import (
     sweep_and_revisit,
 )
 
-_LONGEST_FOLLOWED = 100  # entries; a longer column's η moves slowly
-_LONGEST_STIFFENED = 8  # entries; over more rows the tilts tend to cancel
+LONGEST_FOLLOWED = 100  # entries; a longer column's η moves slowly
 _BETWEEN_REFITS = 16  # short columns, for one refit of the intercept
 _ALWAYS_WRITTEN = 8  # entries; a wrong guess at whether the step is 0 costs more than these
-_MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
-_MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
+MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
+MOST_SOFTENING = 0.5  # of the diagonal; near a fold the true softening would be all of it
 
 
 class Row:
@@ -51,14 +50,14 @@ def stiffen(columns: SweptColumns, members: Any) -> None:
     starts, rows, values = columns.matrix
     for member in members:
         start, stop, slope = starts[member.position - ONE], starts[member.position], 0.0
-        if stop - start > _LONGEST_STIFFENED:  # as are all that follow it
+        if stop - start > LONGEST_FOLLOWED:  # as are all that follow it
             break
         for e in range(start, stop):
             x, row = values[e], columns.rows[rows[e]]
             slope += x * x * x * row.tilt * row.curvature  # ∂η² / ∂b
         side = member.coef if member.coef != 0 else -member.gradient
         stiffness = math.copysign(member.threshold, side) * member.following * slope
-        member.diagonal += clip(stiffness, -_MOST_SOFTENING * member.diagonal, math.inf)
+        member.diagonal += clip(stiffness, -MOST_SOFTENING * member.diagonal, math.inf)
         member.per_step *= member.inverse * (member.diagonal + member.ridge)
         member.inverse = 1 / (member.diagonal + member.ridge)
 
@@ -72,15 +71,16 @@ def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
     longest = longest_revisited if size < len(members) else len(by_row)
     for top in range(0, size, _BETWEEN_REFITS):
         held = total
-        for number in range(np.uint64(top), np.uint64(min(top + _BETWEEN_REFITS, size))):
-            ahead = members[np.uint64(visit[np.uint64(min(np.int64(number) + AHEAD, size - 1))])]
+        for number in range(top, min(top + _BETWEEN_REFITS, size)):
+            ahead = members[np.uint64(visit[np.uint64(min(number + AHEAD, size - 1))])]
             prefetch_column(matrix, np.int64(ahead.position))
-            member = members[np.uint64(visit[number])]
+            at = np.uint64(number)
+            member = members[np.uint64(visit[at])]
             start, stop = starts[member.position - ONE], starts[member.position]
-            length, moved[number] = np.int64(stop - start), 0.0
+            length, moved[at] = int(np.int64(stop - start)), 0.0
             if length > longest:
                 continue
-            if length > _LONGEST_FOLLOWED or member.following == 0:
+            if length > LONGEST_FOLLOWED or member.following == 0:
                 product = _product(columns, start, stop) - member.centre * total
                 step = minimise_over(member, product, 1.0)
                 held = total = total + step * (member.centre * totals.curvature)
@@ -88,7 +88,7 @@ def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
                 product = _follow(columns, start, stop, member)
                 step = minimise_over(member, product - member.centre * held, member.growth)
                 total += step * (member.centre * totals.curvature)
-            moved[number], entries = abs(step) * member.per_step, entries + length
+            moved[at], entries = abs(step) * member.per_step, entries + length
             if length <= _ALWAYS_WRITTEN or step != 0:
                 for e in range(start, stop):
                     row = by_row[rows[e]]
@@ -122,5 +122,5 @@ def _follow(columns: SweptColumns, start: Any, stop: Any, member: Any) -> float:
     for e in range(start, stop):
         term = values[e] * columns.rows[rows[e]].change
         product, shift = product + term, shift + term * (values[e] * columns.rows[rows[e]].tilt)
-    member.growth = 1 + clip(member.following * shift, -_MOST_GROWTH, _MOST_GROWTH)
+    member.growth = 1 + clip(member.following * shift, -MOST_GROWTH, MOST_GROWTH)
     return product

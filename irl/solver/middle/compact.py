@@ -1,28 +1,30 @@
 """The engine for a small dense working set, made of arrays so that whole batches run compiled."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import float64, typeof
 
 from irl.solver.compiled.arrays import Floats, aligned
 from irl.solver.compiled.intrinsics import call
-from irl.solver.compiled.jit import callback, either_way, helper, with_methods
+from irl.solver.compiled.jit import address_of, either_way, helper, inlined, with_methods
 from irl.solver.compiled.point import FIRST, Point, Step
 from irl.solver.inner import active_set
 from irl.solver.inner.active_set import ActiveSet
-from irl.solver.losses.rows import ByRows
+from irl.solver.losses.rows import ByRows, padded_length
 from irl.solver.matrices.columns import Columns
 from irl.solver.matrices.dense import DenseColumns
+from irl.solver.matrices.moments import Moments
 from irl.solver.matrices.tiles import Tiles, evaluate, sum_tiles, weighted_block
+from irl.solver.middle.state import PATH_MEMORY, STEP_MEMORY, State
 from irl.solver.penalties.lasso import Lasso
 from irl.solver.screening.bounds import Recording
 
 # Entries, columns, and entries × columns; beyond them BLAS makes a Gram matrix sooner.
 LARGEST = 600_000, 400, 30_000_000
+_FEWEST_COUNTED = 25  # columns, which cost about as much as a row's loss
 _SPARE = 8  # members beyond those in play; more make a Gram matrix dearer, and last longer
 _EXTRA_STEPS = 3.0  # that a Gram matrix may cause before it is renewed, since it costs about that
-_COMPILED: list[Any] = []  # `_minimise`, once it is needed
 
 
 @with_methods
@@ -52,12 +54,22 @@ class Compact(NamedTuple):
         if len(recording.weight):
             recording.note(k, self.tiles.table.residual, self.tiles.table.curvature, lam)
 
+    def with_inner_loop(self) -> "Compact":
+        """It is compiled apart from the middle loop, so another process can: see `head_start`."""
+
+        def example() -> tuple[Compact, Point, Step]:
+            line = self.tiles.unit
+            point, penalty = Point(*[line] * 5), Lasso(line, line, line, line, line, True)
+            return self, point, Step(point, penalty, line, 1.0, 1.0, line, FIRST, True)
+
+        return self if self.inner_loop else Compact(*self[:-1], address_of(_minimise, example))
+
 
 def engine_for(columns: Columns, penalty: Any) -> Compact | None:
     if not (isinstance(columns, DenseColumns) and isinstance(penalty, Lasso)):
         return None
     width, loss = len(columns.features), columns.loss.by_rows
-    entries = columns.padded_rows * max(width, 25)
+    entries = columns.padded_rows * max(width, _FEWEST_COUNTED)
     if loss is None or entries > LARGEST[0] or width > LARGEST[1] or entries * width > LARGEST[2]:
         return None
     gram = np.zeros((width + 1, (width + 4) // 4 * 4))  # `_add_products` writes four at a time
@@ -65,16 +77,31 @@ def engine_for(columns: Columns, penalty: Any) -> Compact | None:
     return Compact(columns.tiles, loss, active, aligned(width + 1, columns.tiles.values.shape[2]))
 
 
-def with_inner_loop(engine: Compact) -> Compact:
-    """It is compiled apart from the middle loop, so that another process can: see `head_start`."""
-    if engine.inner_loop:
-        return engine
-    if not _COMPILED:
-        line = engine.tiles.unit
-        point, penalty = Point(*[line] * 5), Lasso(line, line, line, line, line, True)
-        step = Step(point, penalty, line, 1.0, 1.0, line, FIRST, True)
-        _COMPILED.append(callback(_minimise, _minimise, float64(*typeof((engine, point, step)))))
-    return Compact(*engine[:-1], _COMPILED[0].address)
+def widest(n: int) -> int:
+    """The most columns of n rows that `engine_for` is sure to take."""
+    rows = padded_length(n)
+    width = min(LARGEST[0] // rows, LARGEST[1], math.isqrt(LARGEST[2] // rows))
+    return width if width >= _FEWEST_COUNTED else 0
+
+
+@inlined
+def narrowed(engine: Compact, state: State, width: int) -> tuple[Compact, State]:
+    """The same arrays, cut to the first `width` positions."""
+    tiles, active, own, cut = engine.tiles, engine.active, state.penalty, slice(0, width)
+    sums = Moments(tiles.sums.slope[cut], tiles.sums.first[cut], tiles.sums.second[cut])
+    lines = tiles.origin[cut], tiles.unit[cut], tiles.coefs[cut], tiles.pivots[cut]
+    tiles = Tiles(tiles.values, *lines, sums, tiles.roots, tiles.table, tiles.has_intercept)
+    active = ActiveSet(*active[:-1], active.scratch[cut])
+    limits = own.lower[cut], own.upper[cut]
+    penalty = Lasso(own.lasso[cut], own.ridge[cut], *limits, own.fixed_scale[cut], own.is_irl)
+    length = len(state.guess) // len(state.trial) * width
+    recent = state.recent.reshape(-1)[: STEP_MEMORY * length].reshape(STEP_MEMORY, length)
+    solved = state.solved.reshape(-1)[: PATH_MEMORY * length].reshape(PATH_MEMORY, length)
+    guesses = recent, solved, state.solved_at, state.guess[:length], state.weights, state.system
+    steps = state.start[cut], state.trial[cut], state.scale[cut]
+    relaxed = state.relaxation[cut], state.relaxed[cut]
+    engine = Compact(tiles, engine.loss, active, engine.block, engine.inner_loop)
+    return engine, State(state.progress, penalty, *guesses, *steps, *relaxed)
 
 
 def _minimise(engine: Compact, current: Point, step: Step) -> float:

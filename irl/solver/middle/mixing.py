@@ -7,7 +7,7 @@ from irl.solver.compiled.jit import either_way, kernel
 from irl.solver.compiled.vectormath import copy, shortest_mix
 from irl.solver.middle.state import PATH_MEMORY, STEP_MEMORY, State
 
-_MOST_LEVERAGE = 40.0  # Σ |weights|; larger ones reach further, but mostly amplify noise
+MOST_LEVERAGE = 40.0  # Σ |weights|; larger ones reach further, but mostly amplify noise
 
 
 @either_way
@@ -27,7 +27,7 @@ def extrapolate(state: State) -> bool:
     if solved < 2:
         return False
     weights, newest = state.weights[: min(solved, PATH_MEMORY)], (solved - 1) % PATH_MEMORY
-    _path_weights(
+    path_weights(
         state.solved_at, newest, math.log(state.progress.lam), state.progress.power, weights
     )
     _blend(state.solved, newest, weights, state.guess)
@@ -56,7 +56,7 @@ def mix(state: State) -> bool:
 
 
 @kernel
-def _path_weights(ring: Floats, newest: int, target: float, power: float, by_age: Floats) -> None:
+def path_weights(ring: Floats, newest: int, target: float, power: float, by_age: Floats) -> None:
     """Weights that are exact for a + b log λ, and with three solutions for + c λ^power too."""
     t0, t1, t2 = ring[newest] - target, ring[newest - 1] - target, ring[newest - 2] - target
     by_age[0], by_age[1] = t1 / (t1 - t0), t0 / (t0 - t1)
@@ -77,7 +77,7 @@ def _blend(ring: Floats, newest: int, by_age: Floats, guess: Floats) -> None:
     first = second = third = newest
     for age in range(len(by_age)):
         leverage += abs(by_age[age])
-    for age in range(1, len(by_age) if leverage <= _MOST_LEVERAGE else 0):
+    for age in range(1, len(by_age) if leverage <= MOST_LEVERAGE else 0):
         first, second, third, a, b, c = newest - age, first, second, by_age[age], a, b
     base, x, y, z = ring[newest], ring[first], ring[second], ring[third]
     for j in range(len(base)):

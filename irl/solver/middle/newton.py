@@ -17,7 +17,7 @@ from irl.solver.compiled.vectormath import copy, shrink
 from irl.solver.middle.mixing import extrapolate, mix, remember
 from irl.solver.middle.state import STEP_MEMORY, Batch, Progress, State
 
-_INNER_TOL = 0.5  # of tol; the rest is left for the model's error, so more means more steps
+INNER_TOL = 0.5  # of tol; the rest is left for the model's error, so more means more steps
 _STALL = 3  # steps in a row that fail to halve the certificate; fewer give up on quick steps sooner
 _RELAXED_STEPS = 9  # and one more in each round; they are sure, but slow
 _HURRIED_ROUNDS = 2  # in which η may overshoot, to hurry past a fixed point that has just vanished
@@ -85,7 +85,7 @@ def take_step(engine: Any, state: State, model: Point, is_guess: bool, is_quick:
     start_loss, start_kkt = progress.loss, progress.kkt
     copy(start, trial)
     step = Step(
-        model, penalty, scale, lam, _INNER_TOL * progress.tol, trial, progress.hint, is_quick
+        model, penalty, scale, lam, INNER_TOL * progress.tol, trial, progress.hint, is_quick
     )
     engine.minimise(current, step)
     progress.steps, progress.hint, share = progress.steps + 1, EXTRA, 1.0

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, record_type
+from irl.solver.compiled.jit import either_way
 from irl.solver.penalties.lasso import Relaxation
 
 STEP_MEMORY = 4  # latest points that mixing combines; `error_products` is written for four
@@ -65,6 +66,14 @@ class Batch(NamedTuple):
         figures = np.zeros((4, len(lambdas)))
         figures[0] = tol
         return cls(lambdas, figures[0], -np.inf, figures[1], figures[2], figures[3], coefs)
+
+
+@either_way
+def part_of(plan: Batch, start: int, coefs: Floats) -> Batch:
+    """As many of the plan's λ values from `start` on as `coefs` has lines."""
+    own = slice(start, start + len(coefs))
+    figures = plan.loss[own], plan.kkt[own], plan.steps[own]
+    return Batch(plan.lambdas[own], plan.tols[own], plan.enough, *figures, coefs)
 
 
 def new_state(progress: Progress, penalty: Any) -> State:

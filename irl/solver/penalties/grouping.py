@@ -95,7 +95,8 @@ def grouping(inputs: Inputs, whole: WholeMatrix, columns: Columns, lasso: Lasso)
 
 def _is_disjoint(whole: WholeMatrix, features: Indices) -> bool:
     if is_sparse(whole.X):
-        return bool(np.bincount(whole.X[:, features].indices).max() <= 1)
+        by_row = np.bincount(whole.X[:, features].indices, minlength=whole.X.shape[0])
+        return bool(by_row[whole.kept].max() <= 1)
     few_then_all = whole.kept[:8], whole.kept
     blocks = (whole.X[np.ix_(rows, features)] for rows in few_then_all)
     return all(np.count_nonzero(block, axis=1).max() <= 1 for block in blocks)

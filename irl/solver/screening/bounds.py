@@ -102,6 +102,16 @@ class _Sums(NamedTuple):
         return cls(*(np.empty(shape) for shape in (lines, lines, lines, line, line)))
 
 
+class Outside(NamedTuple):
+    """All that `bound` needs, for some panels and one linear predictor."""
+
+    panels: Singles
+    rows: Indices
+    recording: Recording
+    reach: Floats
+    sums: _Sums
+
+
 class BoundingScreen:
     def __init__(
         self, whole: WholeMatrix, reach: Floats, has_spreads: bool, shared: Panels | None
@@ -115,6 +125,11 @@ class BoundingScreen:
         self._rows, self._sums = owner.kept.searchsorted(whole.kept), _Sums.of_a_block()
         weight = whole.weight if owner is whole else owner.weight[self._rows]
         self.recordings = [Recording.of(weight, has_spreads, whole.has_intercept) for _ in reach]
+        self.outside = None  # unless one call on one thread does a whole check
+        is_split = whole.team.parts(self.panels.count, len(self._rows) * reach.size) > 1
+        if self.panels.kept is not None and len(reach) == 1 and not is_split:
+            given = self._rows, self.recordings[0], self._reach[0], self._sums
+            self.outside = Outside(self.panels.kept, *given)
 
     def note(self, k: int, row_terms: list[tuple[Floats, Floats]], lam: float) -> None:
         for recording, terms in zip(self.recordings, row_terms, strict=True):
@@ -133,8 +148,8 @@ class BoundingScreen:
             for first, panels in self.panels.pieces(start, stop):
                 left = first * PANEL_WIDTH
                 for k, recording in enumerate(self.recordings):
-                    own = self._reach[k, left:], lines[k, left:]
-                    holding = min(holding, _bound(panels, self._rows, recording, count, *own, sums))
+                    outside = Outside(panels, self._rows, recording, self._reach[k, left:], sums)
+                    holding = min(holding, bound(outside, count, lines[k, left:]))
             return holding
 
         return min(self._team.split(share, self.panels.count, len(self._rows) * self._reach.size))
@@ -142,17 +157,9 @@ class BoundingScreen:
 
 @of_one_signature
 @kernel
-def _bound(
-    panels: Singles,
-    rows: Indices,
-    recording: Recording,
-    count: int,
-    reach: Floats,
-    priority: Floats,
-    sums: _Sums,
-) -> int:
-    """`check` for these panels' features."""
-    holding = count
+def bound(outside: Outside, count: int, priority: Floats) -> int:
+    """`BoundingScreen.check` for these panels' features."""
+    (panels, rows, recording, reach, sums), holding = outside, count
     for first in range(0, len(panels), _BLOCK):
         block, left = panels[first : first + _BLOCK], first * PANEL_WIDTH
         own = slice(left, left + len(block) * PANEL_WIDTH)

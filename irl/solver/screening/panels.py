@@ -28,10 +28,10 @@ class Panels:
         X, self.whole, self.count = whole.X, whole, math.ceil(whole.X.shape[1] / PANEL_WIDTH)
         inverse = 1 / np.where(whole.deviation > 0, whole.deviation, np.inf)
         self._fill = partial(_fill_panels, X, whole.kept, whole.shift, inverse)
-        self._shape, self._kept = (len(whole.kept), PANEL_WIDTH), None
+        self._shape, self.kept = (len(whole.kept), PANEL_WIDTH), None
         # A float32 copy is kept if it is small, or smaller than an X that is in memory anyway.
         if 4 * X.size <= _LARGEST_COPY or (X.itemsize > 4 and not is_mapped(X)):
-            self._kept = panels = aligned(self.count, *self._shape, dtype=np.float32)
+            self.kept = panels = aligned(self.count, *self._shape, dtype=np.float32)
             whole.team.split(
                 lambda start, stop: self._fill(panels[start:stop], start), self.count, X.size
             )
@@ -40,11 +40,11 @@ class Panels:
         """Whether they spare a fit on some of the rows any work, and keep the digits it needs."""
         own, theirs = self.whole.deviation, part.deviation
         is_lost = (theirs > 0) & ((theirs < _LEAST_SPREAD * own) | (own == 0))
-        return self._kept is not None and not is_lost.any()
+        return self.kept is not None and not is_lost.any()
 
     def pieces(self, start: int, stop: int) -> Iterator[tuple[int, Singles]]:
-        if self._kept is not None:
-            yield start, self._kept[start:stop]
+        if self.kept is not None:
+            yield start, self.kept[start:stop]
             return
         step = max(_STREAMED // (4 * math.prod(self._shape)), 1)
         scratch = aligned(step, *self._shape, dtype=np.float32)

@@ -14,12 +14,18 @@ from numba.extending import intrinsic
 
 from irl.solver.compiled.intrinsics import emit_prefetch
 
-_FEATURES = (
-    get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-)
+
+def _has_wide_vectors() -> bool:
+    try:
+        given = config.CPU_FEATURES
+        return "+avx512f" in (get_host_cpu_features().flatten() if given is None else given)
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
+
+
 # A panel's row fills two registers. So a product with four vectors has eight sums under way, which
 # keeps the processor busy. The width has no bearing on any result.
-PANEL_WIDTH, LINES = 32 if "+avx512f" in _FEATURES else 16, 4
+PANEL_WIDTH, LINES = 32 if _has_wide_vectors() else 16, 4
 
 
 _SINGLES = ir.VectorType(ir.FloatType(), PANEL_WIDTH)

@@ -1,6 +1,7 @@
-"""The outer loop: from the null model down the grid of λ, a batch at a time."""
+"""From the null model down the grid of λ."""
 
 import math
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,9 @@ from irl.solver.compiled.point import Point
 from irl.solver.middle.rescue import rescue
 from irl.solver.middle.state import Batch
 from irl.solver.middle.stepper import Stepper
-from irl.solver.screening.bounds import BATCH
-from irl.solver.screening.panels import Panels
+from irl.solver.outer.lane import Lane
+from irl.solver.outer.working_set import WorkingSet
 from irl.solver.standardised import Models, Standardised
-from irl.solver.working_set import WorkingSet
 
 _NULL_TOL, _NULL_STEPS = 1e-13, 60  # λ_max rests on the null model, so it is solved to rounding
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
@@ -24,73 +24,70 @@ LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's
 WIDEST_GAP, _MOST_STONES, _STONE_TOL = math.log(1.4), 40, 1e-2
 # On small wide data a step costs far less than the rescues that long or rough ones lead to.
 _WIDEST_CHEAP_GAP = math.log(1.12)
-# Without screening a longer batch saves Python's time, but takes room and delays Ctrl-C.
-_LONGEST_BATCH, _BATCH_ENTRIES = 128, 20_000
 _FINEST_UNIT = 1e-4  # of the strongest pull: where a grid would end if all factors were equal
 
 
 class PathSolver:
-    enough = -math.inf  # a loss at which the path ends early
-
-    def __init__(self, problem: Standardised, shared: Panels | None) -> None:
-        self._problem, size = problem, problem.gradient_size()
+    def __init__(self, problem: Standardised, working_set: WorkingSet | Lane) -> None:
+        self._problem, self.working_set, size = problem, working_set, problem.gradient_size()
         null, places = _null_model(problem, size)
         self.null_loss, least_pull = float(null.progress.loss), size / float(null.point.scale[0])
-        self.working_set = WorkingSet(problem, null, places, shared)
-
-        point, factor = self.working_set.stepper.point, problem.factor[self.working_set.places]
-        pull = self.working_set.stepper.penalty.pulls(point.gradient, point.scale) * (factor > 0)
+        gradient, pull, factor = working_set.start(null, places)
+        pull *= factor > 0
         pull /= max(problem.inputs.l1_ratio, LEAST_L1_RATIO)
-        self.lambda_max = float(np.max(pull / factor, where=factor > 0, initial=0))
-        self.strongest = float(pull.max())  # λ_max, were every penalty factor 1
-        if np.abs(point.gradient * (factor > 0)).max() <= _NO_SIGNAL * size:
+        self.lambda_max = float((pull / np.where(factor > 0, factor, 1)).max(initial=0))
+        self.strongest = float(pull.max(initial=0))  # λ_max, were every penalty factor 1
+        if np.abs(gradient * (factor > 0)).max(initial=0) <= _NO_SIGNAL * size:
             self.lambda_max = self.strongest = least_pull  # any grid gives the null model
+        self._latest = self.lambda_max  # the λ that the working set has come to
+        self._steps_are_cheap = working_set.is_compiled and len(problem.inputs.kept) < problem.p
 
     def plan(self, lambdas: Floats, tol: float, max_steps: int) -> None:
         """Set the λ values to solve."""
-        widest, problem = WIDEST_GAP, self._problem
-        if self.working_set.stepper.is_compiled and len(problem.inputs.kept) < problem.p:
+        widest = WIDEST_GAP
+        if self._steps_are_cheap:
             widest, tol = _WIDEST_CHEAP_GAP, min(tol, _STONE_TOL)
-        self._lambdas, self._is_wanted = _with_stepping_stones(lambdas, self.lambda_max, widest)
-        self._tols = self._tolerances(self._lambdas, tol)
-        self._tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
-        self._loss, self._kkt, self._steps = np.empty((3, len(self._lambdas)))
-        self._max_steps, self._done = max_steps, 0
-        self._rescue, self.is_finished = partial(rescue, tol=tol), False
+        lambdas, self._is_wanted = _with_stepping_stones(lambdas, self._latest, widest)
+        self._plan = Batch.of(lambdas, np.empty((0, 0)))
+        self._plan.tols[:] = self._tolerances(lambdas, tol)
+        self._plan.tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
+        self._ends = self._is_wanted.nonzero()[0] + 1
+        self._done, self.is_finished, self._limits = 0, False, (max_steps, partial(rescue, tol=tol))
+        self.working_set.follow(self._plan, *self._limits)
 
-    def next_batch(self, wanted: int) -> Models:
-        """Solve some more λ values on the working set, and keep those that hold outside it too."""
-        working_set, start = self.working_set, self._done
-        working_set.prepare()
-        stepper, screen = working_set.stepper, working_set.screen
-        # One pass of screening checks a whole batch, however little of it was wanted.
-        longest = min(max(_BATCH_ENTRIES // len(working_set.places), BATCH), _LONGEST_BATCH)
-        span = slice(start, start + (BATCH if screen else min(wanted, longest)))
-        lambdas, figures = (
-            self._lambdas[span],
-            (self._loss[span], self._kkt[span], self._steps[span]),
-        )
-        coefs = np.empty((len(lambdas), len(working_set.places)))
-        batch = Batch(lambdas, self._tols[span], self.enough, *figures, coefs)
-        found = stepper.solve_batch(batch, screen, self._max_steps, self._rescue)
-        confirmed = working_set.confirm(batch, found)
+    def end_at(self, loss: float) -> None:
+        """Let the path end early, at the first point with no more than this loss."""
+        self._plan = self._plan._replace(enough=loss)
+        self.working_set.follow(self._plan, *self._limits)
 
-        self._done, is_wanted = start + confirmed, self._is_wanted[start : start + confirmed]
-        is_enough = confirmed > 0 and is_wanted[-1] and batch.loss[confirmed - 1] <= self.enough
-        self.is_finished = bool(is_enough) or self._done == len(self._lambdas)
-        coefs = coefs[:confirmed][is_wanted]
-        return self._problem.in_own_units(stepper.columns.features, coefs)
+    def branch(self) -> "PathSolver":
+        """Another that goes on from here, once it has a plan of its own."""
+        other = copy(self)
+        other.working_set = self.working_set.branch()
+        return other
+
+    def next_points(self, stop: int) -> Models:
+        """Solve some more λ values, toward the wanted one before index `stop`."""
+        plan, start = self._plan, self._done
+        stop = int(self._ends[min(stop, len(self._ends)) - 1])
+        features, coefs = self.working_set.solve(start, stop)
+        self._done = done = start + len(coefs)
+        if done > start:
+            is_enough = self._is_wanted[done - 1] and plan.loss[done - 1] <= plan.enough
+            self.is_finished = bool(is_enough) or done == len(plan.lambdas)
+            self._latest = min(self.lambda_max, float(plan.lambdas[done - 1]))
+        return self._problem.in_own_units(features, coefs[self._is_wanted[start:done]])
 
     def certificates(self) -> Floats:
         """Those of the wanted λ values so far."""
-        return np.asarray(self._kkt[: self._done][self._is_wanted[: self._done]])
+        return np.asarray(self._plan.kkt[: self._done][self._is_wanted[: self._done]])
 
     def figures(self) -> tuple[Floats, Floats, Floats]:
         """The loss, certificate and steps so far. A stone's steps count toward the next λ."""
-        points = np.flatnonzero(self._is_wanted[: self._done])
-        steps = self._steps[: self._done].cumsum()[points]
+        points = self._is_wanted[: self._done].nonzero()[0]
+        steps = self._plan.steps[: self._done].cumsum()[points]
         steps[1:] -= steps[:-1].copy()
-        return self._loss[points], self.certificates(), steps
+        return self._plan.loss[points], self.certificates(), steps
 
     def _tolerances(self, lambdas: Floats, tol: float) -> Floats:
         """Tighter than `tol` where the features that can enter all have small penalty factors.
@@ -128,7 +125,8 @@ def _solve_unpenalised(
         return null, places
     # The size of a gradient's terms stands in for λ until there is one.
     batch = Batch.of(size / null.point.scale[:1], np.empty((1, len(places))), _NULL_TOL)
-    null.solve_batch(batch, None, _NULL_STEPS, partial(rescue, tol=_NULL_TOL))
+    null.progress.max_steps = _NULL_STEPS
+    null.solve_batch(batch, None, partial(rescue, tol=_NULL_TOL))
     return null, places
 
 
@@ -138,9 +136,9 @@ def _runs_away(point: Point) -> Any:
     return (point.spread < 1e-4 * point.spread[0]) & (step > 1e-3 * np.abs(point.coefs))
 
 
-def _with_stepping_stones(lambdas: Floats, lambda_max: float, widest: float) -> tuple[Floats, Any]:
+def _with_stepping_stones(lambdas: Floats, start: float, widest: float) -> tuple[Floats, Any]:
     """Bridge wide gaps with unreported λ values: IRL's fixed point is the one the path leads to."""
-    previous = np.minimum(np.concatenate(([lambda_max], lambdas[:-1])), lambda_max)
+    previous = np.minimum(np.concatenate(([start], lambdas[:-1])), start)
     gaps = np.log(previous) - np.log(lambdas)
     if not (gaps > widest).any():
         return lambdas, np.ones(len(lambdas), dtype=bool)

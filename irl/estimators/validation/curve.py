@@ -9,6 +9,7 @@ from irl.problem.families import Floats
 
 _NEGLIGIBLE = 0.1  # standard errors
 _CLEARLY = 0.25  # standard errors
+_PAST_BEST = 3  # values of λ
 _FLAT = 1e-10
 
 
@@ -51,17 +52,21 @@ class Curve:
         """Whether the best is below this loss, by enough that rough fits cannot explain it."""
         return self.loss[self.best] + _CLEARLY * self.standard_error[self.best] < loss
 
-    def hopeful_part(self) -> tuple[int, float]:
-        """How many leading points may be near a best λ, and the least loss possible after them.
+    def has_turned(self) -> bool:
+        """Whether the end is some way past the best, and clearly worse."""
+        return bool(self.best < len(self.loss) - _PAST_BEST and self.beats(self.loss[-1]))
 
-        Between its points, and through their roughness, the curve is taken to dip by no more than
-        it changes from one to the next.
+    def floors(self) -> Floats:
+        """The least loss that may lie between each point and the next.
+
+        The curve is taken to sag there as a parabola that bends twice as much as the folds' own
+        curves do at either end.
         """
-        with np.errstate(invalid="ignore"):
-            change = np.abs(np.diff(self.loss, prepend=self.loss[0], append=self.loss[-1]))
-            floor = self.loss - np.maximum(change[:-1], change[1:])
-        count = int(np.flatnonzero(~self.beats(floor))[-1]) + 1
-        return count, float(floor[count:].min(initial=np.inf))
+        with np.errstate(all="ignore"):
+            bends, loss = self.shares @ np.abs(np.diff(self.scores, 2)), self.loss
+            bends = np.maximum(np.append(bends[0], bends), np.append(bends, bends[-1]))
+            sag = np.maximum(bends - np.abs(np.diff(loss)), 0) ** 2 / (4 * bends + 1e-300)
+            return np.asarray(np.minimum(loss[:-1], loss[1:]) - sag)
 
     def is_flat(self) -> bool:
         mean = self.mean
