@@ -145,14 +145,14 @@ class Walk:
         """The fitted points before index `stop`."""
         problem, (loss, kkt, steps) = self.problem, (f[:stop] for f in self.solver.figures())
         count, shape = len(loss), self.inputs.rows.offset.shape[1:]
-        intercepts, features, used = self._models(0, count)
-        coefs = np.zeros((count, problem.predictors * problem.p))
-        coefs[:, features], extent = used, np.abs(problem.mean) + problem.deviation
-        terms = np.abs(used) @ extent[features % problem.p] + np.abs(intercepts).max(axis=1)
-        coefs, intercepts = (
-            coefs.reshape(count, *shape, -1),
-            intercepts.reshape(count, *shape).copy(),
-        )
+        coefs, extent = np.zeros((count, problem.predictors * problem.p)), np.abs(problem.mean)
+        intercepts, terms, top = np.empty((count, problem.predictors)), np.empty(count), 0
+        extent += problem.deviation
+        for own, features, used in self._parts(0, count):
+            span = slice(top, top := top + len(used))
+            intercepts[span], coefs[span, features] = own, used
+            terms[span] = np.abs(used) @ extent[features % problem.p] + np.abs(own).max(axis=1)
+        coefs, intercepts = coefs.reshape(count, *shape, -1), intercepts.reshape(count, *shape)
         self.inputs.centre_free_columns(coefs)
 
         # In X's own units the point is rounded again. Where that could matter, it is judged again.
@@ -195,13 +195,16 @@ class Walk:
 
     def _models(self, start: int, stop: int | None) -> Models:
         """These points, on the features that any of them uses."""
+        parts, size = self._parts(start, stop), self.problem.predictors * self.problem.p
+        return parts[0] if len(parts) == 1 else _joined(parts, size)
+
+    def _parts(self, start: int, stop: int | None) -> list[Models]:
         parts, top, stop = [], 0, self.done if stop is None else stop
         for intercepts, features, coefs in self._batches:
             own, top = slice(max(start - top, 0), max(stop - top, 0)), top + len(coefs)
             if len(coefs[own]):
                 parts.append(Models(intercepts[own], features, coefs[own]))
-        size = self.problem.predictors * self.problem.p
-        return parts[0] if len(parts) == 1 else _joined(parts, size)
+        return parts
 
 
 def _joined(batches: list[Models], n_features: int) -> Models:

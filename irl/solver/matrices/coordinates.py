@@ -36,10 +36,11 @@ class Member:
 
 
 class Totals:
-    """Sums over the rows."""
+    """Numbers that all members share."""
 
-    change: float  # of a v X (b − b_model)
+    change: float  # a v X (b − b_model), summed over the rows as the curvature is
     curvature: float
+    negligible: float  # a violation that sparse sweeps may leave
 
 
 class Descent(NamedTuple):

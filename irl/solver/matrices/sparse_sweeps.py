@@ -16,6 +16,7 @@ from irl.solver.matrices.coordinates import (
 )
 
 LONGEST_FOLLOWED = 100  # entries; a longer column's η moves slowly
+_NEGLIGIBLE = 0.6  # of tol; a long column's smaller move is not worth writing to its rows
 _BETWEEN_REFITS = 16  # short columns, for one refit of the intercept
 _ALWAYS_WRITTEN = 8  # entries; a wrong guess at whether the step is 0 costs more than these
 MOST_GROWTH = 0.2  # of η, beyond which its linearisation is not trusted
@@ -40,6 +41,7 @@ class SweptColumns(NamedTuple):
 @of_one_signature
 @scalar_kernel
 def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> Swept:
+    descent.totals.negligible = _NEGLIGIBLE * tol * columns.is_following
     return sweep_and_revisit(_visit, columns, descent, tol, share)
 
 
@@ -81,8 +83,10 @@ def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
             if length > longest:
                 continue
             if length > LONGEST_FOLLOWED or member.following == 0:
-                product = _product(columns, start, stop) - member.centre * total
+                product, coef = _product(columns, start, stop) - member.centre * total, member.coef
                 step = minimise_over(member, product, 1.0)
+                if abs(step) * member.per_step < totals.negligible and coef * member.coef > 0:
+                    member.coef, step = coef, 0.0
                 held = total = total + step * (member.centre * totals.curvature)
             else:
                 product = _follow(columns, start, stop, member)
