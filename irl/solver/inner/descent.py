@@ -32,7 +32,7 @@ def descend(columns: Columns, current: Point, step: Step, share: float) -> tuple
     members, totals = np.empty(size, record_type(Member)), new_record(Totals)
     centres = columns.to_model(current).centre
     short = _describe_members(step, centres, columns.trusted_step, positions, members)
-    totals["curvature"] = current.spread[0] ** 2
+    totals["curvature"], totals["is_first"] = current.spread[0] ** 2, True
     descent = Descent(members, positions[:size], np.empty(size), totals)
     is_moving = step.may_follow and share > 0 and 2 * short > size
     sweep, change, is_following = columns.sweeper(descent, current, is_moving)

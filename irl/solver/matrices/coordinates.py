@@ -41,6 +41,7 @@ class Totals:
     change: float  # a v X (b − b_model), summed over the rows as the curvature is
     curvature: float
     negligible: float  # a violation that sparse sweeps may leave
+    is_first: bool  # whether the members have yet to be visited
 
 
 class Descent(NamedTuple):

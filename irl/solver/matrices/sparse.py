@@ -116,8 +116,6 @@ class SparseColumns(Columns):
             rows["tilt"] = self.loss.tilt()
         longest = LONGEST_REVISITED * self.entries // max(len(self.features), 1)
         columns = sparse_sweeps.SweptColumns(self._matrix, rows, may_follow, longest)
-        if may_follow:
-            sparse_sweeps.stiffen(columns, descent.members)
 
         def sweep(tol: float, share: float) -> Swept:
             swept = sparse_sweeps.sweep(columns, descent, tol, share)

@@ -45,25 +45,6 @@ def sweep(columns: SweptColumns, descent: Descent, tol: float, share: float) -> 
     return sweep_and_revisit(_visit, columns, descent, tol, share)
 
 
-@of_one_signature
-@scalar_kernel
-def stiffen(columns: SweptColumns, members: Any) -> None:
-    """Add to each followed member's diagonal how fast its own step moves its threshold."""
-    starts, rows, values = columns.matrix
-    for member in members:
-        start, stop, slope = starts[member.position - ONE], starts[member.position], 0.0
-        if stop - start > LONGEST_FOLLOWED:  # as are all that follow it
-            break
-        for e in range(start, stop):
-            x, row = values[e], columns.rows[rows[e]]
-            slope += x * x * x * row.tilt * row.curvature  # ∂η² / ∂b
-        side = member.coef if member.coef != 0 else -member.gradient
-        stiffness = math.copysign(member.threshold, side) * member.following * slope
-        member.diagonal += clip(stiffness, -MOST_SOFTENING * member.diagonal, math.inf)
-        member.per_step *= member.inverse * (member.diagonal + member.ridge)
-        member.inverse = 1 / (member.diagonal + member.ridge)
-
-
 @ordered_helper
 def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
     """A short column hardly moves the intercept. So that is refitted only after several of them,
@@ -71,6 +52,7 @@ def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
     (matrix, by_row, _, longest_revisited), (members, visit, moved, totals) = columns, descent
     (starts, rows, values), total, entries = matrix, totals.change, 0
     longest = longest_revisited if size < len(members) else len(by_row)
+    is_first, totals.is_first = totals.is_first and columns.is_following, False
     for top in range(0, size, _BETWEEN_REFITS):
         held = total
         for number in range(top, min(top + _BETWEEN_REFITS, size)):
@@ -89,7 +71,10 @@ def _visit(columns: SweptColumns, descent: Descent, size: int) -> float:
                     member.coef, step = coef, 0.0
                 held = total = total + step * (member.centre * totals.curvature)
             else:
-                product = _follow(columns, start, stop, member)
+                if is_first:
+                    product = _stiffen(columns, start, stop, member)
+                else:
+                    product = _follow(columns, start, stop, member)
                 step = minimise_over(member, product - member.centre * held, member.growth)
                 total += step * (member.centre * totals.curvature)
             moved[at], entries = abs(step) * member.per_step, entries + length
@@ -127,4 +112,21 @@ def _follow(columns: SweptColumns, start: Any, stop: Any, member: Any) -> float:
         term = values[e] * columns.rows[rows[e]].change
         product, shift = product + term, shift + term * (values[e] * columns.rows[rows[e]].tilt)
     member.growth = 1 + clip(member.following * shift, -MOST_GROWTH, MOST_GROWTH)
+    return product
+
+
+@ordered_helper
+def _stiffen(columns: SweptColumns, start: Any, stop: Any, member: Any) -> float:
+    """A first `_follow`. It adds to the diagonal how fast the member's step moves its threshold."""
+    (_, rows, values), product, shift, slope = columns.matrix, 0.0, 0.0, 0.0
+    for e in range(start, stop):
+        x, row = values[e], columns.rows[rows[e]]
+        tilted, product = x * x * row.tilt, product + x * row.change
+        shift, slope = shift + tilted * row.change, slope + tilted * x * row.curvature  # ∂η² / ∂b
+    member.growth = 1 + clip(member.following * shift, -MOST_GROWTH, MOST_GROWTH)
+    side = member.coef if member.coef != 0 else -member.gradient
+    stiffness = math.copysign(member.threshold, side) * member.following * slope
+    member.diagonal += clip(stiffness, -MOST_SOFTENING * member.diagonal, math.inf)
+    member.per_step *= member.inverse * (member.diagonal + member.ridge)
+    member.inverse = 1 / (member.diagonal + member.ridge)
     return product
