@@ -130,7 +130,8 @@ class SparseColumns(Columns):
         return np.asarray(moments / (2 * point.spread[members] ** 2))
 
     def sweep_cost(self, size: int) -> float:
-        return size * (10 + 2 * self.entries / max(len(self.features), 1))
+        # The rows count too: a step sets each of them up.
+        return float(self.loss.n + size * (10 + 2 * self.entries / max(len(self.features), 1)))
 
     def lines(self, members: Indices) -> Floats:
         return np.asarray(self._columns[:, members - 1].T.toarray(order="C"))

@@ -11,7 +11,7 @@ from irl.solver.lanes.together import Together
 from irl.solver.lanes.vectors import LANES
 from irl.solver.matrices.sparse_whole import moments, on_all_rows
 from irl.solver.middle.state import Batch
-from irl.solver.middle.stepper import Stepper
+from irl.solver.outer.null import Null
 from irl.solver.outer.working_set import WorkingSet
 from irl.solver.screening.bounds import BATCH
 from irl.solver.standardised import Standardised
@@ -60,7 +60,7 @@ class Lane:
     """It has the methods of `WorkingSet`, and hands over to one if its fold leaves the lanes."""
 
     is_compiled, panels = False, None
-    _null: tuple[Stepper, Indices]
+    _null: Null
     _task: tuple[Batch, int, Callable[..., None]]
 
     def __init__(self, together: Together, lane: int) -> None:
@@ -75,15 +75,15 @@ class Lane:
     def entries_held(self) -> int:
         return self._alone.entries_held if self._alone else 0
 
-    def start(self, null: Stepper, places: Indices) -> tuple[Floats, Floats, Floats]:
-        self._null, problem = (null, places), self._course.problem
-        (X, kept), table, usable = problem.inputs[:2], problem.loss.table, problem.usable
-        total, unit = table.curvature.sum(), problem.deviation[usable]
-        residual = table.residual - table.curvature * (table.residual.sum() / total)
+    def start(self, null: Null) -> tuple[Floats, Floats, Floats]:
+        self._null, problem, ((residual, curvature),) = null, self._course.problem, null.row_terms
+        (X, kept), usable = problem.inputs[:2], problem.usable
+        total, unit = curvature.sum(), problem.deviation[usable]
+        residual = residual - curvature * (residual.sum() / total)
         gradient = (X.T @ on_all_rows(X, kept, residual))[usable] / unit
         scale = problem.lasso.fixed_scale[usable + 1]
         if problem.inputs.is_irl:
-            scale = np.sqrt(total * moments(X, kept, table.curvature / total)[1][usable]) / unit
+            scale = np.sqrt(total * moments(X, kept, curvature / total)[1][usable]) / unit
         return gradient, problem.lasso.pulls(gradient, scale), problem.factor[usable + 1]
 
     def follow(self, plan: Batch, max_steps: int, rescue: Callable[..., None]) -> None:
@@ -114,9 +114,8 @@ class Lane:
         return other
 
     def _working_set(self) -> WorkingSet:
-        (null, places), alone = self._null, WorkingSet(self._course.problem, None)
-        null.move_to(null.point.coefs.copy())  # the loss has been elsewhere since
-        alone.start(null, places)
+        alone = WorkingSet(self._course.problem, None)
+        alone.start(self._null)
         alone.follow(*self._task)
         if self._course.latest:
             alone.jump_to(*self._course.latest)

@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from irl.solver.compiled.arrays import Floats, Indices
-from irl.solver.compiled.point import Point
+from irl.solver.compiled.arrays import Floats
 from irl.solver.middle.rescue import rescue
 from irl.solver.middle.state import Batch
-from irl.solver.middle.stepper import Stepper
 from irl.solver.outer.lane import Lane
+from irl.solver.outer.null import null_model
 from irl.solver.outer.working_set import WorkingSet
 from irl.solver.standardised import Models, Standardised
 
-_NULL_TOL, _NULL_STEPS = 1e-13, 60  # λ_max rests on the null model, so it is solved to rounding
 _NO_SIGNAL = 1e-11  # a gradient this small, against the size of its terms, is rounding
-_FARTHER = 1.5  # than the null model's tolerance took a runaway coefficient, to put it past doubt
 LEAST_L1_RATIO = 1e-3  # ridge has no λ_max; its grid starts where this ratio's would
 # A wider gap in log λ is bridged by stones: more of them cost steps, and fewer may leave the path.
 WIDEST_GAP, _MOST_STONES, _STONE_TOL = math.log(1.4), 40, 1e-2
@@ -30,9 +27,9 @@ _FINEST_UNIT = 1e-4  # of the strongest pull: where a grid would end if all fact
 class PathSolver:
     def __init__(self, problem: Standardised, working_set: WorkingSet | Lane) -> None:
         self._problem, self.working_set, size = problem, working_set, problem.gradient_size()
-        null, places = _null_model(problem, size)
-        self.null_loss, least_pull = float(null.progress.loss), size / float(null.point.scale[0])
-        gradient, pull, factor = working_set.start(null, places)
+        null = null_model(problem, size)
+        self.null_loss, least_pull = float(null.loss), size / float(null.scale)
+        gradient, pull, factor = working_set.start(null)
         pull *= factor > 0
         pull /= max(problem.inputs.l1_ratio, LEAST_L1_RATIO)
         self.lambda_max = float((pull / np.where(factor > 0, factor, 1)).max(initial=0))
@@ -100,40 +97,6 @@ class PathSolver:
         factors, within = np.append(0, np.sort(factors)), self.strongest / lambdas
         largest = factors[factors.searchsorted(within * (1 + 1e-9), side="right") - 1]
         return np.asarray(tol * np.clip(largest, np.minimum(_FINEST_UNIT * within, 1), 1))
-
-
-def _null_model(problem: Standardised, size: float) -> tuple[Stepper, Indices]:
-    """The intercept and the unpenalised features."""
-    null, places = _solve_unpenalised(problem, problem.null_coefs(), size)
-    # An unpenalised feature whose rows all have one extreme outcome has no finite coefficient.
-    # Left free it would follow rounding errors, so it is held where its rows no longer count.
-    if len(places) > 1 and (is_lost := _runs_away(null.point)).any():
-        coefs, limits = problem.null_coefs(), (null.penalty.lower, null.penalty.upper)
-        coefs[places[is_lost]] = np.clip(_FARTHER * null.point.coefs, *limits)[is_lost]
-        problem.hold(places[is_lost], coefs[places[is_lost]])
-        coefs[0] -= null.point.centre @ coefs[places] * (problem.predictors == 1)
-        return _solve_unpenalised(problem, coefs, size)
-    return null, places
-
-
-def _solve_unpenalised(
-    problem: Standardised, start: Floats, size: float
-) -> tuple[Stepper, Indices]:
-    null, places = problem.stepper(problem.unpenalised, is_null=True)
-    null.move_to(start[places])
-    if len(places) == 1 and abs(null.point.gradient[0]) <= _NULL_TOL * size:
-        return null, places
-    # The size of a gradient's terms stands in for λ until there is one.
-    batch = Batch.of(size / null.point.scale[:1], np.empty((1, len(places))), _NULL_TOL)
-    null.progress.max_steps = _NULL_STEPS
-    null.solve_batch(batch, None, partial(rescue, tol=_NULL_TOL))
-    return null, places
-
-
-def _runs_away(point: Point) -> Any:
-    """The coefficients whose rows have lost their curvature, and whose steps do not shrink."""
-    step = np.abs(point.gradient) / point.spread**2
-    return (point.spread < 1e-4 * point.spread[0]) & (step > 1e-3 * np.abs(point.coefs))
 
 
 def _with_stepping_stones(lambdas: Floats, start: float, widest: float) -> tuple[Floats, Any]:

@@ -13,6 +13,7 @@ from irl.solver.middle.state import PATH_MEMORY, Batch, part_of
 from irl.solver.middle.stepper import Stepper
 from irl.solver.outer import stock
 from irl.solver.outer.compact import CompactLoop
+from irl.solver.outer.null import Null
 from irl.solver.outer.stock import NEEDED, NONE_MISSING, SAFE, Size, Stock
 from irl.solver.screening.bounds import BATCH
 from irl.solver.screening.panels import Panels
@@ -50,17 +51,17 @@ class WorkingSet:
         self._rule = (_SHORT if is_short else _DENSE) if problem.is_dense else _SPARSE
         self._needed, self._is_screened = NONE_MISSING, _screening_pays(problem)
 
-    def start(self, null: Stepper, places: Indices) -> tuple[Floats, Floats, Floats]:
+    def start(self, null: Null) -> tuple[Floats, Floats, Floats]:
         """Start at the null model. Return there the gradient, the pull |g| / η and the penalty
         factor of some features, which include the one that sets λ_max."""
         problem, (trail, _, priority, factor) = self._problem, self._stock
-        trail[-1, places], self._entries_read = null.point.coefs, null.entries_read
+        trail[-1, null.places], self._entries_read = null.coefs, null.entries_read
         if self._is_screened:
-            self.screen.note(0, null.columns.row_terms(), _ABOVE_ALL)
+            self.screen.note(0, null.row_terms, _ABOVE_ALL)
             self.screen.check(1, priority[1:])
             self._entries_read += 2 * problem.entries
             priority /= priority.max()
-            priority[priority >= SAFE] = priority[places] = np.inf
+            priority[priority >= SAFE] = priority[null.places] = np.inf
             self._needed = int(np.count_nonzero(priority[1:] > NEEDED))
             self._choose_features()
         else:
