@@ -9,7 +9,7 @@ from pathlib import Path
 from . import kinds
 from .workloads import draw, np, plugins
 
-WORKLOADS = ("small poisson", "genes", "thin sparse")
+WORKLOADS = ("small poisson", "genes", "thin sparse", "very sparse")
 
 
 class Defaults(kinds.Timed):

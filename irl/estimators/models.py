@@ -108,8 +108,8 @@ class _CrossValidated(LinearModel):
     lambda_min_ratio : float, optional
         Its last value over its first: by default 1e-4, or 1e-2 with fewer rows than columns.
     early_stopping : bool, default=True
-        On a large problem with a fine grid, first survey all of the grid coarsely, and then fit it
-        in full only as far as the best λ could lie. False fits all of it, as do given `lambdas`.
+        Once the held-out deviance has turned upward, survey the rest of the grid roughly, and fit
+        it in full only as far as the best λ could lie. False fits all of it, as do given `lambdas`.
     cv : int, array-like, splitter or list of (train, test), default=5
         A number of shuffled folds, or a fold number for each row. A number of folds shares out
         the classes, the events, or the zeros of a count. The number of rows leaves one out.

@@ -200,9 +200,8 @@ class Tuning(_Search):
     folds: int = _option(5, "Folds of the cross-validation.", min=2)
     whole_grid: bool = _option(
         False,
-        "Fit every λ in full. Without it, on large data, the smallest λ are left out if a rough "
-        "look at the whole grid rules them out. Either way the fit goes on past 99.9% of "
-        "the deviance.",
+        "Fit every λ in full. Without it, the smallest λ are left out if a rough look at them "
+        "rules them out. Either way the fit goes on past 99.9% of the deviance.",
     )
     lower_bounds: tuple[str, ...] = _option(
         (),

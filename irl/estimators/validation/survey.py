@@ -20,8 +20,8 @@ _TOL = 0.1  # about as if λ were that far off, which is small beside a stride
 _MOST_STEPS = 60  # at one λ; a survey that needs more is given up
 _LEAST_STRIDE = 3  # values of the grid; a stride costs about as much as one and a half of them
 _LEAST_SAVING = 0.25  # of the grid
-# Values of λ between two looks at the curve. A look is dear if the fits are tiny, or so large that
-# each fold must make its copy of X again.
+# Values of λ, in a grid of 100, between two looks at the curve. A look is dear if the fits are
+# tiny or dense, or so large that each fold must make its copy of X again.
 _STRETCH, _LONG_STRETCH, _TINY = 8, 32, 100_000
 _MARGIN = 2.0  # standard errors of the curve's rise, in case a few rows are all that raised it
 
@@ -32,9 +32,10 @@ class Survey:
         self._whole, self._folds, self._run = whole, folds, run
         # The most values of the grid that one step of a path can span.
         self._stride = int(WIDEST_GAP / -np.diff(np.log(whole.lambdas)).min(initial=-1e-9))
-        is_middling = not whole.problem.is_dense and whole.problem.entries > _TINY
-        is_middling = is_middling and whole.problem.entries < MOST_ENTRIES_HELD
-        self._stretch = _STRETCH if is_middling else _LONG_STRETCH
+        entries = whole.problem.entries
+        stretch = _STRETCH if entries < MOST_ENTRIES_HELD else 2 * _STRETCH
+        stretch = _LONG_STRETCH if whole.problem.is_dense or entries < _TINY else stretch
+        self._stretch = stretch * max(len(whole.lambdas) // 100, 1)
 
     def looks(self) -> range:
         """The lengths at which to ask whether the curve has turned."""
@@ -58,16 +59,18 @@ class Survey:
             stop = min(start + step, len(points))
             found = self._run(_scores, self._folds, walks, [(start, stop)] * len(walks))
             scores = np.hstack([scores, list(found)])
-            rise = Curve(scores[:, -1:] - curve.scores[:, [curve.best]], curve.shares)
-            # No λ further on can predict new rows better by more than it fits the old ones better.
-            left = np.mean([walk.deviances()[stop - 1] for walk in walks])
-            least = curve.shares @ scores[:, -1] - min(gain, left)
-            if self._whole.inputs.rows.family.is_survival:  # its deviance is no mean over rows
-                continue
-            if curve.beats(least - _MARGIN * rise.standard_error[0]):
+            left = float(np.mean([walk.deviances()[stop - 1] for walk in walks]))
+            if self._rules_out_the_rest(curve, scores[:, -1], min(gain, left)):
                 break
         hopeful = np.flatnonzero(~curve.beats(Curve(scores, curve.shares).floors()[1:]))
         return int(points[hopeful[-1]]) + 1 if len(hopeful) else done
+
+    def _rules_out_the_rest(self, curve: Curve, scores: Floats, gain: float) -> bool:
+        """No λ past these scores' predicts new rows better by more than the `gain` on old ones."""
+        if self._whole.inputs.rows.family.is_survival:  # its deviance is no mean over rows
+            return False
+        rise = Curve((scores - curve.scores[:, curve.best])[:, None], curve.shares)
+        return bool(curve.beats(curve.shares @ scores - gain - _MARGIN * rise.standard_error[0]))
 
     def _gain_past(self, done: int, lambdas: Floats, limits: dict[str, Any]) -> float:
         """How far the training deviance could fall past the last of these λ values."""
@@ -77,9 +80,7 @@ class Survey:
         whole.advance(done)
         rest = whole.branch(**limits).along(lambdas)
         rest.advance()
-        return (
-            2 * rest.decrement()
-        )  # the quadratic model sees half the gain of a level with no events
+        return 2 * rest.decrement()  # a level with no events gains twice what that says
 
 
 def _scores(fold: Fold, walk: Walk, span: tuple[int, int]) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from irl.solver.compiled.arrays import Floats, Indices
 from irl.solver.compiled.jit import of_one_signature, ordered_helper, scalar_kernel
-from irl.solver.lanes.vectors import Lanes, in_lanes, root, where
+from irl.solver.lanes.vectors import Lanes, in_lanes, root, where, zeros
 from irl.solver.losses.rows import RowTable
 from irl.solver.matrices.compressed import Matrix
 
@@ -70,11 +70,10 @@ def evaluate(shared: Shared, lanes: int) -> int:
     totals, terms = in_lanes(shared.totals)[0], in_lanes(shared.terms)
     fixed_scales, centres = in_lanes(shared.fixed_scales), in_lanes(shared.centres)
     lam, near, residual, share = totals.lam, totals.near, totals.residual, 1 / totals.curvature
-    zero = where(0, 0, 0)
     terms[0, NEWEST].gradient, lost = residual, lanes & ~(abs(terms[0, NEWEST].coef) < math.inf)
-    worst = abs(residual) / lam * (root(share) if shared.is_irl else zero + 1)
+    worst = abs(residual) / lam * (root(share) if shared.is_irl else zeros() + 1)
     for j in range(1, len(starts)):
-        slope = first = second = zero
+        slope = first = second = zeros()
         for e in range(starts[j - 1], starts[j]):
             x, row = values[e], rows[entries[e]]
             weighted = x * row.curvature

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from irl.solver.compiled.arrays import Floats, Indices, aligned, record_type
-from irl.solver.lanes import points, step
+from irl.solver.lanes import points, step, sweeps
 from irl.solver.lanes.points import Shared, Single, Terms
 from irl.solver.lanes.vectors import LANES
 from irl.solver.matrices.compressed import as_matrix
@@ -58,8 +58,8 @@ class Course:
 class Together:
     def __init__(self, whole: Standardised, folds: list[Standardised]) -> None:
         self.features = by_length(whole.matrix, whole.usable)
-        columns, places = standardised_columns(whole.matrix, self.features), self.features + 1
-        (n, width), places = (columns.shape[0], len(places) + 1), np.append(0, places)
+        columns = standardised_columns(whole.matrix, self.features)
+        n, width, places = columns.shape[0], columns.shape[1] + 1, np.append(0, self.features + 1)
         starts, entries, values = as_matrix(columns)
         penalty, longest = whole.lasso.on(places), LONGEST_REVISITED * columns.nnz // (width - 1)
         trusted = trusted_steps(columns, whole.loss)
@@ -78,8 +78,8 @@ class Together:
         )
         self._shared.watched[0], self._shared.totals["residual"] = 2**LANES - 1, 0
         lists = np.empty(width, np.int64), np.empty(width, np.int64), np.empty(width, np.uint8)
-        members = aligned(width, dtype=record_type(step.Member))
-        self._scratch = step.Scratch(_zeros(Single, 1 + PATH_MEMORY), members, *lists, longest)
+        members = aligned(width, dtype=record_type(sweeps.Member))
+        self._scratch = sweeps.Scratch(_zeros(Single, 1 + PATH_MEMORY), members, *lists, longest)
         self._power, self.lock, self.passes = penalty.tuning.power, threading.RLock(), 0.0
         self.courses = [self._join(lane, fold, whole, places) for lane, fold in enumerate(folds)]
         self._branch: Together | None = None

@@ -57,7 +57,8 @@ def in_lanes(context: Any, array: Any) -> Any:
     viewed = array.copy(dtype=_Record(fields, array.dtype.size, aligned=False))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        context.nrt.incref(builder, viewed, arguments[0]) if context.enable_nrt else None
+        if context.enable_nrt:
+            context.nrt.incref(builder, viewed, arguments[0])
         return arguments[0]
 
     return viewed(array), generate
@@ -70,6 +71,11 @@ def where(context: Any, bits: Any, if_set: Any, if_not: Any) -> Any:
         return builder.select(mask, *_vectors(context, builder, signature.args[1:], arguments[1:]))
 
     return _LANES(bits, if_set, if_not), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def zeros(context: Any) -> Any:
+    return _LANES(), lambda *_: _VECTOR(None)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

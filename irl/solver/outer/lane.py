@@ -28,14 +28,12 @@ def suits(whole: Standardised, folds: int) -> bool:
     inputs, width = whole.inputs, len(whole.usable)
     if whole.is_dense or not whole.is_plain_by_rows:
         return False
-    is_plain = inputs.bounds is None and inputs.fit_intercept
-    is_plain = is_plain and inputs.l1_ratio > 0 and not len(whole.unpenalised)
-    is_plain = is_plain and inputs.rows.family.has_canonical_link  # others' steps need `mix`
-    is_short = _FEWEST_FEATURES <= width <= _MOST_FEATURES * len(inputs.kept)
-    is_short = (
-        is_short and whole.entries <= _LONGEST_COLUMNS * width and not whole.matrix.shift.any()
-    )
-    return is_plain and is_short and folds >= _FEWEST_FOLDS
+    is_plain = inputs.bounds is None and inputs.l1_ratio > 0 and not len(whole.unpenalised)
+    is_centred_implicitly = inputs.fit_intercept and not whole.matrix.shift.any()
+    has_exact_curvature = inputs.rows.family.has_canonical_link  # other families need `mix`
+    is_wide = _FEWEST_FEATURES <= width <= _MOST_FEATURES * len(inputs.kept)
+    gains = is_wide and whole.entries <= _LONGEST_COLUMNS * width and folds >= _FEWEST_FOLDS
+    return is_plain and is_centred_implicitly and has_exact_curvature and gains
 
 
 def lanes_for(whole: Standardised, folds: list[Standardised]) -> list["Lane | None"]:
@@ -51,9 +49,8 @@ def lanes_for(whole: Standardised, folds: list[Standardised]) -> list["Lane | No
 
 def _fits_a_lane(fold: Standardised, whole: Standardised) -> bool:
     is_within = np.isin(fold.usable, whole.usable, kind="table").all()
-    return bool(
-        is_within and not fold.matrix.shift.any() and _SIZES[0] < fold.gradient_size() < _SIZES[1]
-    )
+    is_in_range = _SIZES[0] < fold.gradient_size() < _SIZES[1]
+    return bool(is_within and is_in_range and not fold.matrix.shift.any())
 
 
 class Lane:

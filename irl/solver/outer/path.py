@@ -45,7 +45,7 @@ class PathSolver:
         if self._steps_are_cheap:
             widest, tol = _WIDEST_CHEAP_GAP, min(tol, _STONE_TOL)
         lambdas, self._is_wanted = _with_stepping_stones(lambdas, self._latest, widest)
-        self._plan = Batch.of(lambdas, np.empty((0, 0)))
+        self._plan = Batch.of(np.ascontiguousarray(lambdas), np.empty((0, 0)))
         self._plan.tols[:] = self._tolerances(lambdas, tol)
         self._plan.tols[~self._is_wanted] *= max(_STONE_TOL / tol, 1)
         self._ends = self._is_wanted.nonzero()[0] + 1
