@@ -9,6 +9,7 @@ from sklearn.base import clone
 from solver_cases import SCALINGS
 
 import irl
+from irl.estimators.validation import cross_validation
 from irl.solver.api import start_path
 from irl.solver.compiled.arrays import record_type
 from irl.solver.lanes import together, vectors
@@ -109,7 +110,7 @@ def test_outcomes_beyond_float32_are_solved_alone(unit):
 @pytest.mark.parametrize("options", [{}, {"n_jobs": 2, "cv": 10}, {"second_stage": "relaxed"}])
 def test_cross_validation_has_the_curve_of_separate_folds(options, monkeypatch):
     X, y = words()
-    monkeypatch.setattr(irl.estimators.validation.cross_validation, "_LEAST_ENTRIES_FOR_THREADS", 0)
+    monkeypatch.setattr(cross_validation, "_LEAST_ENTRIES_FOR_THREADS", 0)
     model = irl.IRLClassifierCV(scaling="static", lambda_min_ratio=0.2, n_lambdas=30, **options)
     shared = clone(model).fit(X, y)
     monkeypatch.setattr(lane, "suits", lambda *_: False)

@@ -1,7 +1,7 @@
 """The sweeps of `sparse_sweeps`, in every lane at once.
 
-A lane's own numbers decide what it does, and a visit for another lane's sake leaves it exactly as it
-was. So no fold learns from another, which has seen its held-out outcomes.
+A lane's own numbers decide what it does, and a visit for another lane's sake leaves it exactly as
+it was. So no fold learns from another, which has seen its held-out outcomes.
 """
 
 from typing import Any, NamedTuple
