@@ -1,4 +1,4 @@
-"""Compiles the inner loop on a second core, while a command imports and compiles the rest."""
+"""Compiles the kernels that a fit needs last on a second core, while a command does the rest."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from irl.problem.inputs import check_threads
-from irl.solver.compiled.jit import is_cache_empty
+from irl.solver.compiled.jit import compile_for, is_cache_empty
 
 
 @contextmanager
@@ -21,14 +21,26 @@ def head_start() -> Iterator[None]:
         yield
 
 
-def _compile_inner_loop() -> None:
+def _compile_ahead() -> None:
+    import numpy as np
+
     from irl.problem.inputs import check_inputs
     from irl.solver.compiled.threads import Team
+    from irl.solver.middle.state import PATH_MEMORY, Batch
+    from irl.solver.middle.stepper import SOLVE, perform_at
+    from irl.solver.outer.stock import Stock, take_stock
+    from irl.solver.screening.bounds import NO_RECORDING
     from irl.solver.standardised import Standardised
 
     problem = Standardised(check_inputs([[0.0], [1.0]], [0, 1]), Team(1))
-    problem.stepper(problem.usable)[0].engine.with_inner_loop()
+    stepper, places = problem.stepper(problem.usable)
+    stepper.engine.with_inner_loop()
+    batch = Batch.of(np.ones(1), np.zeros((1, 2)))
+    compile_for(perform_at, 0, SOLVE, stepper.engine, stepper.state, batch, NO_RECORDING, 0)
+    stock = Stock(np.zeros((PATH_MEMORY, 2)), np.zeros(PATH_MEMORY), np.zeros(2), problem.factor)
+    take_stock(stock, batch, 1, 1, places)
+    problem.in_own_units(problem.usable, batch.coefs)
 
 
 if __name__ == "__main__":
-    _compile_inner_loop()
+    _compile_ahead()

@@ -75,7 +75,13 @@ def of_one_signature(compiled: Function) -> Function:
         return entry_point(arguments)
 
     vars(call).update(source=dispatcher.source, _numba_type_=numba.typeof(dispatcher.body))
+    vars(call).update(dispatcher=dispatcher)
     return cast(Function, call)
+
+
+def compile_for(function: Any, *arguments: Any) -> None:
+    """Compile a function `of_one_signature` and keep it on disk, without calling it."""
+    function.dispatcher.compile((numba.typeof(arguments),))
 
 
 def scalar_kernel(function: Function) -> Function:

@@ -21,7 +21,7 @@ GROWTH = 1.4  # members for each feature in play; more cost their square, and ad
 _COLLINEAR = 1e-5  # of a column's variance: with less that is new, it waits for the next admission
 _UNEVEN = 3.0  # how far the diagonal's growth may differ among features before H is outdated
 _FAINT = 0.5  # of the intercept's spread; shrinking a heavier member's line misleads the others
-_FADED = 0.95  # of the spread that its line implies; nearer 1 saves steps, and shrinks more often
+_FADED = 0.95  # of the spread that its line implies; nearer 1 saves steps, and rescales more often
 _WORK_PER_CALL = 1e9  # multiplications, after which Python gets to hear Ctrl-C
 
 OUTDATED, SOLVED, UNFINISHED = range(3)
@@ -139,14 +139,15 @@ def solve(active: ActiveSet, step: Step) -> int:
 @of_one_signature
 @kernel
 def fade(active: ActiveSet, step: Step) -> None:
-    """Shrink the lines of members whose own rows are losing their curvature, as those of a level
-    with no events do. They weigh too little to outdate the rest."""
+    """Rescale the lines of members whose own rows have lost most of their curvature, as those of a
+    level with no events do. They weigh too little to outdate the rest."""
     spread, growth = step.model.spread, abs(_curvature_growth(active, step))
     for position in range(active.counts.free if growth else 0):
         k = active.order[position]
         j, member = active.positions[k], active.members[k]
         share = spread[j] / math.sqrt(growth * (active.gram[k, k] + member.excess))
-        if spread[j] < _FAINT * spread[0] and share < _FADED and step.penalty.ridge[j] == 0:
+        is_off = not _FADED < share < 1 / _FADED
+        if spread[j] < _FAINT * spread[0] and is_off and step.penalty.ridge[j] == 0:
             member.excess *= share * share
             for other in range(active.counts.members):
                 active.gram[k, other] *= share

@@ -1,7 +1,7 @@
 """Python's handle on the middle loop for one working set, whichever way that loop runs."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -58,12 +58,18 @@ class Stepper:
         if not self.is_compiled:
             kind = Subproblem if isinstance(penalty, Lasso) else GroupSubproblem
             self.engine, record = kind(columns, penalty), self.progress
-        self.state, self.middle_loop = new_state(record, penalty), 0
-        self._perform: Callable[..., Any] = _perform
-        if self.is_compiled:
-            example = SOLVE, self.engine, self.state, _NO_BATCH, NO_RECORDING, 0
-            self.middle_loop = address_of(_perform, lambda: example)
-            self._perform = partial(perform_at, self.middle_loop)
+        self.state = new_state(record, penalty)
+
+    @cached_property
+    def middle_loop(self) -> int:
+        """The address of the compiled `_perform`."""
+        return address_of(
+            _perform, lambda: (SOLVE, self.engine, self.state, _NO_BATCH, NO_RECORDING, 0)
+        )
+
+    @cached_property
+    def _perform(self) -> Callable[..., Any]:
+        return partial(perform_at, self.middle_loop) if self.is_compiled else _perform
 
     @property
     def point(self) -> Point:
