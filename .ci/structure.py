@@ -1,4 +1,4 @@
-"""Check the shape of the source: layers, circles, folder sizes, and what plug-ins import.
+"""Check the shape of the source: layers, circles, folder sizes, packaging, and plug-ins' imports.
 
 Usage: python .ci/structure.py [CHECKOUT]. The layers are in pyproject.toml.
 """
@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -44,6 +45,16 @@ def crowded_folders(package: Path) -> Iterator[str]:
     for folder in [package, *filter(Path.is_dir, package.rglob("*"))]:
         if (count := sum(map(Path.is_file, folder.iterdir()))) > MOST_FILES:
             yield f"{folder.relative_to(package.parent)} has {count} files, over {MOST_FILES}."
+
+
+def unlisted_packages(package: Path, checkout: Path) -> Iterator[str]:
+    """An editable install has every folder, so no test would notice one that a wheel lacks."""
+    settings = tomllib.loads((checkout / "pyproject.toml").read_text(encoding="utf-8"))
+    found = {
+        ".".join(file.relative_to(package.parent).parts[:-1]) for file in package.rglob("*.py")
+    }
+    for name in sorted(found - set(settings["tool"]["setuptools"]["packages"])):
+        yield f"{name} is not among the packages in pyproject.toml."
 
 
 def private_imports(package: Path, public: list[str]) -> Iterator[str]:
@@ -83,6 +94,7 @@ def main(checkout: Path) -> int:
 
         faults = [f"`import irl` loads {m} at once." for m in sys.modules if m.startswith("irl.")]
         faults += [*crowded_folders(package), *private_imports(package, irl.__all__)]
+        faults += unlisted_packages(package, checkout)
         reveal_lazy_imports(package, {f"irl.{name}": home for name, home in irl._HOMES.items()})
         faults += circles()
         lint = [

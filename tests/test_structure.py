@@ -16,6 +16,7 @@ BREACHES = [
     ("baselines/deep.py", "from ..solver import api", "deep.py uses irl.solver.api"),
     ("irl/gate/a.py", "from irl.gate import b", "No cycles are allowed in irl.gate"),
     ("irl/gate/b.py", "from irl.gate import a", "A circle of imports"),
+    ("irl/solver/new/__init__.py", "", "irl.solver.new is not among the packages"),
     ("irl/__init__.py", "import irl.studies", "`import irl` loads irl.studies"),
     *((f"irl/studies/{count}.toml", "", "files, over 15") for count in range(15)),
 ]
@@ -27,6 +28,7 @@ def test_each_breach_is_named(tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     for name, code, _ in BREACHES:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         with (tmp_path / name).open("a") as file:
             file.write(f"\n{code}\n")
 
